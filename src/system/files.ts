@@ -1,0 +1,93 @@
+import {
+  closeSync,
+  fchmodSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  type Stats,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname } from 'node:path';
+import { codeOf } from './errors.ts';
+
+/** Follows links. Undefined for whatever cannot be reached. */
+export function statOf(path: string): Stats | undefined {
+  try {
+    return statSync(path, { throwIfNoEntry: false });
+  } catch {
+    return undefined;
+  }
+}
+
+export function readIfPresent(path: string): Buffer | undefined {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+export function listDir(dir: string): string[] {
+  return statOf(dir)?.isDirectory() ? readdirSync(dir) : [];
+}
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Undefined if the text is not JSON. */
+export function parseJson(text: string | Buffer): unknown {
+  try {
+    return JSON.parse(text.toString());
+  } catch {
+    return undefined;
+  }
+}
+
+/** Undefined if the file is missing or damaged. */
+export function readJson(path: string): unknown {
+  try {
+    return JSON.parse(readFileSync(path, 'utf8'));
+  } catch {
+    return undefined;
+  }
+}
+
+export function makePrivateDir(dir: string): void {
+  mkdirSync(dir, { recursive: true, mode: 0o700 });
+}
+
+export function remove(path: string): void {
+  rmSync(path, { recursive: true, force: true });
+}
+
+/** Writes a file of ems's own, private to the user. A reader sees the old one or the new one. */
+export function writePrivate(path: string, data: string | Buffer): void {
+  makePrivateDir(dirname(path));
+  const temporary = `${path}.${process.pid}.tmp`;
+  try {
+    writeDurably(temporary, data, 0o600);
+    renameSync(temporary, path);
+  } finally {
+    remove(temporary);
+  }
+}
+
+/** Creates a file, and has it on the disk before anything is renamed to depend on it. */
+export function writeDurably(path: string, data: string | Buffer, mode?: number): void {
+  remove(path);
+  const fd = openSync(path, 'wx', mode);
+  try {
+    if (mode !== undefined) fchmodSync(fd, mode);
+    writeFileSync(fd, data);
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}

@@ -1,0 +1,128 @@
+import { writeSync } from 'node:fs';
+import { codeOf, messageOf } from './errors.ts';
+
+const TOPICS = ['config', 'nix', 'cache'] as const;
+const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
+
+type Stream = 1 | 2;
+export type Colour = keyof typeof COLOURS;
+
+let verbosity = 0;
+let debugTopic: string | undefined;
+let logFd: number | undefined;
+
+export function configureOutput(options: { verbose: number; debug?: string }): void {
+  verbosity = options.verbose;
+  debugTopic = options.debug;
+}
+
+export function isDebugging(): boolean {
+  return debugTopic !== undefined;
+}
+
+/** From here on, all that is written is also appended to this file. */
+export function copyOutputTo(fd: number): void {
+  logFd = fd;
+}
+
+export function isLogging(): boolean {
+  return logFd !== undefined;
+}
+
+/** Data, on stdout. */
+export function print(text: string): void {
+  write(1, `${text}\n`);
+}
+
+export function printJson(value: unknown): void {
+  print(JSON.stringify(value, null, 2));
+}
+
+/** Talk, on stderr, with the next step indented below it. */
+export function say(message: string, hint?: string): void {
+  const below = hint === undefined ? '' : `${printable(hint).replace(/^/gm, '  ')}\n`;
+  write(2, `${paint('bold', 'ems:', 2)} ${printable(message)}\n${below}`);
+}
+
+export function warn(message: string, hint?: string): void {
+  say(`warning: ${message}`, hint);
+}
+
+export function verbose(message: string, level = 1): void {
+  if (verbosity >= level) write(2, `${printable(message)}\n`);
+}
+
+export function trace(topic: (typeof TOPICS)[number], message: string): void {
+  if (debugTopic === undefined) return;
+  if (debugTopic === topic || !TOPICS.some((known) => known === debugTopic)) {
+    write(2, `[${topic}] ${printable(message)}\n`);
+  }
+}
+
+export function paint(colour: Colour, text: string, stream: Stream = 1): string {
+  const plain = process.env.NO_COLOR || process.env.TERM === 'dumb' || isLogging() || !isTerminal(stream);
+  return plain ? text : `\x1b[${COLOURS[colour]}m${text}\x1b[0m`;
+}
+
+export function isTerminal(fd: number): boolean {
+  return process.getBuiltinModule('node:tty').isatty(fd);
+}
+
+/** Keeps control characters in a file's name or content from driving the terminal. */
+export function printable(text: string): string {
+  return text.replace(/(?!\n)\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}
+
+/** Lines up rows of cells. */
+export function columns(rows: readonly (readonly string[])[]): string[] {
+  const width = (index: number): number => Math.max(...rows.map((row) => row[index]?.length ?? 0));
+  return rows.map((row) =>
+    row
+      .map((cell, index) => cell.padEnd(width(index)))
+      .join('  ')
+      .trimEnd(),
+  );
+}
+
+/** A date in local time, to the minute. */
+export function formatDate(iso: string): string {
+  const date = new Date(iso);
+  return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16).replace('T', ' ');
+}
+
+/**
+ * Returns false once the reader has gone. It bypasses process.stdout, which is slow to set up and makes a pipe that
+ * the child shares non-blocking.
+ */
+export function write(stream: Stream, data: string | Buffer): boolean {
+  const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+  appendToLog(bytes);
+  try {
+    writeAll(stream, bytes);
+    return true;
+  } catch (error) {
+    if (stream === 2 || codeOf(error) === 'EPIPE' || codeOf(error) === 'EIO') return false;
+    throw error;
+  }
+}
+
+function appendToLog(bytes: Buffer): void {
+  if (logFd === undefined) return;
+  try {
+    writeAll(logFd, bytes);
+  } catch (error) {
+    logFd = undefined;
+    warn(`cannot write the log file, going on without it: ${messageOf(error)}`);
+  }
+}
+
+function writeAll(fd: number, bytes: Buffer): void {
+  for (let done = 0; done < bytes.length; ) {
+    try {
+      done += writeSync(fd, bytes, done);
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+    }
+  }
+}

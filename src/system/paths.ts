@@ -1,0 +1,88 @@
+import { accessSync, constants, realpathSync } from 'node:fs';
+import { basename, delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
+import { EmsError, EXIT } from './errors.ts';
+import { statOf } from './files.ts';
+import { shortHash } from './hash.ts';
+
+const XDG_DEFAULTS = { CONFIG: '.config', CACHE: '.cache', STATE: '.local/state' } as const;
+
+export function homeDir(): string {
+  return process.env.HOME || process.getBuiltinModule('node:os').userInfo().homedir;
+}
+
+/** An XDG base directory. The specification has a relative value ignored. */
+export function xdgDir(kind: keyof typeof XDG_DEFAULTS, ...below: string[]): string {
+  const value = process.env[`XDG_${kind}_HOME`];
+  return join(value && isAbsolute(value) ? value : join(homeDir(), XDG_DEFAULTS[kind]), ...below);
+}
+
+/** A file that is installed with ems. */
+export function packageFile(path: string): string {
+  return join(__dirname, '..', path);
+}
+
+/** A safe file name that stands for a path or a name. */
+export function keyOf(text: string): string {
+  return `${basename(text)
+    .replace(/[^\w-]/g, '_')
+    .slice(0, 32)}-${shortHash(text)}`;
+}
+
+/** Undefined when the directory has been removed. */
+export function workingDir(): string | undefined {
+  try {
+    return process.cwd();
+  } catch {
+    return undefined;
+  }
+}
+
+/** The working directory under the name by which the caller's shell knows it. */
+export function callerDir(): string {
+  const dir = workingDir();
+  if (dir === undefined) {
+    throw new EmsError(EXIT.failure, 'the working directory no longer exists', 'Change to another and try again.');
+  }
+  const logical = process.env.PWD;
+  return logical && isAbsolute(logical) && realPath(logical) === dir ? logical : dir;
+}
+
+/** Expands `~` and `$HOME`, and resolves what is relative against `base`, or else the working directory. */
+export function expandPath(text: string, base?: string): string {
+  const path = text.replace(/^(~|\$HOME|\$\{HOME\})(?=\/|$)/, homeDir);
+  return isAbsolute(path) ? resolve(path) : resolve(base ?? realPath(callerDir()), path);
+}
+
+/** With links resolved; a path that does not exist stays as it is. */
+export function realPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return path;
+  }
+}
+
+/** The directory itself, then each one above it. */
+export function ancestors(dir: string): string[] {
+  return dir === dirname(dir) ? [dir] : [dir, ...ancestors(dirname(dir))];
+}
+
+export function isWithin(dir: string, path: string): boolean {
+  return path === dir || path.startsWith(dir === '/' ? dir : `${dir}/`);
+}
+
+/** Finds a program. Relative PATH entries do not count: where the user stands must not pick it. */
+export function which(program: string, searchPath = process.env.PATH ?? ''): string | undefined {
+  const dirs = searchPath.split(delimiter).filter((dir) => isAbsolute(dir));
+  return (program.includes('/') ? [program] : dirs.map((dir) => join(dir, program))).find(isExecutable);
+}
+
+function isExecutable(path: string): boolean {
+  if (!statOf(path)?.isFile()) return false;
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}

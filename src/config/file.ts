@@ -1,0 +1,62 @@
+import { readFileSync } from 'node:fs';
+import { basename, extname } from 'node:path';
+import { configError, messageOf } from '../system/errors.ts';
+import { isObject, statOf } from '../system/files.ts';
+import { decode, isUtf16 } from './decode.ts';
+import { evaluateScript, parseEither, parseJsonc, parseYaml } from './parse.ts';
+import type { Config } from './schema.ts';
+import { validate } from './validate.ts';
+
+const MAX_BYTES = 1_000_000;
+const SUPPORTED = 'A config can be JSON, YAML or JavaScript (.js, .cjs, .mjs).';
+
+/** A config as it was read. What is trusted and what is parsed are these same bytes. */
+export interface ConfigFile {
+  path: string;
+  content: Buffer;
+}
+
+export function isScript(path: string): boolean {
+  return /^\.[cm]?[jt]s$/i.test(extname(path));
+}
+
+/** Of a package.json, only the `ems` value is the config. */
+export async function readConfigFile(path: string): Promise<ConfigFile> {
+  if (basename(path) !== 'package.json') return { path, content: read(path, MAX_BYTES) };
+  const data = await parseJsonc(decode(read(path, Number.POSITIVE_INFINITY), path), path);
+  return { path, content: Buffer.from(JSON.stringify((isObject(data) ? data.ems : undefined) ?? {})) };
+}
+
+export async function loadConfig(file: ConfigFile): Promise<Config> {
+  return validate(await parse(file), file.path);
+}
+
+export function checkSupported(path: string): void {
+  const ending = extname(path).toLowerCase();
+  if (/^\.[cm]?ts$/.test(ending)) throw configError(`${path}: TypeScript configs are not supported`, SUPPORTED);
+  if (ending === '.toml') throw configError(`${path}: TOML configs are not supported`, SUPPORTED);
+}
+
+function read(path: string, limit: number): Buffer {
+  if ((statOf(path)?.size ?? 0) > limit) {
+    throw configError(`${path}: larger than 1 MB, which is too large for a config`, 'Check that it is the right file.');
+  }
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw configError(`cannot read the config ${path}: ${messageOf(error)}`, 'Check the file and its permissions.');
+  }
+}
+
+async function parse({ path, content }: ConfigFile): Promise<unknown> {
+  checkSupported(path);
+  const text = decode(content, path);
+  if (text.trim() === '') return undefined;
+  if (isScript(path)) {
+    if (isUtf16(content)) throw configError(`${path}: Node cannot run a script in UTF-16`, 'Save the file as UTF-8.');
+    const onlyComments = text.replace(/\/\/.*|\/\*[\s\S]*?(\*\/|$)/g, '').trim() === '';
+    return onlyComments ? undefined : evaluateScript(path);
+  }
+  if (/\.jsonc?$/i.test(path)) return parseJsonc(text, path);
+  return /\.ya?ml$/i.test(path) ? parseYaml(text, path) : parseEither(text, path);
+}

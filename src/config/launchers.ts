@@ -1,0 +1,79 @@
+import { dirname } from 'node:path';
+import { configError } from '../system/errors.ts';
+import { parseFlake } from './flake-dir.ts';
+import type { Config, LauncherConfig } from './schema.ts';
+
+/** A named program to start in a dev shell. */
+export interface Launcher {
+  name: string;
+  aliases: readonly string[];
+  description: string;
+  /** A list is run directly, a string by bash. */
+  run: string | readonly string[];
+  flake?: string;
+  shell?: string;
+  takesArgs: boolean;
+  /** Whether, given no arguments, it starts in the flake directory rather than the caller's. */
+  startsInFlake: boolean;
+  origin: string;
+}
+
+const BUILT_IN = { startsInFlake: true, origin: 'the default' };
+
+export const DEFAULT_LAUNCHERS: readonly Launcher[] = [
+  {
+    ...BUILT_IN,
+    name: 'run',
+    aliases: ['r'],
+    description: 'Start Emacs in the dev shell',
+    run: ['emacs'],
+    takesArgs: true,
+  },
+  {
+    ...BUILT_IN,
+    name: 'sbcl-version',
+    aliases: ['sv'],
+    description: "Print the version of the dev shell's SBCL",
+    run: ['sbcl', '--version'],
+    takesArgs: false,
+  },
+];
+
+/** Lays a file's launchers over those so far, by name. */
+export function mergeLaunchers(
+  launchers: readonly Launcher[],
+  config: Config,
+  file: string,
+  origin: string,
+): Launcher[] {
+  const byName = new Map(launchers.map((launcher) => [launcher.name, launcher]));
+  for (const [name, value] of Object.entries(config.commands ?? {})) {
+    const entry: LauncherConfig = typeof value === 'string' || Array.isArray(value) ? { run: value } : value;
+    const previous = byName.get(name);
+    const base = entry.run === undefined ? previous : withProgram(name, entry.run, previous);
+    if (!base)
+      throw configError(`${file}: "commands.${name}" has no "run"`, 'Add the program to start, as in: run: [sbcl]');
+    const flake = entry.flake === undefined ? undefined : parseFlake(entry.flake, dirname(file), origin);
+    byName.set(name, {
+      ...base,
+      aliases: entry.alias === undefined ? base.aliases : [entry.alias].flat(),
+      description: entry.description?.replace(/\s+/g, ' ').trim() ?? base.description,
+      flake: flake?.dir ?? base.flake,
+      shell: entry.shell ?? flake?.shell ?? base.shell,
+      origin,
+    });
+  }
+  return [...byName.values()];
+}
+
+/** Another program makes another launcher: of the one before, only its aliases and its place to start remain. */
+function withProgram(name: string, run: string | string[], previous: Launcher | undefined): Omit<Launcher, 'origin'> {
+  return {
+    name,
+    aliases: previous?.aliases ?? [],
+    description: `Run ${[run].flat().join(' ').replace(/\s+/g, ' ').trim()}`,
+    run,
+    takesArgs: true,
+    startsInFlake: previous?.startsInFlake ?? false,
+  };
+}

@@ -1,0 +1,104 @@
+import { dirname, join } from 'node:path';
+import { configError } from '../system/errors.ts';
+import { expandPath, homeDir, realPath } from '../system/paths.ts';
+import { parseFlake } from './flake-dir.ts';
+import { DEFAULT_LAUNCHERS, type Launcher, mergeLaunchers } from './launchers.ts';
+import type { Config } from './schema.ts';
+import type { Source } from './sources.ts';
+
+export interface Setting<T> {
+  value: T;
+  origin: string;
+}
+
+export interface Values {
+  flake: Setting<string>;
+  shell: Setting<string>;
+  nix: Setting<string>;
+  nixArgs: Setting<readonly string[]>;
+  cache: Setting<boolean>;
+  watch: Setting<readonly string[]>;
+}
+
+export interface Settings {
+  values: Values;
+  /** The values before the environment and flags had their say. */
+  configured: Values;
+  /** The flake that `watch` was written for. */
+  watchedFlake: string;
+  launchers: readonly Launcher[];
+  sources: readonly Source[];
+}
+
+export interface Flags {
+  flake?: string;
+  shell?: string;
+  noCache?: boolean;
+}
+
+/** Flag beats environment beats project file beats user's file beats default. */
+export function resolveSettings(sources: readonly Source[], flags: Flags, env: NodeJS.ProcessEnv): Settings {
+  let configured = defaults();
+  let launchers = DEFAULT_LAUNCHERS;
+  let watchedFlake: Setting<string> | undefined;
+  for (const { path, trusted, config } of sources) {
+    if (!config) continue;
+    const origin = trusted ? path : `${path}, untrusted`;
+    configured = apply(configured, config, origin, dirname(path));
+    launchers = mergeLaunchers(launchers, config, path, origin);
+    if (config.watch !== undefined) watchedFlake = configured.flake;
+  }
+  const overrides: [Config, string][] = [
+    [{ flake: env.EMS_FLAKE }, 'EMS_FLAKE'],
+    [{ shell: env.EMS_SHELL }, 'EMS_SHELL'],
+    [{ nix: env.EMS_NIX }, 'EMS_NIX'],
+    [{ flake: flags.flake }, '--flake'],
+    [{ shell: flags.shell }, '--shell'],
+    [{ cache: flags.noCache ? false : undefined }, '--no-cache'],
+  ];
+  const values = overrides.reduce((sofar, [config, origin]) => apply(sofar, config, origin), configured);
+  // With no flake in any file, `watch` can only be meant for the one that the environment or a flag names.
+  const unnamed = configured.flake.origin === 'the default';
+  return {
+    values,
+    configured,
+    watchedFlake: (unnamed ? values.flake : (watchedFlake ?? values.flake)).value,
+    launchers,
+    sources,
+  };
+}
+
+function defaults(): Values {
+  const origin = 'the default';
+  return {
+    flake: { value: realPath(join(homeDir(), 'myflake')), origin },
+    shell: { value: 'lisp', origin },
+    nix: { value: 'nix', origin },
+    nixArgs: { value: [], origin },
+    cache: { value: true, origin },
+    watch: { value: [], origin },
+  };
+}
+
+function apply(values: Values, config: Config, origin: string, base?: string): Values {
+  const over = <T>(old: Setting<T>, value: T | undefined): Setting<T> =>
+    value === undefined || value === '' ? old : { value, origin };
+  const flake = config.flake ? parseFlake(config.flake, base, origin) : undefined;
+  const { nix, nixArgs, watch } = config;
+  return {
+    flake: over(values.flake, flake?.dir),
+    shell: over(values.shell, config.shell ?? flake?.shell),
+    nix: over(values.nix, nix?.includes('/') ? expandPath(nix, base) : nix),
+    nixArgs: over(values.nixArgs, typeof nixArgs === 'string' ? splitArgs(nixArgs, origin) : nixArgs),
+    cache: over(values.cache, config.cache),
+    watch: over(values.watch, typeof watch === 'string' ? [watch] : watch),
+  };
+}
+
+/** No option of Nix has a space in its name, so a string with spaces is several words. */
+function splitArgs(text: string, origin: string): string[] {
+  if (/['"\\]/.test(text)) {
+    throw configError(`${origin}: "nixArgs" is one string with quoting in it`, 'Write it as a list, one word an item.');
+  }
+  return text.split(/\s+/).filter(Boolean);
+}

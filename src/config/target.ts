@@ -1,0 +1,39 @@
+import type { Target } from '../nix/command.ts';
+import { expandPath } from '../system/paths.ts';
+import type { Launcher } from './launchers.ts';
+import type { Setting, Settings } from './settings.ts';
+
+/** The flake for a launcher, or for the commands that have none of their own. */
+export function flakeFor(settings: Settings, launcher?: Launcher): Setting<string> {
+  return unlessFlag(settings.values.flake, launcher?.flake, launcher);
+}
+
+export function shellFor(settings: Settings, launcher?: Launcher): Setting<string> {
+  return unlessFlag(settings.values.shell, launcher?.shell, launcher);
+}
+
+export function targetFor(settings: Settings, launcher?: Launcher): Target {
+  const { nix, nixArgs, watch } = settings.values;
+  const dir = flakeFor(settings, launcher).value;
+  return {
+    dir,
+    shell: shellFor(settings, launcher).value,
+    nix: nix.value,
+    nixArgs: nixArgs.value,
+    watch: dir === settings.watchedFlake ? watch.value.map((path) => expandPath(path, dir)) : [],
+  };
+}
+
+/** Every shell of the current flake that the settings and launchers use, whether or not a flag overrides it now. */
+export function usedShells({ values, configured, launchers }: Settings): string[] {
+  const dir = values.flake.value;
+  const here = launchers.filter((launcher) => (launcher.flake ?? dir) === dir);
+  const usual = configured.flake.value === dir ? [configured.shell.value] : [];
+  return [...new Set([values.shell.value, ...usual, ...here.flatMap((launcher) => launcher.shell ?? [])])];
+}
+
+/** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */
+function unlessFlag(general: Setting<string>, own: string | undefined, launcher?: Launcher): Setting<string> {
+  if (!launcher || own === undefined || general.origin.startsWith('--')) return general;
+  return { value: own, origin: `commands.${launcher.name} in ${launcher.origin}` };
+}

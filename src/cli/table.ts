@@ -1,0 +1,138 @@
+import type { Context } from '../commands/context.ts';
+import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { configError, type Exit } from '../system/errors.ts';
+import { shellLine } from '../system/plan.ts';
+import { type OptionSpec, START_OPTIONS } from './options.ts';
+
+/** One declaration yields dispatch, help, completions and the manual. */
+export interface CommandSpec {
+  name: string;
+  aliases: readonly string[];
+  /** `<required>`, `[optional]` and `[many...]`. */
+  usage: string;
+  /** Whether all from the first word that is not our option belongs to a child. */
+  passesOn?: boolean;
+  /** Whether the words after `--` are kept apart, for Nix. */
+  takesExtra?: boolean;
+  description: string;
+  details?: string;
+  options: readonly OptionSpec[];
+  examples: readonly string[];
+  /** The config file that defines it, if one does. */
+  origin?: string;
+  load: () => Promise<{ command: (context: Context) => Exit | Promise<Exit> }>;
+}
+
+const JSON_OPTION: OptionSpec = { key: 'json', long: '--json', description: 'Print the result as JSON' };
+
+/** The commands that are not launchers. */
+export const FIXED_COMMANDS: readonly CommandSpec[] = [
+  {
+    name: 'update',
+    aliases: ['u'],
+    usage: '[inputs...]',
+    takesExtra: true,
+    description: 'Update the flake',
+    options: [{ key: 'noVerify', long: '--no-verify', description: 'Run plain "nix flake update", building nothing' }],
+    examples: ['ems u', 'ems u nixpkgs'],
+    load: () => import('../commands/update.ts'),
+  },
+  {
+    name: 'show',
+    aliases: ['s'],
+    usage: '[args...]',
+    passesOn: true,
+    description: "Show the flake's outputs",
+    details: 'Runs "nix flake show" with the arguments given.',
+    options: [],
+    examples: ['ems s', 'ems s --json'],
+    load: () => import('../commands/show.ts'),
+  },
+  {
+    name: 'exec',
+    aliases: ['x'],
+    usage: '<program> [args...]',
+    passesOn: true,
+    description: 'Run any program in the dev shell',
+    details: 'The program starts in your current directory.',
+    options: [...START_OPTIONS],
+    examples: ['ems x sbcl --script build.lisp', 'ems x --shell web hugo server'],
+    load: () => import('../commands/exec.ts'),
+  },
+  {
+    name: 'shell',
+    aliases: ['sh'],
+    usage: '[args...]',
+    passesOn: true,
+    description: 'Open your own $SHELL in the dev shell',
+    details: 'It starts in your current directory, with EMS_ACTIVE set to the name of the dev shell.',
+    options: START_OPTIONS,
+    examples: ['ems sh', 'ems sh --flake ~/blog#default'],
+    load: () => import('../commands/shell.ts'),
+  },
+  {
+    name: 'config',
+    aliases: [],
+    usage: '[key]',
+    description: 'Show the settings and where they came from',
+    details: 'An untrusted JSON or YAML project file is read and marked, so that you can look first.',
+    options: [JSON_OPTION],
+    examples: ['ems config', 'ems config commands.run.run'],
+    load: () => import('../commands/config.ts'),
+  },
+  {
+    name: 'trust',
+    aliases: [],
+    usage: '',
+    description: 'Trust the project config of this directory',
+    details: 'Trust covers the path and the content, so a change asks again.',
+    options: [{ key: 'revoke', long: '--revoke', description: 'Stop trusting it' }],
+    examples: ['ems trust', 'ems trust --revoke'],
+    load: () => import('../commands/trust.ts'),
+  },
+];
+
+/** All commands. A name or alias that stands for two of them is refused. */
+export function commandTable(launchers: readonly Launcher[] = DEFAULT_LAUNCHERS): CommandSpec[] {
+  const table = [...launchers.map(launcherCommand), ...FIXED_COMMANDS];
+  const owners = new Map<string, string>();
+  for (const { name, aliases, origin } of table) {
+    const command = origin ? `the launcher "${name}" in ${origin}` : `the built-in command "${name}"`;
+    for (const word of new Set([name, ...aliases])) {
+      const owner = word === name ? command : `an alias of ${command}`;
+      const other = owners.get(word);
+      if (other)
+        throw configError(`"${word}" is both ${other} and ${owner}`, 'Choose another name or alias in the config.');
+      owners.set(word, owner);
+    }
+  }
+  return table;
+}
+
+export function findCommand(table: readonly CommandSpec[], word: string | undefined): CommandSpec | undefined {
+  return table.find(({ name, aliases }) => name === word || aliases.some((alias) => alias === word));
+}
+
+function launcherCommand(launcher: Launcher): CommandSpec {
+  const { name, aliases, description, run, takesArgs, startsInFlake } = launcher;
+  const builtIn = DEFAULT_LAUNCHERS.includes(launcher);
+  const place = startsInFlake
+    ? `the flake directory${takesArgs ? ', or in yours when given arguments' : ''}`
+    : 'your current directory';
+  const call = `ems ${aliases[0] ?? name}`;
+  return {
+    name,
+    aliases,
+    usage: takesArgs ? '[args...]' : '',
+    passesOn: takesArgs,
+    description,
+    details: `Runs "${typeof run === 'string' ? run.trim() : shellLine(run)}" in ${place}.`,
+    options: START_OPTIONS,
+    examples: builtIn && takesArgs ? [call, `${call} -nw notes.org`, `${call} -- -d :1`] : [call],
+    origin: builtIn ? undefined : launcher.origin,
+    load: async () => {
+      const { launch } = await import('../commands/launch.ts');
+      return { command: (context) => launch(context, launcher) };
+    },
+  };
+}

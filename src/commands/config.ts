@@ -1,0 +1,79 @@
+import type { Launcher } from '../config/launchers.ts';
+import type { Setting, Settings } from '../config/settings.ts';
+import type { Source } from '../config/sources.ts';
+import { flakeFor, shellFor } from '../config/target.ts';
+import { foldKey } from '../config/validate.ts';
+import { didYouMean, type Exit, usageError } from '../system/errors.ts';
+import { isObject } from '../system/files.ts';
+import { columns, print, printable, printJson } from '../system/output.ts';
+import type { Context } from './context.ts';
+
+type Entry = [key: string, setting: Setting<unknown>];
+
+export async function command({ args: [key], options, settings: load }: Context): Promise<Exit> {
+  const settings = await load('read');
+  const launchers = settings.launchers.map((launcher): Entry => [launcher.name, describe(settings, launcher)]);
+  const entries = [
+    ...Object.entries(settings.values),
+    ...launchers.map(([name, it]): Entry => [`commands.${name}`, it]),
+  ];
+  if (key !== undefined) {
+    const all = Object.fromEntries(launchers.map(([name, { value }]) => [name, value]));
+    const value = lookUp(
+      key,
+      new Map([['commands', all], ...flatten(entries).map(([name, it]) => [name, it.value] as const)]),
+    );
+    if (options.json) printJson(value);
+    else print(show(value));
+  } else if (options.json) {
+    const files = settings.sources.map(({ config, ...source }) => ({ ...source, read: config !== undefined }));
+    printJson({ settings: Object.fromEntries(entries), files });
+  } else {
+    printAll(settings, entries);
+  }
+  return 0;
+}
+
+function describe(settings: Settings, launcher: Launcher): Setting<unknown> {
+  const { run, aliases, description, origin } = launcher;
+  const [flake, shell] = [flakeFor(settings, launcher).value, shellFor(settings, launcher).value];
+  return { value: { run, alias: aliases, description, flake, shell }, origin };
+}
+
+/** Each entry, followed by its fields if it has any. */
+function flatten(entries: readonly Entry[]): Entry[] {
+  return entries.flatMap(([key, { value, origin }]): Entry[] => [
+    [key, { value, origin }],
+    ...Object.entries(isObject(value) ? value : {}).map(
+      ([field, it]): Entry => [`${key}.${field}`, { value: it, origin }],
+    ),
+  ]);
+}
+
+function lookUp(key: string, values: ReadonlyMap<string, unknown>): unknown {
+  const keys = [...values.keys()];
+  const found = values.has(key) ? key : keys.find((candidate) => foldKey(candidate) === foldKey(key));
+  if (found !== undefined) return values.get(found);
+  throw usageError(`unknown setting "${key}"`, `${didYouMean(key, keys)}"ems config" lists them all.`);
+}
+
+function printAll(settings: Settings, entries: readonly Entry[]): void {
+  const { flake, shell } = settings.values;
+  // A launcher's flake and shell are listed only where they are its own.
+  const inherited = (key: string, value: unknown): boolean =>
+    (key.endsWith('.flake') && value === flake.value) || (key.endsWith('.shell') && value === shell.value);
+  const rows = flatten(entries)
+    .filter(([key, { value }]) => !isObject(value) && !inherited(key, value))
+    .map(([key, { value, origin }]) => [printable(key), show(value).replaceAll('\n', '\\n'), printable(`(${origin})`)]);
+  const files = settings.sources.map((source) => `  ${printable(source.path)} (${status(source)})`);
+  print([...columns(rows), '', files.length > 0 ? 'Files:' : 'No config file was found.', ...files].join('\n'));
+}
+
+function status({ kind, trusted, config }: Source): string {
+  if (kind === 'user') return 'user';
+  return `project, ${trusted ? 'trusted' : config ? 'untrusted' : 'untrusted, not read'}`;
+}
+
+function show(value: unknown): string {
+  return printable(typeof value === 'string' ? value : JSON.stringify(value));
+}

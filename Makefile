@@ -1,0 +1,48 @@
+PREFIX ?= /usr/local
+export PREFIX DESTDIR
+
+BIN := node_modules/.bin
+MODULES := node_modules/.installed
+GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --log-level=warning --outfile=.cache/generate.cjs \
+	&& node .cache/generate.cjs
+WORLD_TOOLS := nix git emacs sbcl rlwrap
+
+.PHONY: help build demo test lint format generate install clean
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
+
+build: $(MODULES) ## Bundle ems into dist/
+	node scripts/build.js
+
+demo: build ## Run ems on a bundled offline flake, in a scratch store and HOME
+	@scripts/need-tools $(WORLD_TOOLS)
+	@node scripts/demo.js
+
+test: $(MODULES) ## Run the tests on the Nix that is on PATH
+	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man
+	$(BIN)/vitest run $(TESTS)
+
+lint: $(MODULES) ## Check style, types and generated files
+	$(BIN)/biome ci --error-on-warnings
+	$(BIN)/tsc
+	@$(GENERATE) --check
+
+format: $(MODULES) ## Format the code
+	$(BIN)/biome check --write
+
+generate: $(MODULES) ## Write the files that are made from the source
+	@$(GENERATE)
+
+install: build ## Install ems under PREFIX (default /usr/local)
+	@scripts/install
+
+clean: ## Remove all that was built or downloaded
+	rm -rf .cache dist node_modules
+
+# The tests install ems offline, from this cache.
+$(MODULES): package-lock.json
+	@echo "Installing the npm packages into node_modules"
+	npm ci --ignore-scripts --include=dev --cache .cache/npm
+	@npm config get registry >.cache/registry
+	@touch $@

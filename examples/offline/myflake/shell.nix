@@ -1,0 +1,3 @@
+{ pkgs, ... }: {
+  lisp = pkgs.mkShell { packages = [ pkgs.emacs pkgs.sbcl pkgs.rlwrap ]; };
+}

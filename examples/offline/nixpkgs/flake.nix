@@ -1,0 +1,68 @@
+{
+  description = "An offline stand-in for nixpkgs, whose packages link to this machine's programs";
+
+  outputs = { self }:
+    let
+      # Written when the scratch world is made: where this machine keeps each program.
+      host = builtins.fromJSON (builtins.readFile ./host.json);
+      # A commit that changes this file is an upstream release.
+      catalogue = builtins.fromJSON (builtins.readFile ./packages.json);
+
+      genAttrs = names: f: builtins.listToAttrs (map (name: { inherit name; value = f name; }) names);
+
+      packagesFor = system:
+        let
+          build = name: script: derivation {
+            inherit name system;
+            builder = host.bash;
+            args = [ "-ec" script ];
+            PATH = dirOf host.mkdir + ":" + dirOf host.ln;
+          };
+
+          package = name: { version, programs ? [ ], needs ? [ ], padding ? 0, broken ? false }:
+            build "${name}-${version}" ''
+              ${if broken then "echo '${name} does not compile' >&2; exit 1" else ""}
+              mkdir -p $out/bin
+              ${toString (map (program: "ln -s '${host.${program}}' $out/bin/${program};") programs)}
+              echo ${toString (map (need: pkgs.${need}) needs)} >$out/needs
+              printf '%${toString padding}s' "" >$out/padding
+            '';
+
+          stdenv = build "stdenv" ''
+            mkdir $out
+            echo '
+              export SHELL=${pkgs.bash}/bin/bash PATH= XDG_DATA_DIRS=
+              for input in ''${nativeBuildInputs[@]-} ''${buildInputs[@]-} ${pkgs.coreutils} ${pkgs.bash}; do
+                PATH=$PATH''${PATH:+:}$input/bin
+                XDG_DATA_DIRS=$XDG_DATA_DIRS''${XDG_DATA_DIRS:+:}$input/share
+              done
+              runHook() { eval "''${!1-}"; }
+            ' >$out/setup
+          '';
+
+          withStdenv = attrs: derivation ({
+            inherit system stdenv;
+            builder = "${pkgs.bash}/bin/bash";
+            outputs = [ "out" ];
+          } // attrs);
+
+          pkgs = builtins.mapAttrs package catalogue // {
+            bashInteractive = package "bash-interactive" catalogue.bash;
+
+            mkShell = { packages ? [ ], ... }@attrs:
+              withStdenv ({ name = "nix-shell"; nativeBuildInputs = packages; } // removeAttrs attrs [ "packages" ]);
+
+            runCommand = name: attrs: script:
+              withStdenv (removeAttrs attrs [ "meta" ] // { inherit name; args = [ "-ec" ". $stdenv/setup; ${script}" ]; })
+              // { meta = attrs.meta or { }; };
+
+            lib = self.lib;
+          };
+        in
+        pkgs;
+    in
+    {
+      lib = { inherit genAttrs; licenses.mit = "MIT"; fetchers.proxyImpureEnvVars = [ ]; };
+      legacyPackages = genAttrs [ "x86_64-linux" "aarch64-linux" "x86_64-darwin" "aarch64-darwin" ] packagesFor;
+    };
+}

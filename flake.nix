@@ -1,0 +1,19 @@
+{
+  description = "Start your editor and tools inside the dev shell of your Nix flake, from any directory";
+
+  inputs.nixpkgs.url = "github:NixOS/nixpkgs/nixpkgs-unstable";
+
+  outputs = { self, nixpkgs }:
+    let
+      systems = [ "x86_64-linux" "aarch64-linux" "x86_64-darwin" "aarch64-darwin" ];
+      forEachSystem = f: nixpkgs.lib.genAttrs systems (system: f nixpkgs.legacyPackages.${system});
+    in
+    {
+      devShells = forEachSystem (pkgs: {
+        default = pkgs.mkShell {
+          packages = with pkgs; [ nodejs gnumake git emacs sbcl rlwrap tmux zsh fish man hyperfine ];
+        };
+        lisp = pkgs.mkShell { packages = with pkgs; [ emacs sbcl rlwrap ]; };
+      });
+    };
+}

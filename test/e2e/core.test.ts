@@ -1,0 +1,143 @@
+import { expect } from 'vitest';
+import { version } from '../../package.json';
+import { expectFailure, nixMinor, spyOnNix, test } from '../support/fixtures.js';
+
+const WHERE = ['--batch', '--eval', '(princ default-directory)'];
+
+test('sv prints the version of the SBCL in the shell', ({ world }) => {
+  world.addFlake();
+  expect(world.run('sh', ['-c', 'command -v sbcl']).stdout).toBe('');
+  for (const name of ['sv', 'sbcl-version']) {
+    expect(world.ems([name])).toMatchObject({ status: 0, stdout: expect.stringMatching(/^SBCL \d/) });
+  }
+});
+
+test('the plain commands give Nix exactly the arguments of the original', ({ world }) => {
+  world.addFlake();
+  const calls = spyOnNix(world, 'exit 0');
+  for (const args of [['--no-cache', 'r'], ['--no-cache', 'sv'], ['s'], ['u', '--no-verify']]) world.ems(args);
+  expect(calls()).toEqual([
+    'develop .#lisp -c emacs',
+    'develop .#lisp -c sbcl --version',
+    'flake show',
+    'flake update',
+  ]);
+});
+
+for (const mode of [[], ['--no-cache']]) {
+  test(`r ${mode} with arguments starts Emacs where the caller stands, after the hook ran in the flake`, ({
+    world,
+  }) => {
+    world.addFlake({ shells: 'lisp = mkShell { packages = [ emacs ]; shellHook = "pwd >$HOME/hook; cd /"; };' });
+    expect(world.ems([...mode, 'r', ...WHERE])).toMatchObject({ status: 0, stdout: '~/work/' });
+    expect(world.read('hook')).toBe(`${world.flake}\n`);
+  });
+
+  test(`bare r ${mode} starts in the flake, even from a removed directory`, ({ world }) => {
+    world.addFlake().configure(`commands: { run: ${JSON.stringify(['emacs', ...WHERE])} }`);
+    expect(world.ems([...mode, 'r']).stdout).toBe('~/myflake/');
+    expect(world.run('sh', ['-c', `rm -r "$PWD"; ems r ${mode.join(' ')}`]).stdout).toBe('~/myflake/');
+  });
+}
+
+test('s shows the flake and passes its arguments on', ({ world }) => {
+  world.addFlake();
+  expect(world.ems(['s']).stdout).toContain('lisp');
+  expect(JSON.parse(world.ems(['s', '--json']).stdout)).toHaveProperty('devShells');
+});
+
+test("the user's NIX_CONFIG is kept, and flakes are enabled once however deep ems is nested", ({ world }) => {
+  const { stdout } = world
+    .addFlake()
+    .ems(['x', 'ems', 'x', 'printenv', 'NIX_CONFIG'], { env: { NIX_CONFIG: 'cores = 3' } });
+  expect(stdout).toBe('cores = 3\nextra-experimental-features = nix-command flakes\n');
+});
+
+test('flakes work where nix.conf has not enabled them', ({ world }) => {
+  world.addFlake().edit(`${world.env.NIX_CONF_DIR}/nix.conf`, 'nix-command flakes', '');
+  expect(world.run('nix', ['flake', 'show'], { cwd: world.flake }).stderr).toContain('is disabled');
+  for (const args of [['sv'], ['--no-cache', 'sv'], ['s'], ['u']]) expect(world.ems(args).status).toBe(0);
+});
+
+test('a symbolic link to the flake works', ({ world }) => {
+  world.addFlake().link(world.flake, 'work/link');
+  expect(world.ems(['--flake', 'link', 'sv']).stdout).toMatch(/^SBCL/);
+});
+
+test('a dry run prints one line, starts nothing and writes nothing', ({ world }) => {
+  const calls = spyOnNix(world.addFlake());
+  const before = world.tree('.');
+  const lines = ['r', 'sv', 'u', 's'].map((command) => world.ems(['-n', command]));
+  expect(lines).toMatchObject(
+    ["develop '.#lisp' -c emacs", "develop '.#lisp' -c sbcl --version", 'flake update', 'flake show'].map((words) => ({
+      status: 0,
+      stdout: `cd ${world.flake} && nix ${words}\n`,
+      stderr: '',
+    })),
+  );
+  expect(calls()).toEqual([]);
+  expect(world.tree('.')).toEqual(before);
+});
+
+test('a dry run of update names inputs in the form this Nix wants', ({ world }) => {
+  const form = nixMinor(world) < 19 ? 'lock --update-input a' : 'update a';
+  expect(world.ems(['-n', 'u', 'a', '--', '-L']).stdout).toBe(`cd ${world.flake} && nix flake ${form} -L\n`);
+});
+
+test('a dry run works without Nix and without the flake, and warns of both', ({ world }) => {
+  world.remove(`${world.env.PATH}/nix`);
+  const result = world.ems(['-n', 'u', 'nixpkgs']);
+  expect(result).toMatchObject({ status: 0, stdout: `cd ${world.flake} && nix flake update nixpkgs\n` });
+  expect(result.stderr).toMatch(/warning: the flake directory[\s\S]*warning: Nix was not found/);
+});
+
+test('-v logs the directory and the command, and -vv the origins', ({ world }) => {
+  world.addFlake();
+  expect(world.ems(['-v', 's']).stderr).toContain(
+    `Changing to directory: ${world.flake}\nRunning command: nix flake show\n`,
+  );
+  expect(world.ems(['-v', '-n', 'r']).stderr).not.toContain('Setting');
+  expect(world.ems(['-vv', '-n', 'r'], { env: { EMS_SHELL: 'x' } }).stderr).toContain(
+    'Setting shell: x (from EMS_SHELL)',
+  );
+});
+
+test('-d traces its topic, any other value all, and only it shows a stack', ({ world }) => {
+  const topics = (topic) => [...new Set(world.ems(['-d', topic, '-n', 's']).stderr.match(/^\[\w+\]/gm))];
+  expect([topics('config'), topics('nix'), topics('x')]).toEqual([['[config]'], ['[nix]'], ['[config]', '[nix]']]);
+  expect(world.ems(['-d', 'nix', 'sv']).stderr).toMatch(/^\s+at /m);
+});
+
+test('help and version', ({ world }) => {
+  expect(world.ems(['--version'])).toMatchObject({ status: 0, stdout: `ems version ${version}\n` });
+  expect(world.ems([])).toMatchObject({ status: 0, stdout: expect.stringMatching(/run, r.*\n.*sbcl-version, sv/) });
+  expect(world.ems(['u', '-h']).stdout).toMatch(/Aliases:\n {2}u\n[\s\S]*Examples:\n {2}\$ ems u/);
+  expect(world.run('sh', ['-c', 'ems --help | head -1'])).toMatchObject({
+    stdout: expect.stringMatching(/^ems.*\n$/),
+    stderr: '',
+  });
+});
+
+test('output to a reader that has gone is quiet', async ({ world }) => {
+  for (const args of [['--help'], ['config']]) {
+    const { child, done } = world.start(args);
+    child.stdout.destroy();
+    expect(await done).toMatchObject({ status: 0, stderr: '' });
+  }
+});
+
+test('usage errors exit 64', ({ world }) => {
+  expectFailure(world.ems(['updat']), 64, 'unknown command "updat"', 'Did you mean "update"?');
+  expectFailure(world.ems(['--verbos', 'r']), 64, 'Did you mean "--verbose"?');
+  expectFailure(world.ems(['sv', '--dryrun']), 64, 'Did you mean "--dry-run"?');
+  expectFailure(world.ems(['sv', 'more']), 64, 'unexpected argument "more"');
+  expectFailure(world.ems(['x']), 64, 'needs <program>');
+  expectFailure(world.ems(['r', '--flake']), 64, '--flake needs a value');
+});
+
+test('a missing flake exits 78 and a missing Nix 127', ({ world }) => {
+  expectFailure(world.ems(['r']), 78, `${world.flake} (from the default) does not exist`, 'ems init');
+  expectFailure(world.ems(['s'], { env: { EMS_FLAKE: '.' } }), 78, `${world.cwd} (from EMS_FLAKE) has no flake.nix`);
+  world.write('myflake/flake.nix', '');
+  expectFailure(world.ems(['r'], { env: { EMS_NIX: 'lix' } }), 127, '"lix" is not on PATH', 'nixos.org/download');
+});

@@ -1,0 +1,34 @@
+import { expect } from 'vitest';
+import { test } from '../support/fixtures.js';
+import { hostProgram, ROOT } from '../support/host.js';
+import { copyProject, offlineNpm } from '../support/project.js';
+
+const INSTALLERS = {
+  'the file of npm pack': (world, project, prefix) => {
+    world.link(`${ROOT}/node_modules`, `${project}/node_modules`);
+    const file = world.must('npm', ['pack', '--silent'], { cwd: project });
+    world.must('npm', ['install', '-g', '--prefix', prefix, `${project}/${file}`]);
+  },
+  'a git URL': (world, project, prefix) => {
+    world.must('npm', ['install', '-g', '--prefix', prefix, `git+file://${project}`]);
+  },
+  'a git URL, over an earlier version': (world, project, prefix) => {
+    INSTALLERS['the file of npm pack'](world, project, prefix);
+    INSTALLERS['a git URL'](world, project, prefix);
+  },
+  'make install': (world, project, prefix) => {
+    world.link(`${ROOT}/.cache/npm`, `${project}/.cache/npm`);
+    world.must(hostProgram('make'), ['install', `PREFIX=${prefix.replace(world.home, '~')}`], { cwd: project });
+  },
+};
+
+test.for(Object.entries(INSTALLERS))('installed from %s, ems runs without the checkout', ([, install], { world }) => {
+  const project = copyProject(world.addFlake());
+  world.link(hostProgram('npm'), `${world.env.PATH}/npm`);
+  Object.assign(world.env, offlineNpm());
+  install(world, project, world.path('my prefix'));
+  world.remove(project);
+  world.configure('commands: { answer: [emacs, --batch, --eval, (princ (* 6 7))] }');
+  const ems = world.path('my prefix/bin/ems');
+  expect(world.must(ems, ['answer'])).toBe('42');
+});

@@ -1,0 +1,60 @@
+import { test as base, expect, vi } from 'vitest';
+import { hostProgram } from './host.js';
+import { World } from './world.js';
+
+/** `test`, with a fresh scratch world for whoever asks for one. */
+export const test = base.extend({
+  // biome-ignore lint/correctness/noEmptyPattern: vitest reads a fixture's needs from this pattern
+  world: async ({}, use) => {
+    const world = new World();
+    await use(world);
+    world.destroy();
+  },
+});
+
+/** Waits for a condition. The limit only keeps a failing test from hanging. */
+export function eventually(check) {
+  return vi.waitFor(check, { timeout: 30_000, interval: 20 });
+}
+
+/** A failure as a user should meet it: the code, the cause on stderr, and no stack trace. */
+export function expectFailure(result, status, ...texts) {
+  expect(result).toMatchObject({ status, stdout: '' });
+  for (const text of texts) expect(result.stderr).toMatch(text);
+  expect(result.stderr).not.toMatch(/^\s+at .*\.c?js:\d/m);
+}
+
+/**
+ * Puts a script before the real Nix that records each call's arguments. It then runs the shell code `before`, which is
+ * where a test injects a fault.
+ */
+export function spyOnNix(world, before = '') {
+  const log = world.write(`${world.root}/nix-calls`, '');
+  const script = `#!/bin/sh\nprintf '%s\\n' "$*" >>'${log}'\nreal='${hostProgram('nix')}'\n${before}\nexec "$real" "$@"\n`;
+  world.remove(`${world.env.PATH}/nix`);
+  world.write(`${world.env.PATH}/nix`, script, 0o755);
+  /** The calls since it was last asked. */
+  return () => {
+    const calls = world.read(log).split('\n').filter(Boolean);
+    world.write(log, '');
+    return calls;
+  };
+}
+
+/** A point at which a script waits until the test lets it through. */
+export function gate(world) {
+  const [fifo, armed, reached] = ['fifo', 'armed', 'reached'].map((name) => `${world.root}/gate-${name}`);
+  world.must('mkfifo', [fifo]);
+  world.write(armed, '');
+  return {
+    /** Shell code that waits here, the first time only. */
+    code: `if rm '${armed}' 2>/dev/null; then : >'${reached}'; read -r _ <'${fifo}'; fi`,
+    reached: () => eventually(() => expect(world.exists(reached)).toBe(true)),
+    open: () => world.write(fifo, '\n'),
+  };
+}
+
+/** The minor version of the Nix under test: 8 for 2.8. */
+export function nixMinor(world) {
+  return Number(/ 2\.(\d+)/.exec(world.nix(['--version'], world.home))[1]);
+}

@@ -1,0 +1,207 @@
+// A scratch HOME, Nix store and flake, offline. The tests, the demo and the benchmark all live in one.
+import { spawn, spawnSync } from 'node:child_process';
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { EMS, hostProgram, ROOT } from './host.js';
+
+// Emacs and SBCL are not among them, so they can only come from a dev shell.
+const ON_PATH =
+  `bash basename cat chmod cp dirname env git grep head ln ls mkdir mkfifo mktemp mv nix nix-collect-garbage
+  nix-store node printenv rm sed sh sort stty tar touch tr uname`.split(/\s+/);
+
+export class World {
+  root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'ems-')));
+  home = join(this.root, 'home');
+  flake = join(this.home, 'myflake');
+  nixpkgs = join(this.root, 'nixpkgs');
+  /** Where the user stands. */
+  cwd = join(this.home, 'work');
+  env = {
+    HOME: this.home,
+    PATH: join(this.root, 'bin'),
+    TMPDIR: join(this.root, 'tmp'),
+    SHELL: hostProgram('bash'),
+    LANG: 'C.UTF-8',
+    TZ: 'UTC',
+    GIT_CONFIG_NOSYSTEM: '1',
+    // Keeps Debian's Emacs from leaving compilers running in the background.
+    EMACS_INHIBIT_AUTOMATIC_NATIVE_COMPILATION: '1',
+    NIX_STORE_DIR: join(this.root, 'nix/store'),
+    NIX_STATE_DIR: join(this.root, 'nix/state'),
+    NIX_LOG_DIR: join(this.root, 'nix/log'),
+    NIX_CONF_DIR: join(this.root, 'nix/conf'),
+  };
+  #children = [];
+
+  constructor() {
+    for (const dir of [this.cwd, this.env.PATH, this.env.TMPDIR]) fs.mkdirSync(dir, { recursive: true });
+    for (const name of ON_PATH) this.link(hostProgram(name), join(this.env.PATH, name));
+    this.link(EMS, join(this.env.PATH, 'ems'));
+    const registry = this.write(join(this.root, 'registry.json'), '{"version":2,"flakes":[]}');
+    // Nix would ignore the registry setting, and go to the network, if this file did not enable flakes.
+    const settings = [
+      'experimental-features = nix-command flakes',
+      `flake-registry = ${registry}`,
+      'sandbox = false',
+      'build-users-group =',
+      'substituters =',
+    ];
+    this.write(join(this.env.NIX_CONF_DIR, 'nix.conf'), `${settings.join('\n')}\n`);
+    this.write('.gitconfig', '[user]\nname = ems\nemail = ems@example.invalid\n[init]\ndefaultBranch = main\n');
+  }
+
+  /** Adds the stand-in for nixpkgs, as a git repository. */
+  addNixpkgs() {
+    fs.cpSync(join(ROOT, 'examples/offline/nixpkgs'), this.nixpkgs, { recursive: true });
+    const programs = Object.values(this.#catalogue()).flatMap((entry) => entry.programs ?? []);
+    this.write(
+      join(this.nixpkgs, 'host.json'),
+      JSON.stringify(Object.fromEntries(programs.map((name) => [name, hostProgram(name)]))),
+    );
+    this.commit(this.nixpkgs);
+    return this;
+  }
+
+  /** Adds the example flake. `shells` replaces the body of its shell.nix, and `inputs` are further lines of Nix. */
+  addFlake({ dir = this.flake, shells = '', inputs = '', repository = dir, lock = true } = {}) {
+    if (!fs.existsSync(this.nixpkgs)) this.addNixpkgs();
+    fs.cpSync(join(ROOT, 'examples/offline/myflake'), dir, { recursive: true });
+    this.edit(join(dir, 'flake.nix'), '"@nixpkgs@";', `"git+file://${this.nixpkgs}?ref=main"; ${inputs}`);
+    if (shells) this.setShells(shells, dir);
+    if (repository) this.commit(repository);
+    if (lock) this.nix(['flake', 'lock'], dir);
+    if (lock && repository) this.commit(repository);
+    return this;
+  }
+
+  setShells(shells, dir = this.flake) {
+    this.write(join(dir, 'shell.nix'), `{ pkgs, self, inputs }: with pkgs; {\n${shells}\n}\n`);
+  }
+
+  /** Commits a change to the stand-in's packages. */
+  release(changes) {
+    const catalogue = this.#catalogue();
+    for (const [name, change] of Object.entries(changes)) catalogue[name] = { ...catalogue[name], ...change };
+    this.write(join(this.nixpkgs, 'packages.json'), JSON.stringify(catalogue));
+    return this.commit(this.nixpkgs);
+  }
+
+  /** Paths are relative to HOME. */
+  path(path) {
+    return resolve(this.home, path);
+  }
+
+  write(path, content, mode = 0o644) {
+    fs.mkdirSync(dirname(this.path(path)), { recursive: true });
+    fs.writeFileSync(this.path(path), content, { mode });
+    return this.path(path);
+  }
+
+  read(path) {
+    return fs.readFileSync(this.path(path), 'utf8');
+  }
+
+  edit(path, from, to) {
+    if (!this.read(path).includes(from)) throw new Error(`${path} does not contain ${from}`);
+    this.write(
+      path,
+      this.read(path).replace(from, () => to),
+    );
+  }
+
+  link(target, path) {
+    fs.mkdirSync(dirname(this.path(path)), { recursive: true });
+    fs.symlinkSync(target, this.path(path));
+    return this.path(path);
+  }
+
+  remove(path) {
+    fs.rmSync(this.path(path), { recursive: true });
+  }
+
+  exists(path) {
+    return fs.existsSync(this.path(path));
+  }
+
+  /** All that lies below a directory, without following links. */
+  tree(path) {
+    if (!this.exists(path)) return [];
+    return fs.readdirSync(this.path(path), { withFileTypes: true }).flatMap((entry) => {
+      const full = join(this.path(path), entry.name);
+      return entry.isDirectory() ? [full, ...this.tree(full)] : [full];
+    });
+  }
+
+  configure(yaml) {
+    return this.write('.config/ems/config.yaml', yaml);
+  }
+
+  run(program, args, options = {}) {
+    const result = spawnSync(program, args, { encoding: 'utf8', timeout: 300_000, ...this.#options(options) });
+    if (result.error) throw result.error;
+    return { status: result.status, signal: result.signal, stdout: result.stdout, stderr: result.stderr };
+  }
+
+  /** Runs a program that has to succeed, and returns its output. */
+  must(program, args, options = {}) {
+    const { status, stdout, stderr } = this.run(program, args, options);
+    if (status !== 0) throw new Error(`${program} ${args.join(' ')} ended with ${status}:\n${stderr}`);
+    return stdout.trim();
+  }
+
+  ems(args, options = {}) {
+    return this.run(EMS, args, options);
+  }
+
+  /** Starts ems in a process group of its own. `output` grows as it runs, and `done` gives the result. */
+  start(args, options = {}) {
+    const child = spawn(EMS, args, { detached: true, ...this.#options(options) });
+    this.#children.push(child);
+    const output = { stdout: '', stderr: '' };
+    for (const stream of ['stdout', 'stderr']) child[stream].on('data', (chunk) => (output[stream] += chunk));
+    const done = new Promise((end) => child.on('close', (status, signal) => end({ status, signal, ...output })));
+    return { child, output, done };
+  }
+
+  nix(args, cwd = this.flake) {
+    return this.must(hostProgram('nix'), args, { cwd });
+  }
+
+  git(args, cwd = this.flake) {
+    return this.must('git', args, { cwd });
+  }
+
+  /** Commits all that is in a directory, and returns the revision. */
+  commit(dir = this.flake) {
+    if (!fs.existsSync(join(dir, '.git'))) this.git(['init', '-q'], dir);
+    this.git(['add', '-A'], dir);
+    this.git(['commit', '-q', '--allow-empty', '-m', 'Change'], dir);
+    return this.git(['rev-parse', 'HEAD'], dir);
+  }
+
+  collectGarbage() {
+    this.must('nix-collect-garbage', ['-d']);
+  }
+
+  destroy() {
+    for (const child of this.#children) {
+      try {
+        process.kill(-child.pid, 'SIGKILL');
+      } catch {
+        // It has ended already.
+      }
+    }
+    // Store paths are read-only. A killed process may still be dropping its files, which chmod may trip over.
+    spawnSync('chmod', ['-R', 'u+w', this.root]);
+    fs.rmSync(this.root, { recursive: true, force: true, maxRetries: 5 });
+  }
+
+  #catalogue() {
+    return JSON.parse(this.read(join(this.nixpkgs, 'packages.json')));
+  }
+
+  #options({ cwd = this.cwd, env = {}, ...rest }) {
+    return { cwd, env: { ...this.env, ...env }, ...rest };
+  }
+}

@@ -77,5 +77,5 @@ test.for([
   terminal.enter(`SHELL=${hostProgram(name)} ems sh; echo "status $?"`);
   await terminal.sees('in lisp>');
   terminal.enter('sbcl --version; pwd; exit 3');
-  await terminal.sees(new RegExp(`SBCL \\d.*\n${world.cwd}\n[sS]*status 3`));
+  await terminal.sees(new RegExp(`SBCL \\d.*\n${world.cwd}\n(.*\n)*status 3`));
 });

@@ -7,7 +7,7 @@ GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --log-le
 	&& node .cache/generate.cjs
 WORLD_TOOLS := nix git emacs sbcl rlwrap
 
-.PHONY: help build demo test lint format generate install clean
+.PHONY: help build demo test bench lint format generate install clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
@@ -22,6 +22,10 @@ demo: build ## Run ems on a bundled offline flake, in a scratch store and HOME
 test: $(MODULES) ## Run the tests on the Nix that is on PATH
 	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man
 	$(BIN)/vitest run $(TESTS)
+
+bench: build ## Measure start-up against an empty Node script and bare Nix
+	@scripts/need-tools $(WORLD_TOOLS) hyperfine
+	@node scripts/bench.js
 
 lint: $(MODULES) ## Check style, types and generated files
 	$(BIN)/biome ci --error-on-warnings

@@ -7,6 +7,8 @@ export interface OptionSpec {
   /** The name of its value, if it takes one. */
   value?: 'topic' | 'dir' | 'name' | 'file';
   description: string;
+  /** The options that it contradicts. */
+  excludes?: readonly (keyof Options)[];
 }
 
 export const GLOBAL_OPTIONS: readonly OptionSpec[] = [
@@ -37,7 +39,16 @@ export const GLOBAL_OPTIONS: readonly OptionSpec[] = [
   { key: 'version', long: '--version', description: 'Print the version of ems' },
 ];
 
-export const START_OPTIONS: readonly OptionSpec[] = [];
+/** For every command that starts a program in a shell. */
+export const START_OPTIONS: readonly OptionSpec[] = [
+  { key: 'refresh', long: '--refresh', description: 'Record the shell anew', excludes: ['noCache'] },
+  {
+    key: 'lastGood',
+    long: '--last-good',
+    description: 'Start from the last good record without asking Nix',
+    excludes: ['noCache', 'refresh'],
+  },
+];
 
 /** As help shows it: `-d, --debug <topic>`. */
 export function signature({ short, long, value }: OptionSpec): string {

@@ -40,6 +40,7 @@ export function parse(argv: readonly string[], launcher: Syntax = ANY_LAUNCHER):
     if (looksLikeOption(next)) throw unknownOption(next, allowed, word);
     args.push(...words.splice(0, 1));
   }
+  checkContradictions(allowed.filter(({ key }) => options[key]));
   if (words[0] === '--') words.shift();
   return syntax.takesExtra
     ? { word, options, args, extra: words }
@@ -56,6 +57,13 @@ export function checkArguments({ name, usage, options }: CommandSpec, args: read
     throw unknownOption(args[0], [...GLOBAL_OPTIONS, ...options], name);
   const surplus = args[slots.length];
   if (surplus !== undefined && !usage.endsWith('...]')) throw usageError(`unexpected argument "${surplus}"`, hint);
+}
+
+function checkContradictions(given: readonly OptionSpec[]): void {
+  for (const { long, excludes } of given) {
+    const other = given.find(({ key }) => excludes?.includes(key));
+    if (other) throw usageError(`${long} and ${other.long} contradict each other`, 'Give one of them.');
+  }
 }
 
 /** Moves our options from the front of `words` into `options`, and returns them. */

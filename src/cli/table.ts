@@ -90,6 +90,16 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     examples: ['ems trust', 'ems trust --revoke'],
     load: () => import('../commands/trust.ts'),
   },
+  {
+    name: 'clean',
+    aliases: [],
+    usage: '',
+    description: "Drop the flake's recorded shells and GC roots",
+    details: 'The next launch asks Nix again. The locks in the update history stay.',
+    options: [{ key: 'all', long: '--all', description: 'Drop those of every flake' }],
+    examples: ['ems clean', 'ems clean --all --dry-run'],
+    load: () => import('../commands/clean.ts'),
+  },
 ];
 
 /** All commands. A name or alias that stands for two of them is refused. */

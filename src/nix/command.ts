@@ -1,4 +1,5 @@
 import { EmsError, EXIT } from '../system/errors.ts';
+import { NO_GIT_CONTEXT } from '../system/git.ts';
 import { which } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
 import { argsFor, type Call } from './args.ts';
@@ -25,7 +26,7 @@ const FEATURES = 'extra-experimental-features = nix-command flakes';
 /** Every call to Nix is made here: `words`, then the user's `nixArgs`, then `tail`. */
 export function nixPlan(target: Target, call: Call, words: readonly string[], tail: readonly string[] = []): Plan {
   const args = [...words, ...argsFor(call, target.nixArgs), ...tail];
-  return { program: target.nix, args, cwd: target.dir, env: { NIX_CONFIG: nixConfig() } };
+  return { program: target.nix, args, cwd: target.dir, env: { ...NO_GIT_CONTEXT, NIX_CONFIG: nixConfig() } };
 }
 
 export function developPlan(target: Target, { argv, dir }: Start): Plan {

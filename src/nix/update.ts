@@ -18,13 +18,8 @@ export function updatePlan(
 ): Plan {
   const { inputs, extra } = request;
   const named = flake === undefined ? [] : [flake];
-  const words = takesInputNames(version)
+  const words = isAtLeast(version, 19)
     ? ['update', ...inputs, ...named.flatMap((ref) => ['--flake', ref])]
     : [inputs.length > 0 ? 'lock' : 'update', ...named, ...inputs.flatMap((input) => ['--update-input', input])];
   return nixPlan(target, 'update', ['flake', ...words], extra);
-}
-
-/** Since Nix 2.19, a change that Lix has had from its first release. */
-function takesInputNames(version: NixVersion | undefined): boolean {
-  return version?.kind === 'Lix' || isAtLeast(version, 19);
 }

@@ -22,9 +22,8 @@ export function parseVersion(text: string): NixVersion | undefined {
   return { kind: name.startsWith('Lix') ? 'Lix' : name.startsWith('Determinate') ? 'Determinate Nix' : 'Nix', number };
 }
 
-/** Whether it has what Nix 2.`minor` brought. Lix forked at 2.18; an unknown Nix is taken to be new. */
+/** Whether it is Nix 2.`minor` or later. Lix, which counts from 2.90, is later than all we ask about; so is an unknown Nix. */
 export function isAtLeast(version: NixVersion | undefined, minor: number): boolean {
-  if (version === undefined) return true;
-  const [ownMajor = 0, ownMinor = 0] = version.kind === 'Lix' ? [2, 18] : version.number.split(/\D/).map(Number);
+  const [ownMajor = 3, ownMinor = 0] = version?.number.split(/\D/).map(Number) ?? [];
   return ownMajor > 2 || (ownMajor === 2 && ownMinor >= minor);
 }

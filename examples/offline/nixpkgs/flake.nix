@@ -36,6 +36,7 @@
                 PATH=$PATH''${PATH:+:}$input/bin
                 XDG_DATA_DIRS=$XDG_DATA_DIRS''${XDG_DATA_DIRS:+:}$input/share
               done
+              if [ -n "''${NIX_ATTRS_SH_FILE-}" ]; then export out=''${outputs[out]}; fi
               runHook() { eval "''${!1-}"; }
             ' >$out/setup
           '';

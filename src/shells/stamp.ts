@@ -1,0 +1,25 @@
+import { lstatSync, type Stats } from 'node:fs';
+import { codeOf } from '../system/errors.ts';
+
+export function lstatIfPresent(path: string): Stats | undefined {
+  try {
+    return lstatSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (codeOf(error) === 'ENOTDIR') return undefined;
+    throw error;
+  }
+}
+
+/** Changes whenever the file does: its change time, which comes first, cannot be set back. Empty for no file. */
+export function stampOf(stats: Stats | undefined): string {
+  return stats ? `${stats.ctimeMs} ${stats.mtimeMs} ${stats.size} ${stats.ino} ${stats.mode}` : '';
+}
+
+/**
+ * Whether a stamp taken at `time` will show the next change. It might not if the file had only just changed, since
+ * clocks tick: in milliseconds on most file systems, in seconds on some and in git's index.
+ */
+export function isSettled(stamp: string, time: number, inSeconds = false): boolean {
+  const changed = Number.parseFloat(stamp || '0');
+  return changed < time - (inSeconds || changed % 1000 === 0 ? 2100 : 50);
+}

@@ -1,0 +1,85 @@
+import { join } from 'node:path';
+import { EmsError, EXIT } from './errors.ts';
+import { statOf } from './files.ts';
+import { ancestors, which } from './paths.ts';
+
+/** git sets these for its editor and hooks. They would point our git, and an old Nix's, at the caller's repository. */
+export const NO_GIT_CONTEXT: Readonly<Record<string, undefined>> = Object.fromEntries(
+  ['DIR', 'WORK_TREE', 'INDEX_FILE', 'COMMON_DIR', 'OBJECT_DIRECTORY', 'PREFIX'].map((name) => [
+    `GIT_${name}`,
+    undefined,
+  ]),
+);
+
+export interface TrackedFile {
+  path: string;
+  /** Mode, object and stage, as the index has them. */
+  entry: string;
+  isSubmodule: boolean;
+  /** False if git was told to assume it unchanged or to skip it, or if it has a conflict. */
+  isCheckedByGit: boolean;
+}
+
+/** The repository that Nix takes a flake's source from, found the way Nix finds it. */
+export function repositoryOf(dir: string): string | undefined {
+  return ancestors(dir).find((candidate) => candidate !== '/' && isRepository(candidate));
+}
+
+export function isRepository(dir: string): boolean {
+  return statOf(join(dir, '.git')) !== undefined;
+}
+
+export function git(cwd: string, args: readonly string[], input?: string): string {
+  const program = which('git');
+  if (!program) throw new EmsError(EXIT.failure, 'git is not on PATH', 'Install git and try again.');
+  const { spawnSync } = process.getBuiltinModule('node:child_process');
+  const { status, signal, stdout, stderr, error } = spawnSync(
+    program,
+    ['--literal-pathspecs', '-c', 'core.fsmonitor=', ...args],
+    {
+      cwd,
+      input,
+      env: { ...process.env, ...NO_GIT_CONTEXT },
+      encoding: 'utf8',
+      maxBuffer: Number.POSITIVE_INFINITY,
+    },
+  );
+  if (status === 0) return stdout;
+  const cause = error?.message ?? (stderr.trim().split('\n')[0] || 'it gave no reason');
+  throw new EmsError(signal ?? EXIT.failure, `git failed in ${cwd}: ${cause}`, 'Check that "git status" works there.');
+}
+
+export function tryGit(cwd: string, args: readonly string[]): string | undefined {
+  try {
+    return git(cwd, args);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Splits the output of a command that was given `-z`. */
+export function names(output: string | undefined): string[] {
+  return output?.split('\0').slice(0, -1) ?? [];
+}
+
+export function trackedFiles(root: string): TrackedFile[] {
+  return names(git(root, ['ls-files', '-z', '-v', '--stage'])).map((line) => {
+    const tab = line.indexOf('\t');
+    const [entry, path] = [line.slice(2, tab), line.slice(tab + 1)];
+    return { path, entry, isSubmodule: entry.startsWith('160000'), isCheckedByGit: line.startsWith('H') };
+  });
+}
+
+/** The files below a directory that git neither tracks nor ignores, relative to it. */
+export function untrackedFiles(dir: string): string[] {
+  return repositoryOf(dir) ? names(tryGit(dir, ['ls-files', '-z', '--others', '--exclude-standard'])) : [];
+}
+
+/** Whether a file lies in a repository that does not track it, so that Nix cannot see it. */
+export function isHiddenFromNix(dir: string, file: string): boolean {
+  return (
+    repositoryOf(dir) !== undefined &&
+    statOf(join(dir, file)) !== undefined &&
+    tryGit(dir, ['ls-files', '--', file]) === ''
+  );
+}

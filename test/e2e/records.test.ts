@@ -1,0 +1,191 @@
+import { lstatSync } from 'node:fs';
+import { expect } from 'vitest';
+import { expectFailure, spyOnNix, test } from '../support/fixtures.js';
+import { EMS } from '../support/host.js';
+
+const RICH = `lisp = mkShell {
+  packages = [ sbcl ];
+  ODD = "it's\\n\\"é\\" $HOME\\nexport NIX_BUILD_TOP=x";
+  shellHook = ''
+    echo hook speaks
+    export FROM_CALLER="saw $SECRET" ARGS=$# PATH=$PWD/bin:$PATH
+    unset DROPPED
+    greet() { echo hi; }; export -f greet
+  '';
+};`;
+const DUMP = ['node', '-p', 'JSON.stringify(process.env)'];
+const DELIBERATE = ['SHELL', 'TMPDIR', 'TMP', 'TEMP', 'TEMPDIR', 'NIX_BUILD_TOP', 'EMS_ACTIVE', 'NIX_CONFIG', 'OLDPWD'];
+
+const cached = (world, pattern) => world.tree('.cache/ems').filter((path) => pattern.test(path));
+
+test('a warm launch starts no Nix and says nothing', ({ world }) => {
+  const calls = spyOnNix(world.addFlake());
+  expect(world.ems(['sv']).stderr).toMatch(/^ems: asking Nix for the shell "lisp": it has not been recorded yet\n/);
+  expect(calls()).toContainEqual(expect.stringMatching(/^print-dev-env \.#lisp --profile /));
+  for (const args of [['sv'], ['x', 'sbcl', '--version'], ['sh', '-c', 'sbcl --version']]) {
+    expect(world.ems(args)).toMatchObject({ status: 0, stdout: expect.stringMatching(/^SBCL/), stderr: '' });
+  }
+  expect(calls()).toEqual([]);
+  expect(world.git(['status', '--porcelain', '--ignored'])).toBe('');
+});
+
+test('the environment is that of nix develop, but for the documented differences', ({ world }) => {
+  world.addFlake({ shells: RICH });
+  const comparable = (json) =>
+    Object.entries(JSON.parse(json))
+      .filter(([name]) => !DELIBERATE.includes(name))
+      .sort();
+  for (const SECRET of ['cold', 'warm']) {
+    const options = { cwd: world.flake, env: { SECRET, DROPPED: '1', XDG_DATA_DIRS: `/${SECRET}` } };
+    const ours = world.must(EMS, ['x', ...DUMP], options);
+    const nixs = world.must('nix', ['develop', '.#lisp', '-c', ...DUMP], options).replace('hook speaks\n', '');
+    expect(comparable(ours)).toEqual(comparable(nixs));
+    expect(JSON.parse(ours).FROM_CALLER).toBe(`saw ${SECRET}`);
+  }
+});
+
+test('SHELL and TMPDIR stay the caller’s, the hook speaks on stderr, and no folder is left', ({ world }) => {
+  world.addFlake({ shells: RICH }).ems(['sv']);
+  const before = world.tree(world.env.TMPDIR);
+  const { stdout, stderr } = world.ems(['x', ...DUMP], { env: { SHELL: '/my/zsh' } });
+  const env = JSON.parse(stdout);
+  expect([env.SHELL, env.TMPDIR, env.TMP, env.EMS_ACTIVE]).toEqual(['/my/zsh', world.env.TMPDIR, undefined, 'lisp']);
+  expect(stderr).toBe('hook speaks\n');
+  expect(world.tree(world.env.TMPDIR)).toEqual(before);
+  expect(before.join()).not.toContain('nix-shell');
+});
+
+test('the hook may set SHELL and TMPDIR, and may be strict', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { shellHook = "set -eu -- a; export SHELL=/a TMPDIR=/b"; };' });
+  expect(world.ems(['x', 'sh', '-c', 'echo $SHELL $TMPDIR']).stdout).toBe('/a /b\n');
+});
+
+test('records are private and hold nothing of the caller’s', ({ world }) => {
+  world.addFlake({ shells: RICH }).ems(['sv'], { env: { SECRET: 'hunter2', NIX_CONFIG: 'access-tokens = a=hunter2' } });
+  const entries = cached(world, /./).filter((path) => !lstatSync(path).isSymbolicLink());
+  expect(entries.filter((path) => lstatSync(path).mode & 0o077)).toEqual([]);
+  const contents = entries
+    .filter((path) => lstatSync(path).isFile())
+    .map((path) => world.read(path))
+    .join();
+  expect(contents).toContain('saw $SECRET');
+  expect(contents).not.toContain('hunter2');
+});
+
+test('-v says whether the record is used, and a dry run changes nothing', ({ world }) => {
+  world.addFlake().ems(['sv']);
+  const line = `cd ${world.flake} && nix develop '.#lisp' -c sbcl --version\n`;
+  const before = world.tree('.cache/ems');
+  expect(world.ems(['-vn', 'sv'])).toMatchObject({
+    stdout: line,
+    stderr: expect.stringContaining('Using the record of 2'),
+  });
+  world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
+  expect(world.ems(['-vn', 'sv']).stderr).toContain('Not using a record: shell.nix changed');
+  expect(world.tree('.cache/ems')).toEqual(before);
+});
+
+test('--refresh records anew, and --no-cache and cache: false record nothing', ({ world }) => {
+  const calls = spyOnNix(world.addFlake());
+  world.ems(['sv', '--no-cache']);
+  world.configure('cache: false');
+  world.ems(['sv']);
+  expect(calls()).toEqual(Array(2).fill('develop .#lisp -c sbcl --version'));
+  expect(world.exists('.cache/ems')).toBe(false);
+  for (const _ of [1, 2]) expect(world.ems(['sv', '--refresh']).stderr).toContain('asking Nix');
+  expectFailure(world.ems(['--no-cache', 'sv', '--refresh']), 64, '--refresh and --no-cache contradict');
+});
+
+test('a shell with structured attributes goes through nix develop', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' });
+  const result = world.ems(['sv']);
+  expect(result.stderr).toContain('using plain "nix develop" for the shell "lisp": it has structured attributes');
+  expect(result.stdout).toMatch(/^SBCL/);
+});
+
+test.for([
+  ['output of an unknown form', 'if [ $1 = print-dev-env ]; then "$real" "$@"; echo "echo more"; exit; fi'],
+  [
+    'a cache that breaks under Nix',
+    'if [ $1 = print-dev-env ]; then rm -r ~/.cache/ems/flakes/*/shells; : >"$(echo ~/.cache/ems/flakes/*)/shells"; fi',
+  ],
+])('with %s, it goes through nix develop', ([, fault], { world }) => {
+  const calls = spyOnNix(world.addFlake(), fault);
+  expect(world.ems(['sv'])).toMatchObject({ status: 0, stdout: expect.stringMatching(/^SBCL/) });
+  expect(calls().at(-1)).toBe('develop .#lisp -c sbcl --version');
+});
+
+test('with a cache that cannot be written, it goes through nix develop', ({ world }) => {
+  world.addFlake().write('.cache/ems', 'a file in the way');
+  expect(world.ems(['sv'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('the cache cannot be written'),
+  });
+});
+
+test('a flake without nixpkgs starts under its builder', ({ world }) => {
+  world
+    .addFlake({ lock: false })
+    .write('myflake/flake.nix', world.read('myflake/flake.nix').replaceAll(/(?<!\/)nixpkgs/g, 'base'));
+  world.ems(['sv']);
+  expect(world.ems(['sv'])).toMatchObject({ stdout: expect.stringMatching(/^SBCL/), stderr: '' });
+});
+
+test.for([
+  ['record.json', '{'],
+  ['record.json', '{"version": 1}'],
+  ['.sh', 'exit 0'],
+])('a damaged %s is made again', ([name, content], { world }) => {
+  world.addFlake().ems(['sv']);
+  world.write(cached(world, new RegExp(`${name}$`))[0], content);
+  expect(world.ems(['sv'])).toMatchObject({
+    stdout: expect.stringMatching(/^SBCL/),
+    stderr: expect.stringContaining('damaged'),
+  });
+});
+
+test('a record whose store paths are gone is made again', ({ world }) => {
+  world.addFlake().ems(['sv']);
+  for (const link of cached(world, /\/(profile|root)[^/]*$/)) world.remove(link);
+  world.collectGarbage();
+  expect(world.ems(['sv'])).toMatchObject({
+    stdout: expect.stringMatching(/^SBCL/),
+    stderr: expect.stringContaining('are gone'),
+  });
+});
+
+test('superseded records do not pile up', ({ world }) => {
+  world.addFlake();
+  const rounds = [1, 2, 3].map((round) => {
+    world.setShells(`lisp = mkShell { ROUND = ${round}; };`);
+    const env = world.ems(['x', 'printenv', 'NIX_GCROOT']).stdout.trim();
+    return { env, files: cached(world, /(?<!shortcut.json)$/).length };
+  });
+  world.collectGarbage();
+  expect(rounds.map(({ env }) => world.exists(env))).toEqual([false, false, true]);
+  expect(rounds[2].files).toBe(rounds[1].files);
+});
+
+test('clean drops this flake’s records and roots, and --all every flake’s', ({ world }) => {
+  world.addFlake().addFlake({ dir: world.path('other'), shells: 'lisp = mkShell { };' });
+  const roots = ['~/myflake', '~/other'].map((dir) =>
+    world.ems(['--flake', dir, 'x', 'printenv', 'NIX_GCROOT']).stdout.trim(),
+  );
+  const survivors = (args) => {
+    expect(world.ems(args).status).toBe(0);
+    world.collectGarbage();
+    return roots.map((root) => world.exists(root));
+  };
+  expect(survivors(['clean', '--all', '-n'])).toEqual([true, true]);
+  expect(survivors(['clean'])).toEqual([false, true]);
+  expect(survivors(['clean', '--all'])).toEqual([false, false]);
+});
+
+test('as git’s editor, ems is not misled by git’s variables', ({ world }) => {
+  world.addFlake().configure(`commands: { edit: 'sbcl --version >' }`);
+  world.commit(world.cwd);
+  const env = { EDITOR: world.link(EMS, 'ems-edit'), TERM: 'xterm', GIT_DIR: `${world.cwd}/.git` };
+  world.must('git', ['commit', '-a', '--allow-empty'], { env });
+  expect(world.git(['log', '-1', '--format=%s'], world.cwd)).toMatch(/^SBCL/);
+  expect(world.ems(['sv']).stderr).toBe('');
+});

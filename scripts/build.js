@@ -1,8 +1,10 @@
 // Bundles src/ into dist/. It calls esbuild as a program, so that the Nix package can use nixpkgs' own.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { setFlagsFromString } from 'node:v8';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 process.env.PATH = [join(process.cwd(), 'node_modules/.bin'), process.env.PATH].join(delimiter);
@@ -16,9 +18,8 @@ for (const name of ON_DEMAND) {
   // cosmiconfig can load TypeScript configs; ems does not offer them.
   bundle(`dist/vendor/${name}.cjs`, ['--external:typescript', '--minify'], `export * from '${name}';`);
 }
-bundle('dist/ems.cjs', [
+bundle('dist/main.cjs', [
   'src/main.ts',
-  '--banner:js=#!/usr/bin/env node',
   '--minify-syntax',
   '--minify-whitespace',
   // Node's ES module loader is slow to start, so import() becomes require().
@@ -26,7 +27,10 @@ bundle('dist/ems.cjs', [
   '--external:./vendor/*',
   ...ON_DEMAND.map((name) => `--alias:${name}=./vendor/${name}.cjs`),
 ]);
+bundle('dist/ems.cjs', ['src/bin.ts', '--banner:js=#!/usr/bin/env node']);
 chmodSync('dist/ems.cjs', 0o755);
+// Not cosmiconfig: it calls import(), which only Node's own loader provides.
+saveBytecode(['dist/main.cjs', 'dist/vendor/execa.cjs', 'dist/vendor/js-yaml.cjs', 'dist/vendor/jsonc-parser.cjs']);
 writeFileSync('dist/LICENSES.txt', [...bundled].sort().map(licenceOf).join('\n\n'));
 
 function bundle(outfile, args, input) {
@@ -38,6 +42,19 @@ function bundle(outfile, args, input) {
     if (dir) bundled.add(dir);
   }
   rmSync('dist/meta.json');
+}
+
+function saveBytecode(files) {
+  bundle('dist/bundle.cjs', ['src/system/bundle.ts']);
+  const { bytecodePath, compile } = createRequire(import.meta.url)('../dist/bundle.cjs');
+  rmSync('dist/bundle.cjs');
+  for (const file of files) {
+    // V8 would compile a function only at its first call, and it refuses bytecode that was saved under other flags.
+    setFlagsFromString('--no-lazy');
+    const script = compile(file);
+    setFlagsFromString('--lazy');
+    writeFileSync(bytecodePath(file), script.createCachedData());
+  }
 }
 
 function licenceOf(dir) {

@@ -1,6 +1,6 @@
 import { cac } from 'cac';
 import { description, version } from '../../package.json';
-import { columns, printable } from '../system/output.ts';
+import { columns, print, printable } from '../system/output.ts';
 import { GLOBAL_OPTIONS, signature } from './options.ts';
 import type { CommandSpec } from './table.ts';
 
@@ -24,6 +24,8 @@ export function printHelp(table: readonly CommandSpec[], spec?: CommandSpec): vo
     [heading(spec), ...sections.slice(1, 2), ...(spec ? aliases(spec) : [commands(table)]), ...sections.slice(2)].map(
       tidy,
     );
+  // cac prints with console.info, whose stream takes longer to set up than all the rest.
+  console.info = print;
   command.outputHelp();
 }
 

@@ -35,7 +35,7 @@ async function load(options: Options, untrusted: Untrusted): Promise<Settings> {
     );
   }
   for (const [key, { value, origin }] of Object.entries(settings.values)) {
-    verbose(`Setting ${key}: ${typeof value === 'string' ? value : JSON.stringify(value)} (from ${origin})`, 2);
+    verbose(() => `Setting ${key}: ${typeof value === 'string' ? value : JSON.stringify(value)} (from ${origin})`, 2);
   }
   return settings;
 }

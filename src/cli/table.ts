@@ -1,7 +1,6 @@
 import type { Context } from '../commands/context.ts';
 import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
 import { configError, type Exit } from '../system/errors.ts';
-import { shellLine } from '../system/plan.ts';
 import { type OptionSpec, START_OPTIONS } from './options.ts';
 
 /** One declaration yields dispatch, help, completions and the manual. */
@@ -136,7 +135,7 @@ function launcherCommand(launcher: Launcher): CommandSpec {
     usage: takesArgs ? '[args...]' : '',
     passesOn: takesArgs,
     description,
-    details: `Runs "${typeof run === 'string' ? run.trim() : shellLine(run)}" in ${place}.`,
+    details: `Runs "${[run].flat().join(' ').trim()}" in ${place}.`,
     options: START_OPTIONS,
     examples: builtIn && takesArgs ? [call, `${call} -nw notes.org`, `${call} -- -d :1`] : [call],
     origin: builtIn ? undefined : launcher.origin,

@@ -22,12 +22,12 @@ export async function startInShell(context: Context, start: Start, launcher?: La
 
   const reason = whyPlain(settings, target, refresh);
   if (reason) {
-    if (dryRun || !settings.values.cache.value) verbose(`Not using a record: ${reason}`);
+    if (dryRun || !settings.values.cache.value) verbose(() => `Not using a record: ${reason}`);
     else say(`using plain "nix develop" for the shell "${target.shell}": ${reason}`);
     return plain();
   }
   const found: Freshness = refresh ? { stale: '--refresh was given' } : await checkRecord(target, dryRun);
-  verbose(
+  verbose(() =>
     found.stale === undefined
       ? `Using the record of ${formatDate(found.record.date)}`
       : `Not using a record: ${found.stale}`,

@@ -18,8 +18,8 @@ const ENDING =
 export function buildShell(
   target: Target,
   profile: string,
-  flake = '.',
-  extra: readonly string[] = [],
+  flake: string,
+  extra: readonly string[],
 ): Promise<Captured> {
   return capture(nixPlan(target, 'flake', ['print-dev-env', `${flake}#${target.shell}`, '--profile', profile], extra));
 }

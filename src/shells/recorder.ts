@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { buildShell, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
-import { listInputs, rootInputsAndBash } from '../nix/roots.ts';
+import { readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
+import { buildAndRoot } from '../nix/roots.ts';
 import { codeOf, type Exit, messageOf } from '../system/errors.ts';
-import { makePrivateDir, remove, statOf, writePrivate } from '../system/files.ts';
+import { remove, statOf, writePrivate } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
 import { say, trace, warn } from '../system/output.ts';
 import { keyOf, which } from '../system/paths.ts';
@@ -40,7 +40,6 @@ async function inNewDir(target: Target, previous: Snapshot | undefined): Promise
   const id = `${Date.now()}-${process.pid}`;
   let outcome: Outcome | undefined;
   try {
-    makePrivateDir(recordDir(target, id));
     outcome = await evaluate(target, id, snapshotOrDoubt(target, previous), 1);
     return outcome;
   } finally {
@@ -51,7 +50,7 @@ async function inNewDir(target: Target, previous: Snapshot | undefined): Promise
 async function evaluate(target: Target, id: string, before: Snapshot | string, retries: number): Promise<Outcome> {
   const dir = recordDir(target, id);
   const conditions = conditionsOf(target);
-  const built = await buildShell(target, join(dir, 'profile'));
+  const { built, inputs, bash: interactive } = await buildAndRoot(target, dir);
   if (built.exit !== 0) {
     // This throws if the fault was our cache's rather than the flake's.
     writePrivate(join(dir, 'probe'), 'probe');
@@ -62,19 +61,17 @@ async function evaluate(target: Target, id: string, before: Snapshot | string, r
   if (!env || body === undefined) return { unrecordable: "Nix's output is not of a form that ems knows" };
   if (env.hasStructuredAttrs) return { unrecordable: 'it has structured attributes' };
 
-  const inputs = await listInputs(target);
   const after = typeof before === 'string' ? before : snapshotOrDoubt(target, before);
   const moved = typeof before !== 'string' && typeof after !== 'string' && wasTouched(before, after);
   if (moved && retries > 0) {
     // Often it was Nix itself, writing the lock.
     trace('cache', 'the flake changed while Nix was evaluating it: asking again');
     remove(dir);
-    makePrivateDir(dir);
     return evaluate(target, id, after, retries - 1);
   }
 
   const { PATH: path = '', builder = '' } = env.variables;
-  const bash = (await rootInputsAndBash(target, dir, inputs)) ?? which(builder);
+  const bash = interactive ?? which(builder);
   if (!bash) return { unrecordable: 'it has no bash to start under' };
   if (typeof after !== 'string') writeSnapshot(target, id, after);
   const doubts = [

@@ -48,8 +48,9 @@ export function warn(message: string, hint?: string): void {
   say(`warning: ${message}`, hint);
 }
 
-export function verbose(message: string, level = 1): void {
-  if (verbosity >= level) write(2, `${printable(message)}\n`);
+/** The message is a function so that an ordinary launch does not pay for wording it. */
+export function verbose(message: () => string, level = 1): void {
+  if (verbosity >= level) write(2, `${printable(message())}\n`);
 }
 
 export function trace(topic: (typeof TOPICS)[number], message: string): void {

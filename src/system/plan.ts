@@ -14,8 +14,8 @@ export interface Plan {
 const NEWLINE = { define: `nl=$(printf '\\n.') && `, use: '"${nl%.}"' };
 
 export function logPlan(plan: Plan): void {
-  verbose(`Changing to directory: ${plan.cwd}`);
-  verbose(`Running command: ${shellLine([plan.program, ...plan.args])}`);
+  verbose(() => `Changing to directory: ${plan.cwd}`);
+  verbose(() => `Running command: ${shellLine([plan.program, ...plan.args])}`);
   if (plan.env?.NIX_CONFIG) trace('nix', 'flakes are enabled by appending to NIX_CONFIG');
 }
 

@@ -1,0 +1,3 @@
+import { loadBundle } from './system/bundle.ts';
+
+loadBundle(__dirname, './main.cjs');

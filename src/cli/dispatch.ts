@@ -2,7 +2,8 @@ import { basename } from 'node:path';
 import { version } from '../../package.json';
 import type { Options } from '../commands/context.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
-import { configureOutput, print } from '../system/output.ts';
+import { configureOutput, copyOutputTo, print } from '../system/output.ts';
+import { expandPath } from '../system/paths.ts';
 import { availableCommands, settingsLoader } from './load.ts';
 import { checkArguments, parse } from './parse.ts';
 import { type CommandSpec, commandTable, FIXED_COMMANDS, findCommand } from './table.ts';
@@ -19,6 +20,7 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   }
   if (options.help || word === undefined) return help(word, options);
 
+  if (options.logFile && !options.dryRun) copyOutputTo(expandPath(options.logFile));
   const settings = settingsLoader(options);
   const spec = findCommand(FIXED_COMMANDS, word) ?? requireCommand(commandTable((await settings()).launchers), word);
   const { args, extra } = parse(argv, spec);

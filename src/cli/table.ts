@@ -24,6 +24,13 @@ export interface CommandSpec {
 
 const JSON_OPTION: OptionSpec = { key: 'json', long: '--json', description: 'Print the result as JSON' };
 
+const LOG_OPTION: OptionSpec = {
+  key: 'logFile',
+  long: '--log-file',
+  value: 'file',
+  description: 'Also append the output to this file',
+};
+
 /** The commands that are not launchers. */
 export const FIXED_COMMANDS: readonly CommandSpec[] = [
   {
@@ -31,9 +38,26 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     aliases: ['u'],
     usage: '[inputs...]',
     takesExtra: true,
-    description: 'Update the flake',
-    options: [{ key: 'noVerify', long: '--no-verify', description: 'Run plain "nix flake update", building nothing' }],
-    examples: ['ems u', 'ems u nixpkgs'],
+    description: 'Update the flake, if its shells still build',
+    details:
+      'Works out the new lock, builds every shell that you use, prints what changed, and only then replaces flake.lock. Words after "--" go to Nix.',
+    options: [
+      {
+        key: 'preview',
+        long: '--preview',
+        description: 'Download, build and print what would change, but keep flake.lock',
+        excludes: ['noVerify', 'commit'],
+      },
+      {
+        key: 'noVerify',
+        long: '--no-verify',
+        description: 'Run plain "nix flake update"; the old lock is still saved',
+      },
+      { key: 'commit', long: '--commit', description: 'Commit flake.lock alone, with the summary as the message' },
+      JSON_OPTION,
+      LOG_OPTION,
+    ],
+    examples: ['ems u', 'ems u nixpkgs --preview', 'ems u --commit --log-file ~/ems.log'],
     load: () => import('../commands/update.ts'),
   },
   {
@@ -43,7 +67,7 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     passesOn: true,
     description: "Show the flake's outputs",
     details: 'Runs "nix flake show" with the arguments given.',
-    options: [],
+    options: [LOG_OPTION],
     examples: ['ems s', 'ems s --json'],
     load: () => import('../commands/show.ts'),
   },
@@ -54,7 +78,7 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     passesOn: true,
     description: 'Run any program in the dev shell',
     details: 'The program starts in your current directory.',
-    options: [...START_OPTIONS],
+    options: [...START_OPTIONS, LOG_OPTION],
     examples: ['ems x sbcl --script build.lisp', 'ems x --shell web hugo server'],
     load: () => import('../commands/exec.ts'),
   },
@@ -68,6 +92,26 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     options: START_OPTIONS,
     examples: ['ems sh', 'ems sh --flake ~/blog#default'],
     load: () => import('../commands/shell.ts'),
+  },
+  {
+    name: 'history',
+    aliases: [],
+    usage: '',
+    description: "List the flake's saved locks",
+    details: 'Each lock that ems has replaced or installed is a numbered generation.',
+    options: [JSON_OPTION],
+    examples: ['ems history', 'ems history --json'],
+    load: () => import('../commands/history.ts'),
+  },
+  {
+    name: 'rollback',
+    aliases: [],
+    usage: '[generation]',
+    description: 'Go back to the previous lock, or to the one named',
+    details: 'The present lock is saved first, so a rollback can be undone.',
+    options: [],
+    examples: ['ems rollback', 'ems rollback 3'],
+    load: () => import('../commands/rollback.ts'),
   },
   {
     name: 'config',

@@ -1,13 +1,15 @@
 import { missingNix } from '../nix/command.ts';
 import { updatePlan } from '../nix/update.ts';
-import { nixVersion } from '../nix/version.ts';
 import type { Exit } from '../system/errors.ts';
-import { type Context, checkedTarget, isTrusted, runOrPrint } from './context.ts';
+import { printPlan } from '../system/plan.ts';
+import { type Context, checkedTarget, isTrusted } from './context.ts';
 
 export async function command(context: Context): Promise<Exit> {
   const settings = await context.settings();
   const target = checkedTarget(context, settings);
-  const ask = context.args.length > 0 && isTrusted(settings) && !missingNix(target);
-  const version = ask ? await nixVersion(target) : undefined;
-  return runOrPrint(context, updatePlan(target, version, { inputs: context.args, extra: context.extra }));
+  const request = { inputs: context.args, extra: context.extra };
+  if (!context.options.dryRun) return (await import('./update-run.ts')).runUpdate(context.options, settings, request);
+  const mayAsk = request.inputs.length > 0 && isTrusted(settings) && !missingNix(target);
+  const version = mayAsk ? await (await import('../nix/version.ts')).nixVersion(target) : undefined;
+  return printPlan(updatePlan(target, version, request));
 }

@@ -25,11 +25,13 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
 }
 
 /** Every shell of the current flake that the settings and launchers use, whether or not a flag overrides it now. */
-export function usedShells({ values, configured, launchers }: Settings): string[] {
+export function usedTargets(settings: Settings): Target[] {
+  const { values, configured, launchers } = settings;
   const dir = values.flake.value;
   const here = launchers.filter((launcher) => (launcher.flake ?? dir) === dir);
   const usual = configured.flake.value === dir ? [configured.shell.value] : [];
-  return [...new Set([values.shell.value, ...usual, ...here.flatMap((launcher) => launcher.shell ?? [])])];
+  const shells = new Set([values.shell.value, ...usual, ...here.flatMap((launcher) => launcher.shell ?? [])]);
+  return [...shells].map((shell) => ({ ...targetFor(settings), shell }));
 }
 
 /** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */

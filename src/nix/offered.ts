@@ -13,13 +13,13 @@ interface Evaluation {
 let system: Promise<string> | undefined;
 
 /** The names of the flake's shells for this system. A flake that does not evaluate has `undefined`. */
-export async function listShells(target: Target, flake = '.'): Promise<{ names: string[] | undefined; error: string }> {
-  const { value, error, isMissing } = await evaluate(
+export async function listShells(target: Target, flake = '.'): Promise<string[] | undefined> {
+  const { value, isMissing } = await evaluate(
     target,
     `${flake}#devShells.${await currentSystem(target)}`,
     'builtins.attrNames',
   );
-  return { names: Array.isArray(value) ? value.map(String) : isMissing ? [] : undefined, error };
+  return Array.isArray(value) ? value.map(String) : isMissing ? [] : undefined;
 }
 
 /** Whether `nix develop` would find nothing under this name, given the `names` of the flake's shells. */

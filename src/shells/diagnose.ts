@@ -8,7 +8,7 @@ import { shellLine } from '../system/plan.ts';
 /** One line of help after Nix has failed, if the cause is one we know. Its error went to the terminal, so we ask anew. */
 export async function diagnose(target: Target): Promise<string | undefined> {
   if (isHiddenFromNix(target.dir, 'flake.nix')) return notAdded(target.dir, 'flake.nix');
-  const { names } = await listShells(target);
+  const names = await listShells(target);
   if (names && (await isMissingShell(target, names))) return noSuchShell(target.shell, names);
   const root = repositoryOf(target.dir);
   const untracked = root ? untrackedFiles(root) : [];

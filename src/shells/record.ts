@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { isObject, listDir, readJson, remove, statOf, writePrivate } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
-import { keyOf, xdgDir } from '../system/paths.ts';
+import { keyOf, realPath, xdgDir } from '../system/paths.ts';
 
 const VERSION = 1;
 
@@ -22,7 +22,6 @@ export interface ShellRecord {
   scriptHash: string;
   /** What has to be in the store for the shell to start. */
   needs: string[];
-  inputs: string[];
   /** The shell's PATH, before its hook has run. */
   path: string;
 }
@@ -51,6 +50,14 @@ export function readRecord(target: Target): ShellRecord | string {
   return record.needs.every((path) => statOf(path)) ? record : 'its store paths are gone';
 }
 
+/** The store paths that a shell's record roots. */
+export function rootedPaths(target: Target): string[] {
+  const record = readRecord(target);
+  if (typeof record === 'string') return [];
+  const links = listDir(recordDir(target, record.id)).filter((name) => /^(profile$|root)/.test(name));
+  return links.map((name) => realPath(recordDir(target, record.id, name)));
+}
+
 /** Makes a record the current one in a single rename, and drops all others. The caller holds the shell's lock. */
 export function publish(
   target: Target,
@@ -69,11 +76,9 @@ export function publish(
 
 function isRecord(value: unknown): value is ShellRecord {
   if (!isObject(value) || value.version !== VERSION || !isObject(value.conditions)) return false;
-  const { id, date, doubt, bash, path, needs, inputs } = value;
-  if (!Array.isArray(needs) || !Array.isArray(inputs) || !needs.includes(bash)) return false;
-  return (
-    [id, date, doubt, path, ...needs, ...inputs].every((it) => typeof it === 'string') && Date.parse(`${date}`) > 0
-  );
+  const { id, date, doubt, bash, path, needs } = value;
+  if (!Array.isArray(needs) || !needs.includes(bash)) return false;
+  return [id, date, doubt, path, ...needs].every((it) => typeof it === 'string') && Date.parse(`${date}`) > 0;
 }
 
 function hasScript(record: ShellRecord): boolean {

@@ -88,7 +88,6 @@ async function evaluate(target: Target, id: string, before: Snapshot | string, r
     doubt: doubts.find(Boolean) || '',
     bash,
     needs: [env.storePath, bash, ...path.split(':').filter((entry) => entry.startsWith('/') && statOf(entry))],
-    inputs: inputs.paths,
     path,
   };
   return { record: publish(target, fields, activationScript(body, env.storePath)) };

@@ -1,6 +1,6 @@
-import { isObject } from '../system/files.ts';
+import { isObject, lstatIfPresent } from '../system/files.ts';
 import { git, names } from '../system/git.ts';
-import { lstatIfPresent, stampOf } from './stamp.ts';
+import { stampOf } from './stamp.ts';
 
 /** The quick way to see that a snapshot still holds: no file is read, and in a small flake no process is started. */
 export interface Shortcut {

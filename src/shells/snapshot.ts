@@ -1,11 +1,11 @@
 import { readFileSync, readlinkSync, type Stats } from 'node:fs';
 import type { Target } from '../nix/command.ts';
-import { isObject, readJson, writePrivate } from '../system/files.ts';
+import { isObject, lstatIfPresent, readJson, writePrivate } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { recordDir } from './record.ts';
 import { type Shortcut, touchedSinceIndexed } from './shortcut.ts';
 import { listSource, type Source } from './source.ts';
-import { isSettled, lstatIfPresent, stampOf } from './stamp.ts';
+import { isSettled, stampOf } from './stamp.ts';
 
 // From here on, starting git costs less than Node's own lstat calls.
 const MANY_FILES = 1000;

@@ -1,11 +1,10 @@
 import { readdirSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { readIfPresent, statOf } from '../system/files.ts';
+import { lstatIfPresent, readIfPresent, statOf } from '../system/files.ts';
 import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
 import { sha256 } from '../system/hash.ts';
 import { isWithin, realPath } from '../system/paths.ts';
-import { lstatIfPresent } from './stamp.ts';
 
 /** The part of a flake's source that a record depends on. */
 export interface Source {

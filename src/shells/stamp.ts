@@ -1,14 +1,4 @@
-import { lstatSync, type Stats } from 'node:fs';
-import { codeOf } from '../system/errors.ts';
-
-export function lstatIfPresent(path: string): Stats | undefined {
-  try {
-    return lstatSync(path, { throwIfNoEntry: false });
-  } catch (error) {
-    if (codeOf(error) === 'ENOTDIR') return undefined;
-    throw error;
-  }
-}
+import type { Stats } from 'node:fs';
 
 /** Changes whenever the file does: its change time, which comes first, cannot be set back. Empty for no file. */
 export function stampOf(stats: Stats | undefined): string {

@@ -1,5 +1,5 @@
-import { writeSync } from 'node:fs';
-import { codeOf, messageOf } from './errors.ts';
+import { openSync, writeSync } from 'node:fs';
+import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
 
 const TOPICS = ['config', 'nix', 'cache'] as const;
 const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
@@ -21,8 +21,16 @@ export function isDebugging(): boolean {
 }
 
 /** From here on, all that is written is also appended to this file. */
-export function copyOutputTo(fd: number): void {
-  logFd = fd;
+export function copyOutputTo(path: string): void {
+  try {
+    logFd = openSync(path, 'a');
+  } catch (error) {
+    throw new EmsError(
+      EXIT.failure,
+      `cannot open the log file: ${messageOf(error)}`,
+      'Give --log-file a path that you can write to.',
+    );
+  }
 }
 
 export function isLogging(): boolean {

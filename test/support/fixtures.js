@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { test as base, expect, vi } from 'vitest';
 import { hostProgram } from './host.js';
 import { World } from './world.js';
@@ -50,6 +51,10 @@ export function gate(world) {
     /** Shell code that waits here, the first time only. */
     code: `if rm '${armed}' 2>/dev/null; then : >'${reached}'; read -r _ <'${fifo}'; fi`,
     reached: () => eventually(() => expect(world.exists(reached)).toBe(true)),
+    arm: () => {
+      rmSync(reached, { force: true });
+      world.write(armed, '');
+    },
     open: () => world.write(fifo, '\n'),
   };
 }

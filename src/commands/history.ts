@@ -1,0 +1,44 @@
+import { flakeFor } from '../config/target.ts';
+import { changedInputs } from '../nix/lockfile.ts';
+import type { Exit } from '../system/errors.ts';
+import { formatDate, paint, print, printable, printJson, say } from '../system/output.ts';
+import { generationOf, listGenerations } from '../updates/history.ts';
+import { readLock } from '../updates/lock-file.ts';
+import { describeInput, describePackage } from '../updates/summary.ts';
+import type { Context } from './context.ts';
+
+export async function command({ options, settings }: Context): Promise<Exit> {
+  const flake = flakeFor(await settings()).value;
+  const generations = listGenerations(flake);
+  const current = generationOf(flake, readLock(flake));
+  const entries = generations.map(({ number, lock, ...notes }) => {
+    const parent = generations.find((it) => it.number === notes.parent);
+    return {
+      generation: number,
+      current: number === current?.number,
+      ...notes,
+      inputs: changedInputs(parent?.lock, lock),
+    };
+  });
+  if (options.json) {
+    printJson({ flake, generations: entries });
+    return 0;
+  }
+  for (const { generation, current: isCurrent, date, source, parent, inputs, shells } of entries) {
+    const heading = `${generation}  ${formatDate(date)}  ${source}${parent === null ? '' : `, after ${parent}`}`;
+    const packages = shells.flatMap(({ name, packages: all }) =>
+      all.filter(({ own }) => own).map((it) => `${name}: ${describePackage(it)}`),
+    );
+    const changes = [...(parent === null ? [] : inputs.map(describeInput)), ...packages];
+    print(
+      [
+        isCurrent ? paint('bold', `* ${heading} (current)`) : `  ${heading}`,
+        ...changes.map((line) => `      ${printable(line)}`),
+      ].join('\n'),
+    );
+  }
+  if (entries.length === 0) say(`${flake} has no history yet; "ems update" starts it`);
+  else if (!current)
+    say('flake.lock is none of these: it was changed outside ems, and is saved before ems replaces it');
+  return 0;
+}

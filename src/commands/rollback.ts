@@ -1,0 +1,43 @@
+import { missingFlake } from '../config/flake-dir.ts';
+import { flakeFor, usedTargets } from '../config/target.ts';
+import { changedInputs } from '../nix/lockfile.ts';
+import type { Exit } from '../system/errors.ts';
+import { print, say } from '../system/output.ts';
+import { shellLine } from '../system/plan.ts';
+import { exclusively } from '../updates/exclusive.ts';
+import { generationOf, generationPath } from '../updates/history.ts';
+import { isSameLock, lockPath, readLock } from '../updates/lock-file.ts';
+import { chooseGeneration, restore } from '../updates/rollback.ts';
+import { describeSummary, PLAIN } from '../updates/summary.ts';
+import type { Context } from './context.ts';
+
+export async function command({ args: [named], options, settings: load }: Context): Promise<Exit> {
+  const settings = await load();
+  const { value: flake, origin } = flakeFor(settings);
+  const problem = missingFlake(flake, origin);
+  if (problem) throw problem;
+  if (options.dryRun) return printRollback(flake, named);
+
+  await exclusively(flake, async () => {
+    const lock = readLock(flake);
+    const generation = chooseGeneration(flake, lock, named);
+    if (isSameLock(lock, generation.lock)) return say(`flake.lock is already generation ${generation.number}`);
+    const previous = await restore(flake, usedTargets(settings), lock, generation);
+    print(describeSummary({ inputs: changedInputs(lock, generation.lock), shells: [] }, PLAIN).join('\n'));
+    say(
+      `flake.lock is now generation ${generation.number}${previous === null ? '' : `; "ems rollback ${previous}" undoes it`}`,
+    );
+  });
+  return 0;
+}
+
+function printRollback(flake: string, named: string | undefined): Exit {
+  const lock = readLock(flake);
+  const { number } = chooseGeneration(flake, lock, named);
+  const unsaved = lock && !generationOf(flake, lock);
+  say(
+    `would go to generation ${number}${unsaved ? ', after saving the present flake.lock, which this line does not do' : ''}`,
+  );
+  print(shellLine(['cp', generationPath(flake, number), lockPath(flake)]));
+  return 0;
+}

@@ -1,0 +1,76 @@
+import { isObject, parseJson } from '../system/files.ts';
+
+/** What an input is pinned to. */
+export interface Pin {
+  /** The commit, if the input has commits. */
+  rev: string | null;
+  narHash: string | null;
+  date: string | null;
+  /** The input that it follows, instead of having a pin of its own. */
+  follows: string | null;
+}
+
+export interface InputChange {
+  /** As Nix names it: `nixpkgs`, or `home-manager/nixpkgs`. */
+  name: string;
+  from: Pin | null;
+  to: Pin | null;
+  compareUrl: string | null;
+}
+
+type Locked = Readonly<Record<string, unknown>>;
+
+/** Every input of a lock by its path, the flake's own first. A lock that cannot be read has none. */
+export function inputsOf(lock: unknown): Map<string, Locked> {
+  const inputs = new Map<string, Locked>();
+  if (!isObject(lock) || !isObject(lock.nodes)) return inputs;
+  const { nodes } = lock;
+  const queue = [{ prefix: '', trail: [String(lock.root)] }];
+  for (const { prefix, trail } of queue) {
+    const node = nodes[trail.at(-1) ?? ''];
+    for (const [name, link] of Object.entries(isObject(node) && isObject(node.inputs) ? node.inputs : {})) {
+      const child = typeof link === 'string' && !trail.includes(link) ? nodes[link] : undefined;
+      if (Array.isArray(link)) inputs.set(prefix + name, { follows: link.join('/') });
+      if (!isObject(child)) continue;
+      inputs.set(prefix + name, isObject(child.locked) ? child.locked : {});
+      queue.push({ prefix: `${prefix}${name}/`, trail: [...trail, String(link)] });
+    }
+  }
+  return inputs;
+}
+
+export function readInputs(lock: Buffer | undefined): Map<string, Locked> {
+  return inputsOf(lock && parseJson(lock));
+}
+
+export function changedInputs(before: Buffer | undefined, after: Buffer | undefined): InputChange[] {
+  const [old, now] = [readInputs(before), readInputs(after)];
+  return [...new Set([...now.keys(), ...old.keys()])].flatMap((name) => {
+    const [from, to] = [old.get(name), now.get(name)];
+    if (JSON.stringify(from) === JSON.stringify(to)) return [];
+    return {
+      name,
+      from: from ? pinOf(from) : null,
+      to: to ? pinOf(to) : null,
+      compareUrl: from && to ? compareUrl(from, to) : null,
+    };
+  });
+}
+
+export function pinOf({ rev, narHash, lastModified, follows }: Locked): Pin {
+  const text = (value: unknown): string | null => (typeof value === 'string' ? value : null);
+  const date = typeof lastModified === 'number' ? new Date(lastModified * 1000).toJSON() : null;
+  return { rev: text(rev), narHash: text(narHash), date, follows: text(follows) };
+}
+
+function compareUrl(from: Locked, to: Locked): string | null {
+  const [old, now] = [gitHubRepository(from), gitHubRepository(to)];
+  const comparable =
+    now !== undefined && old?.toLowerCase() === now.toLowerCase() && from.rev && to.rev && from.rev !== to.rev;
+  return comparable ? `https://${now}/compare/${from.rev}...${to.rev}` : null;
+}
+
+function gitHubRepository({ type, host = 'github.com', owner, repo, url }: Locked): string | undefined {
+  if (type === 'github') return `${host}/${owner}/${repo}`;
+  return /^\w+:\/\/(?:[^@/]+@)?(github\.com\/[^/]+\/[^/]+?)(?:\.git)?$/.exec(String(url))?.[1];
+}

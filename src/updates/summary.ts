@@ -1,0 +1,79 @@
+import type { PackageChange } from '../nix/closure-diff.ts';
+import type { InputChange, Pin } from '../nix/lockfile.ts';
+import type { Colour } from '../system/output.ts';
+
+const SHOWN_DEPENDENCIES = 5;
+
+export interface ShellChange {
+  name: string;
+  /** `built` means that there is no earlier shell to compare it with. */
+  status: 'changed' | 'unchanged' | 'built' | 'skipped';
+  packages: PackageChange[];
+  /** Of the shell and all it depends on, in bytes. */
+  sizeChange: number;
+}
+
+export interface Summary {
+  inputs: InputChange[];
+  shells: ShellChange[];
+}
+
+export interface Style {
+  /** Whether to list every dependency. */
+  unfolded: boolean;
+  paint: (colour: Colour, text: string) => string;
+}
+
+export const PLAIN: Style = { unfolded: false, paint: (_, text) => text };
+
+export function describeSummary({ inputs, shells }: Summary, style: Style): string[] {
+  const changes = inputs.flatMap((input) => [
+    `  ${describeInput(input)}`,
+    ...(input.compareUrl ? [`    ${input.compareUrl}`] : []),
+  ]);
+  const heading = style.paint('bold', 'Inputs') + (inputs.length > 0 ? '' : ': the same pins');
+  return [heading, ...changes, ...shells.flatMap((shell) => describeShell(shell, style))];
+}
+
+export function describeInput({ name, from, to }: InputChange): string {
+  if (from && to) return `${name} ${describePin(from)} → ${describePin(to)}`;
+  return to ? `${name} added, ${describePin(to)}` : `${name} removed`;
+}
+
+export function describePackage({ name, from, to, sizeChange }: PackageChange, { paint }: Style = PLAIN): string {
+  const list = (versions: string[]): string => versions.filter(Boolean).join(', ');
+  const size = sizeChange === 0 ? '' : `(${formatSize(sizeChange)})`;
+  const words = [name];
+  if (from.length > 0 && to.length > 0)
+    words.push(list(from) || 'no version', '→', paint('bold', list(to) || 'no version'));
+  else if (to.length > 0) words.push(list(to), paint('green', 'added'));
+  else if (from.length > 0) words.push(list(from), paint('red', 'removed'));
+  return [...words, size].filter(Boolean).join(' ');
+}
+
+function describeShell({ name, status, packages, sizeChange }: ShellChange, style: Style): string[] {
+  const heading = style.paint('bold', `Shell ${name}`);
+  if (status === 'skipped') return [`${heading}: skipped, the flake does not offer it`];
+  if (status === 'built') return [`${heading}: builds, with no earlier shell to compare`];
+  if (status === 'unchanged') return [`${heading}: unchanged`];
+  if (packages.length === 0) return [`${heading}: rebuilt, with the same versions`];
+  const lines = (own: boolean): string[] =>
+    packages.filter((it) => it.own === own).map((it) => describePackage(it, style));
+  const dependencies = lines(false);
+  const hidden =
+    style.unfolded || dependencies.length <= SHOWN_DEPENDENCIES + 1 ? [] : dependencies.splice(SHOWN_DEPENDENCIES);
+  if (hidden.length > 0) dependencies.push(`… and ${hidden.length} more`);
+  const tail = dependencies.length > 0 ? ['dependencies:', ...dependencies.map((line) => `  ${line}`)] : [];
+  return [`${heading} (${formatSize(sizeChange)})`, ...[...lines(true), ...tail].map((line) => `  ${line}`)];
+}
+
+function describePin({ rev, narHash, date, follows }: Pin): string {
+  if (follows !== null) return `follows "${follows}"`;
+  const id = (rev ?? narHash?.replace(/^\w+-/, ''))?.slice(0, 7);
+  return [date?.slice(0, 10), id].filter(Boolean).join(' ') || 'part of the flake';
+}
+
+function formatSize(bytes: number): string {
+  const power = Math.abs(bytes) >= 2 ** 30 ? 3 : Math.abs(bytes) >= 2 ** 20 ? 2 : 1;
+  return `${bytes < 0 ? '' : '+'}${(bytes / 1024 ** power).toFixed(1)} ${' KMG'[power]}iB`;
+}

@@ -1,0 +1,75 @@
+import { join } from 'node:path';
+import { diffShells } from '../nix/closure-diff.ts';
+import type { Target } from '../nix/command.ts';
+import { type DevEnv, readDevEnv } from '../nix/dev-env.ts';
+import { isMissingShell, listShells } from '../nix/offered.ts';
+import { buildAndRoot } from '../nix/roots.ts';
+import { EmsError, type Exit } from '../system/errors.ts';
+import { say } from '../system/output.ts';
+import { wasInterrupted } from '../system/signals.ts';
+import { rootsDir } from './roots.ts';
+import type { ShellChange } from './summary.ts';
+
+/** One side of an update: a lock, and the name of a flake that has it. */
+export interface Side {
+  lock: Buffer;
+  flake: string;
+}
+
+/** Builds each shell under the new lock, and compares it with the old. It throws if one does not build. */
+export async function verifyShells(
+  targets: readonly Target[],
+  old: Side | undefined,
+  next: Side,
+): Promise<ShellChange[]> {
+  const built = new Map<Target, DevEnv | undefined>();
+  for (const target of targets) {
+    // A shell that the update takes away is a failure, not one to skip.
+    if ((await isMissing(target, next)) && !(old && (await isOffered(target, old)))) {
+      say(`skipping the shell "${target.shell}", which the flake does not offer`);
+      continue;
+    }
+    say(`building the shell "${target.shell}" with the new lock`);
+    const { exit, env } = await build(target, next);
+    if (exit !== 0) throw new EmsError(exit, `the shell "${target.shell}" does not build with the new lock`);
+    built.set(target, env);
+  }
+  const changes: ShellChange[] = [];
+  for (const target of targets) {
+    const change = built.has(target) ? await compare(target, old, built.get(target)) : { status: 'skipped' as const };
+    changes.push({ name: target.shell, packages: [], sizeChange: 0, ...change });
+  }
+  return changes;
+}
+
+/** Building the old shell also roots it, for a rollback. That it fails is no reason not to update. */
+async function compare(
+  target: Target,
+  old: Side | undefined,
+  after: DevEnv | undefined,
+): Promise<Pick<ShellChange, 'status'> & Partial<ShellChange>> {
+  const previous = old && (await build(target, old));
+  if (previous && previous.exit !== 0)
+    say(`the shell "${target.shell}" did not build with the old lock; it does with the new`);
+  const before = previous?.env;
+  if (!before || !after) return { status: 'built' };
+  if (before.storePath === after.storePath) return { status: 'unchanged' };
+  const diff = await diffShells(target, before, after);
+  return diff ? { status: 'changed', ...diff } : { status: 'built' };
+}
+
+async function build(target: Target, { lock, flake }: Side): Promise<{ exit: Exit; env?: DevEnv }> {
+  const dir = rootsDir(target, lock);
+  const { exit } = (await buildAndRoot(target, dir, flake, ['--no-write-lock-file', '--no-warn-dirty'])).built;
+  if (exit !== 0 && (await wasInterrupted())) throw new EmsError(exit, 'interrupted');
+  return { exit, env: exit === 0 ? readDevEnv(join(dir, 'profile')) : undefined };
+}
+
+async function isMissing(target: Target, { flake }: Side): Promise<boolean> {
+  return isMissingShell(target, await listShells(target, flake), flake);
+}
+
+async function isOffered(target: Target, { flake }: Side): Promise<boolean> {
+  const names = await listShells(target, flake);
+  return names !== undefined && !(await isMissingShell(target, names, flake));
+}

@@ -1,0 +1,96 @@
+import { expect } from 'vitest';
+import { expectFailure, test } from '../support/fixtures.js';
+
+const LOCK = 'myflake/flake.lock';
+const history = (world) => JSON.parse(world.ems(['history', '--json']).stdout).generations;
+const sbclOf = (world) => /sbcl-([\d.]+)/.exec(world.ems(['x', 'printenv', 'PATH']).stdout)?.[1];
+const inStore = (world) =>
+  [
+    ...new Set(
+      world
+        .tree(world.env.NIX_STORE_DIR)
+        .join()
+        .match(/sbcl-[\d.]+(?=\/bin)/g),
+    ),
+  ].sort();
+
+function update(world, version, ...args) {
+  world.release({ sbcl: { version } });
+  expect(world.ems(['u', ...args]).status).toBe(0);
+  return world.read(LOCK);
+}
+
+test('history lists the generations, and rollback moves among them', ({ world }) => {
+  const locks = [world.addFlake().read(LOCK), update(world, '3'), update(world, '4')];
+  expect(world.ems(['history']).stdout).toMatch(
+    /^ {2}1 {2}20.*found\n {2}2 .*after 1\n.*nixpkgs .*→.*\n +lisp: sbcl 2.2.9 → 3\n\* 3 .*\(current\)/,
+  );
+  expect(world.ems(['rollback', '-n']).stdout).toMatch(/^cp .*\/2.lock .*myflake\/flake.lock\n$/);
+  expect(world.read(LOCK)).toBe(locks[2]);
+  for (const [args, generation] of [
+    [[], 2],
+    [[], 1],
+    [['3'], 3],
+    [['1'], 1],
+  ]) {
+    expect(world.ems(['rollback', ...args]).status).toBe(0);
+    expect(world.read(LOCK)).toBe(locks[generation - 1]);
+    expect(history(world).filter(({ current }) => current)).toMatchObject([{ generation }]);
+  }
+  expectFailure(world.ems(['rollback']), 1, 'no earlier generation');
+  expectFailure(world.ems(['rollback', '9']), 64, 'no generation "9"');
+
+  // One step back from here is the lock that it replaced, not one that was given up.
+  update(world, '5');
+  world.ems(['rollback']);
+  expect(world.read(LOCK)).toBe(locks[0]);
+});
+
+test('a lock edited by hand is saved first, even if it is not JSON', ({ world }) => {
+  const updated = update(world.addFlake(), '3');
+  world.write(LOCK, '<<<<<<< mine');
+  expect(world.ems(['history']).stderr).toContain('changed outside ems');
+  expect(world.ems(['rollback']).stderr).toContain('now generation 2; "ems rollback 3" undoes it');
+  expect(world.read(LOCK)).toBe(updated);
+  world.ems(['rollback', '3']);
+  expect(world.read(LOCK)).toBe('<<<<<<< mine');
+});
+
+test.for([[], ['--no-verify']].map((args) => ({ args })))(
+  'after update $args, one step back works offline after a collection',
+  ({ args }, { world }) => {
+    update(world.addFlake(), '3');
+    update(world, '4', ...args);
+    expect(sbclOf(world)).toBe('4');
+    world.remove(world.nixpkgs);
+    world.remove('.cache/nix');
+    world.collectGarbage();
+    expect(inStore(world)).toEqual(['sbcl-3', 'sbcl-4']);
+    world.ems(['rollback']);
+    expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: expect.not.stringContaining('building') });
+    expect(sbclOf(world)).toBe('3');
+    world.collectGarbage();
+    world.ems(['rollback', '3']);
+    expect(sbclOf(world)).toBe('4');
+  },
+);
+
+test('clean releases the roots and keeps the locks', ({ world }) => {
+  update(world.addFlake(), '3');
+  world.ems(['clean']);
+  world.collectGarbage();
+  expect(inStore(world)).toEqual([]);
+  world.ems(['rollback']);
+  expect(sbclOf(world)).toBe('2.2.9');
+});
+
+test('damaged notes lose no lock, and a newer format is refused', ({ world }) => {
+  const old = world.addFlake().read(LOCK);
+  update(world, '3');
+  const notes = world.tree('.local/state/ems/history').find((path) => path.endsWith('/1.json'));
+  world.write(notes, '{"version": 2}');
+  expectFailure(world.ems(['history']), 1, 'written by a newer ems');
+  world.write(notes, '{');
+  world.ems(['rollback']);
+  expect(world.read(LOCK)).toBe(old);
+});

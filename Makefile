@@ -3,8 +3,8 @@ export PREFIX DESTDIR
 
 BIN := node_modules/.bin
 MODULES := node_modules/.installed
-GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --log-level=warning --outfile=.cache/generate.cjs \
-	&& node .cache/generate.cjs
+GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --format=esm --packages=external \
+	--log-level=warning --outfile=.cache/generate.mjs && node .cache/generate.mjs
 WORLD_TOOLS := nix git emacs sbcl rlwrap
 
 .PHONY: help build demo test bench lint format generate install clean

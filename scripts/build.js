@@ -1,4 +1,5 @@
 // Bundles src/ into dist/. It calls esbuild as a program, so that the Nix package can use nixpkgs' own.
+// An argument names the Node for the program's first line.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -27,7 +28,7 @@ bundle('dist/main.cjs', [
   '--external:./vendor/*',
   ...ON_DEMAND.map((name) => `--alias:${name}=./vendor/${name}.cjs`),
 ]);
-bundle('dist/ems.cjs', ['src/bin.ts', '--banner:js=#!/usr/bin/env node']);
+bundle('dist/ems.cjs', ['src/bin.ts', `--banner:js=#!${process.argv[2] ?? '/usr/bin/env node'}`]);
 chmodSync('dist/ems.cjs', 0o755);
 // Not cosmiconfig: it calls import(), which only Node's own loader provides.
 saveBytecode(['dist/main.cjs', 'dist/vendor/execa.cjs', 'dist/vendor/js-yaml.cjs', 'dist/vendor/jsonc-parser.cjs']);

@@ -1,10 +1,13 @@
 // Writes the files that are made from the source. With --check, it fails if one of them is out of date.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { toJsonSchema } from '@valibot/to-json-schema';
+import { manPage, markdownManual } from '../src/cli/manual.ts';
 import { configSchema } from '../src/config/schema.ts';
 
 const FILES: Record<string, string> = {
   'config.schema.json': `${JSON.stringify({ title: 'ems config', ...toJsonSchema(configSchema) }, null, 2)}\n`,
+  'docs/commands.md': markdownManual(),
+  'man/ems.1': manPage(),
 };
 
 for (const [path, content] of Object.entries(FILES)) {

@@ -18,4 +18,4 @@ if (!existsSync('node_modules/.bin/esbuild')) {
   const here = ['--global=false', '--location=project', `--prefix=${process.cwd()}`];
   execFileSync('npm', ['ci', ...here, '--include=dev', '--ignore-scripts'], { stdio: 'inherit' });
 }
-await import('./build.js');
+execFileSync(process.execPath, ['scripts/build.js'], { stdio: 'inherit' });

@@ -12,12 +12,14 @@ import { type CommandSpec, commandTable, FIXED_COMMANDS, findCommand } from './t
 export async function dispatch(program: string, words: readonly string[]): Promise<Exit> {
   const linked = /^ems-(.+)$/.exec(basename(program))?.[1];
   const argv = linked === undefined ? words : [linked, ...words];
+  if (argv[0] === '--complete') return (await import('./complete.ts')).complete(argv.slice(1));
   const { word, options } = parse(argv);
   configureOutput(options);
   if (options.version) {
     print(`ems version ${version}`);
     return 0;
   }
+  if (options.bashCompletions) return (await import('./complete.ts')).printWordList(word, options);
   if (options.help || word === undefined) return help(word, options);
 
   if (options.logFile && !options.dryRun) copyOutputTo(expandPath(options.logFile));

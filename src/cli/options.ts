@@ -37,6 +37,7 @@ export const GLOBAL_OPTIONS: readonly OptionSpec[] = [
   { key: 'noCache', long: '--no-cache', description: 'Use plain "nix develop" rather than a recorded shell' },
   { key: 'help', short: '-h', long: '--help', description: 'Show help' },
   { key: 'version', long: '--version', description: 'Print the version of ems' },
+  { key: 'bashCompletions', long: '--bash-completions', description: 'List the commands and options, one a line' },
 ];
 
 /** For every command that starts a program in a shell. */

@@ -15,7 +15,11 @@ type Syntax = Pick<CommandSpec, 'options' | 'passesOn' | 'takesExtra'>;
 
 /** Which launchers exist depends on the config, and so on the options; but all of them read their words alike. */
 const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
-const ALL_OPTIONS = [...GLOBAL_OPTIONS, ...START_OPTIONS, ...FIXED_COMMANDS.flatMap((command) => command.options)];
+export const ALL_OPTIONS: readonly OptionSpec[] = [
+  ...GLOBAL_OPTIONS,
+  ...START_OPTIONS,
+  ...FIXED_COMMANDS.flatMap((command) => command.options),
+];
 
 /**
  * Splits the words into ours and the child's. cac's parser cannot: it turns `1.10` into a number, swallows `false`,

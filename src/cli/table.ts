@@ -13,6 +13,8 @@ export interface CommandSpec {
   passesOn?: boolean;
   /** Whether the words after `--` are kept apart, for Nix. */
   takesExtra?: boolean;
+  /** What Tab offers for its arguments. */
+  completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script';
   description: string;
   details?: string;
   options: readonly OptionSpec[];
@@ -38,6 +40,7 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     aliases: ['u'],
     usage: '[inputs...]',
     takesExtra: true,
+    completes: 'input',
     description: 'Update the flake, if its shells still build',
     details:
       'Works out the new lock, builds every shell that you use, prints what changed, and only then replaces flake.lock. Words after "--" go to Nix.',
@@ -76,6 +79,7 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     aliases: ['x'],
     usage: '<program> [args...]',
     passesOn: true,
+    completes: 'program',
     description: 'Run any program in the dev shell',
     details: 'The program starts in your current directory.',
     options: [...START_OPTIONS, LOG_OPTION],
@@ -87,6 +91,7 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     aliases: ['sh'],
     usage: '[args...]',
     passesOn: true,
+    completes: 'file',
     description: 'Open your own $SHELL in the dev shell',
     details: 'It starts in your current directory, with EMS_ACTIVE set to the name of the dev shell.',
     options: START_OPTIONS,
@@ -107,6 +112,7 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     name: 'rollback',
     aliases: [],
     usage: '[generation]',
+    completes: 'generation',
     description: 'Go back to the previous lock, or to the one named',
     details: 'The present lock is saved first, so a rollback can be undone.',
     options: [],
@@ -117,6 +123,7 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     name: 'config',
     aliases: [],
     usage: '[key]',
+    completes: 'key',
     description: 'Show the settings and where they came from',
     details: 'An untrusted JSON or YAML project file is read and marked, so that you can look first.',
     options: [JSON_OPTION],
@@ -142,6 +149,38 @@ export const FIXED_COMMANDS: readonly CommandSpec[] = [
     options: [{ key: 'all', long: '--all', description: 'Drop those of every flake' }],
     examples: ['ems clean', 'ems clean --all --dry-run'],
     load: () => import('../commands/clean.ts'),
+  },
+  {
+    name: 'init',
+    aliases: [],
+    usage: '[dir]',
+    completes: 'dir',
+    description: 'Write a starter flake with Emacs, SBCL and rlwrap',
+    details: 'It goes in the flake directory unless you name another, and is added to git. Nothing is overwritten.',
+    options: [],
+    examples: ['ems init', 'ems init ~/src/tools'],
+    load: () => import('../commands/init.ts'),
+  },
+  {
+    name: 'doctor',
+    aliases: [],
+    usage: '',
+    description: 'Check Nix, the config, the flake and the records',
+    details: 'It builds and changes nothing, gives a remedy for each finding, and exits 1 if a check fails.',
+    options: [JSON_OPTION],
+    examples: ['ems doctor', 'ems doctor --json'],
+    load: () => import('../commands/doctor.ts'),
+  },
+  {
+    name: 'completions',
+    aliases: [],
+    usage: '<shell>',
+    completes: 'script',
+    description: 'Print the completion script for bash, zsh or fish',
+    details: 'Put the line for your shell in its rc file; in zsh, after compinit.',
+    options: [],
+    examples: ['eval "$(ems completions bash)"', 'source <(ems completions zsh)', 'ems completions fish | source'],
+    load: () => import('../commands/completions.ts'),
   },
 ];
 
@@ -178,6 +217,7 @@ function launcherCommand(launcher: Launcher): CommandSpec {
     aliases,
     usage: takesArgs ? '[args...]' : '',
     passesOn: takesArgs,
+    completes: takesArgs ? 'file' : undefined,
     description,
     details: `Runs "${[run].flat().join(' ').trim()}" in ${place}.`,
     options: START_OPTIONS,

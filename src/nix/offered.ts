@@ -39,10 +39,11 @@ export async function isMissingShell(
   return true;
 }
 
-/** What Nix says when it evaluates the shell without building it. */
-export async function evaluationError(target: Target): Promise<string> {
+/** What Nix says if the shell does not evaluate. It is not built. */
+export async function evaluationError(target: Target): Promise<string | undefined> {
   const place = `.#devShells.${await currentSystem(target)}.${target.shell}`;
-  return (await evaluate(target, place, 'shell: shell.drvPath')).error;
+  const { value, error, isMissing } = await evaluate(target, place, 'shell: shell.drvPath');
+  return value === undefined && !isMissing ? error : undefined;
 }
 
 async function evaluate(target: Target, installable: string, apply: string): Promise<Evaluation> {

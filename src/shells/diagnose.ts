@@ -13,7 +13,7 @@ export async function diagnose(target: Target): Promise<string | undefined> {
   const root = repositoryOf(target.dir);
   const untracked = root ? untrackedFiles(root) : [];
   if (!root || untracked.length === 0) return undefined;
-  const error = stripVTControlCharacters(await evaluationError(target));
+  const error = stripVTControlCharacters((await evaluationError(target)) ?? '');
   // Nix names the file, or the directory whose default.nix it wanted, in the store or in the repository.
   const isNamed = (path: string): boolean =>
     [`-source/${path}'`, `${root}/${path}'`, `'${path}'`].some((form) => error.includes(form));

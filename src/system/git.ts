@@ -29,9 +29,14 @@ export function isRepository(dir: string): boolean {
   return statOf(join(dir, '.git')) !== undefined;
 }
 
-export function git(cwd: string, args: readonly string[], input?: string): string {
+export function requireGit(): string {
   const program = which('git');
   if (!program) throw new EmsError(EXIT.failure, 'git is not on PATH', 'Install git and try again.');
+  return program;
+}
+
+export function git(cwd: string, args: readonly string[], input?: string): string {
+  const program = requireGit();
   const { spawnSync } = process.getBuiltinModule('node:child_process');
   const { status, signal, stdout, stderr, error } = spawnSync(
     program,

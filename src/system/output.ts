@@ -1,7 +1,7 @@
 import { openSync, writeSync } from 'node:fs';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
 
-const TOPICS = ['config', 'nix', 'cache'] as const;
+export const TOPICS = ['config', 'nix', 'cache'] as const;
 const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
 
 type Stream = 1 | 2;

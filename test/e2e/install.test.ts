@@ -31,4 +31,6 @@ test.for(Object.entries(INSTALLERS))('installed from %s, ems runs without the ch
   world.configure('commands: { answer: [emacs, --batch, --eval, (princ (* 6 7))] }');
   const ems = world.path('my prefix/bin/ems');
   expect(world.must(ems, ['answer'])).toBe('42');
+  expect(world.must(ems, ['completions', 'zsh'])).toMatch(/^#compdef ems/);
+  expect(world.run(ems, ['init', 'new']).status).toBe(0);
 });

@@ -78,7 +78,7 @@ describe.each([
     terminal.resize(91, 30);
     await eventually(() => {
       terminal.keys('M-:', '(frame-width)', 'Enter');
-      return expect.poll(terminal.screen).toMatch(/^91 /m);
+      return expect.poll(() => terminal.screen()).toMatch(/^91 /m);
     });
     terminal.keys('C-z');
     await terminal.sees(/Stopped[\s\S]*ready>/);

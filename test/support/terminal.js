@@ -15,7 +15,7 @@ export async function openTerminal(world, shell = ['bash', '--norc']) {
   });
   tmux('set-option', 'remain-on-exit', 'on');
   const terminal = {
-    screen: () => tmux('capture-pane', '-p', '-J'),
+    screen: (...flags) => tmux('capture-pane', '-p', '-J', ...flags),
     keys: (...keys) => tmux('send-keys', ...keys),
     type: (text) => tmux('send-keys', '-l', '--', text),
     enter: (line) => {

@@ -53,8 +53,9 @@
             mkShell = { packages ? [ ], ... }@attrs:
               withStdenv ({ name = "nix-shell"; nativeBuildInputs = packages; } // removeAttrs attrs [ "packages" ]);
 
+            # `exit` keeps bash from becoming the last program, which Nix would kill for closing its output early.
             runCommand = name: attrs: script:
-              withStdenv (removeAttrs attrs [ "meta" ] // { inherit name; args = [ "-ec" ". $stdenv/setup; ${script}" ]; })
+              withStdenv (removeAttrs attrs [ "meta" ] // { inherit name; args = [ "-ec" ". $stdenv/setup; ${script}\nexit" ]; })
               // { meta = attrs.meta or { }; };
 
             lib = self.lib;

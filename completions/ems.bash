@@ -1,0 +1,25 @@
+# bash completion for ems. What ems answers is only ever treated as text.
+_ems() {
+  local current=${COMP_WORDS[COMP_CWORD]} words=() word
+  # bash splits --flake=dir at the "=".
+  for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do [[ $word == = ]] || words+=("$word"); done
+  [[ $current == = ]] && current=
+
+  COMPREPLY=()
+  while IFS=$'\t' read -r word _; do
+    case $word in
+      :files) compopt -o default 2>/dev/null ;;
+      :dirs) compopt -o dirnames 2>/dev/null ;;
+      :programs) while IFS= read -r word; do _ems_offer "$word"; done < <(compgen -c -- "$current") ;;
+      "$current"*) _ems_offer "$word" ;;
+    esac
+  done < <(command ems --complete "${words[@]}" "$current" 2>/dev/null)
+}
+
+_ems_offer() {
+  local quoted
+  printf -v quoted %q "$1"
+  COMPREPLY+=("$quoted")
+}
+
+complete -F _ems ems

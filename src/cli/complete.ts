@@ -1,0 +1,76 @@
+import type { Options } from '../commands/context.ts';
+import type { Settings } from '../config/settings.ts';
+import { usedTargets } from '../config/target.ts';
+import { readInputs } from '../nix/lockfile.ts';
+import { formatDate, print, printable, TOPICS } from '../system/output.ts';
+import { listGenerations } from '../updates/history.ts';
+import { readLock } from '../updates/lock-file.ts';
+import { availableCommands, settingsLoader } from './load.ts';
+import { GLOBAL_OPTIONS, type OptionSpec } from './options.ts';
+import { ALL_OPTIONS, parse } from './parse.ts';
+import { type CommandSpec, findCommand } from './table.ts';
+
+type Offer = readonly [word: string, description?: string];
+type Kind = NonNullable<CommandSpec['completes'] | OptionSpec['value']>;
+
+/** What a kind of word can be. The shell itself completes what starts with a colon. None of this starts Nix. */
+const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => Offer[])>> = {
+  file: [[':files']],
+  dir: [[':dirs']],
+  program: [[':programs']],
+  topic: [...TOPICS, 'all'].map((topic) => [topic]),
+  script: [['bash'], ['zsh'], ['fish']],
+  name: (settings) => usedTargets(settings).map(({ shell }) => [shell]),
+  input: ({ values }) =>
+    [...readInputs(readLock(values.flake.value))].flatMap(([name, pin]): Offer[] => ('follows' in pin ? [] : [[name]])),
+  generation: ({ values }) =>
+    listGenerations(values.flake.value).map(({ number, date, source }) => [
+      `${number}`,
+      `${formatDate(date)} ${source}`,
+    ]),
+  key: ({ values, launchers }) =>
+    [...Object.keys(values), ...launchers.map(({ name }) => `commands.${name}`)].map((key) => [key]),
+};
+
+/** Answers the scripts in completions/: the words so far end with the one to complete, and each line is an offer. */
+export async function complete(words: readonly string[]): Promise<0> {
+  const offers = await offersFor(words.slice(0, -1), words.at(-1) ?? '');
+  for (const [word, description = ''] of offers) {
+    if (!/\p{Cc}/u.test(word)) print(word.startsWith(':') ? word : `${word}\t${printable(description)}`);
+  }
+  return 0;
+}
+
+/** The list of the original ems: each command followed by its aliases, then the options. */
+export async function printWordList(word: string | undefined, options: Options): Promise<0> {
+  const table = await availableCommands(options);
+  const spec = findCommand(table, word);
+  const commands = spec ? [] : table.flatMap(({ name, aliases }) => [name, ...aliases]);
+  const flags = [...GLOBAL_OPTIONS, ...(spec?.options ?? [])].flatMap(({ short, long, value }) => [
+    ...(short ? [short] : []),
+    value ? `${long}=` : long,
+  ]);
+  print([...commands, ...flags].join('\n'));
+  return 0;
+}
+
+async function offersFor(before: readonly string[], current: string): Promise<readonly Offer[]> {
+  const pending = ALL_OPTIONS.find(
+    ({ short, long, value }) => value && [short ?? long, long].includes(before.at(-1) ?? ''),
+  );
+  const { word, options, args } = parse(pending ? before.slice(0, -1) : before);
+  const table = await availableCommands(options);
+  const spec = findCommand(table, word);
+  const isOurs = !before.includes('--') && !(spec?.passesOn && args.length > 0);
+  const offersOf = async (kind: Kind | undefined): Promise<readonly Offer[]> => {
+    const offers = kind ? OFFERS[kind] : [];
+    return typeof offers === 'function' ? offers(await settingsLoader(options)('skip')) : offers;
+  };
+  if (isOurs && pending) return offersOf(pending.value);
+  if (isOurs && current.startsWith('-'))
+    return [...GLOBAL_OPTIONS, ...(spec?.options ?? [])].map(({ long, description }) => [long, description]);
+  if (word === undefined)
+    return table.flatMap(({ name, aliases, description }) => [name, ...aliases].map((it): Offer => [it, description]));
+  if (args.length > 0 && !spec?.usage.endsWith('...]')) return [];
+  return offersOf(spec?.completes === 'program' && args.length > 0 ? 'file' : spec?.completes);
+}

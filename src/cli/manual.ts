@@ -1,0 +1,101 @@
+import { description, version } from '../../package.json';
+import { GLOBAL_OPTIONS, type OptionSpec, signature } from './options.ts';
+import { type CommandSpec, commandTable } from './table.ts';
+
+type Pairs = readonly (readonly [term: string, meaning: string])[];
+
+const SYNOPSIS = 'ems [options] <command> [args...]';
+const OPTION_RULE =
+  'Options count before the command and directly after it. For a command that starts a program, everything from "--" ' +
+  'or from the first word that is not an option of ems reaches that program unchanged. Started through a link named ' +
+  '"ems-<command>", ems acts as that command.';
+
+const REFERENCE: Readonly<Record<string, Pairs>> = {
+  Environment: [
+    ['EMS_FLAKE', 'As --flake.'],
+    ['EMS_SHELL', 'As --shell.'],
+    ['EMS_CONFIG', 'As --config.'],
+    ['EMS_NIX', 'The Nix program.'],
+    ['EMS_ACTIVE', 'Set by ems, for the programs it starts, to the name of the dev shell.'],
+    ['NO_COLOR', 'Turns off the colour that ems uses on a terminal.'],
+  ],
+  Files: [
+    ['$XDG_CONFIG_HOME/ems/config.yaml', 'Your config; also .json, .yml, .js, .cjs and .mjs, or else ~/.emsrc.'],
+    ['$XDG_CACHE_HOME/ems', 'Recorded shells and GC roots.'],
+    ['$XDG_STATE_HOME/ems', 'The trust list and the update history.'],
+  ],
+  'Exit status': [
+    ['any', "The program's, or Nix's. If it dies of a signal, so does ems."],
+    ['64', 'An unknown command, option, input or generation, or other wrong usage.'],
+    ['78', 'A bad or untrusted config, or a missing flake.'],
+    ['127', 'No Nix, or the program is not in the shell.'],
+    ['1', 'Any other failure of ems.'],
+  ],
+};
+
+/** docs/commands.md */
+export function markdownManual(): string {
+  const prose = (text: string): string =>
+    text.replace(/"([^"]+)"/g, '`$1`').replace(/(?<!`[^` ]*)<\w+>(#<\w+>)?/g, '`$&`');
+  const table = (head: string, pairs: Pairs): string[] =>
+    pairs.length > 0
+      ? [
+          [
+            `| ${head} | meaning |`,
+            '|---|---|',
+            ...pairs.map(([term, meaning]) => `| \`${term}\` | ${prose(meaning)} |`),
+          ].join('\n'),
+        ]
+      : [];
+  const commands = commandTable().flatMap((spec) => [
+    `### \`${usageOf(spec)}\``,
+    prose(textOf(spec)),
+    ...table('option', optionPairs(spec.options)),
+    ['```sh', ...spec.examples, '```'].join('\n'),
+  ]);
+  const blocks = [
+    '# Commands',
+    '<!-- Made by "make generate" from src/cli/. -->',
+    `\`${SYNOPSIS}\``,
+    prose(OPTION_RULE),
+    ...table('option', optionPairs(GLOBAL_OPTIONS)),
+    '## Each command',
+    ...commands,
+    ...Object.entries(REFERENCE).flatMap(([title, pairs]) => [`## ${title}`, ...table('name', pairs)]),
+  ];
+  return `${blocks.join('\n\n')}\n`;
+}
+
+/** man/ems.1 */
+export function manPage(): string {
+  const roff = (text: string): string =>
+    `\\&${text.replaceAll('\\', '\\e').replaceAll('-', '\\-').replaceAll('~', '\\(ti')}`;
+  const list = (pairs: Pairs): string[] =>
+    pairs.flatMap(([term, meaning]) => ['.TP', `\\fB${roff(term)}\\fR`, roff(meaning)]);
+  const commands = commandTable().flatMap((spec) => [
+    `.SS ${roff(usageOf(spec))}`,
+    roff(textOf(spec)),
+    ...list(optionPairs(spec.options)),
+    ...['.PP', '.RS', '.nf', ...spec.examples.map((example) => roff(`$ ${example}`)), '.fi', '.RE'],
+  ]);
+  const lines = [
+    '.\\" Made by "make generate" from src/cli/.',
+    `.TH EMS 1 "" "ems ${version}" "User Commands"`,
+    ...['.nh', '.ad l', '.SH NAME', `ems \\- ${description}`, '.SH SYNOPSIS', roff(SYNOPSIS)],
+    ...['.SH OPTIONS', roff(OPTION_RULE), ...list(optionPairs(GLOBAL_OPTIONS)), '.SH COMMANDS', ...commands],
+    ...Object.entries(REFERENCE).flatMap(([title, pairs]) => [`.SH ${title.toUpperCase()}`, ...list(pairs)]),
+  ];
+  return `${lines.join('\n')}\n`;
+}
+
+function usageOf({ name, usage }: CommandSpec): string {
+  return `ems ${name} ${usage}`.trimEnd();
+}
+
+function textOf({ description: summary, details, aliases }: CommandSpec): string {
+  return [`${summary}.`, details, aliases.length > 0 && `Alias: "${aliases.join('", "')}".`].filter(Boolean).join(' ');
+}
+
+function optionPairs(options: readonly OptionSpec[]): Pairs {
+  return options.map((option) => [signature(option), `${option.description}.`]);
+}

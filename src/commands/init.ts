@@ -1,0 +1,57 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Settings } from '../config/settings.ts';
+import { EmsError, EXIT, type Exit } from '../system/errors.ts';
+import { lstatIfPresent, statOf } from '../system/files.ts';
+import { git, repositoryOf, requireGit } from '../system/git.ts';
+import { print, say } from '../system/output.ts';
+import { ancestors, expandPath, packageFile, realPath } from '../system/paths.ts';
+import { shellLine } from '../system/plan.ts';
+import type { Context } from './context.ts';
+
+const ADD = ['add', '--force', 'flake.nix'];
+
+export async function command({ args: [named], options, settings: load }: Context): Promise<Exit> {
+  const settings = await load();
+  const dir = named === undefined ? settings.values.flake.value : realPath(expandPath(named));
+  const [template, file] = [packageFile('templates/default/flake.nix'), join(dir, 'flake.nix')];
+  const existing = ancestors(dir).find((path) => statOf(path)) ?? '/';
+  const obstacle = statOf(existing)?.isDirectory() ? lstatIfPresent(file) && file : existing;
+  if (obstacle) {
+    throw new EmsError(
+      EXIT.failure,
+      `${obstacle} exists already, and init never overwrites`,
+      'Name another directory: ems init <dir>',
+    );
+  }
+  const gitCalls = repositoryOf(realPath(existing)) ? [ADD] : [['init', '--quiet'], ADD];
+  if (options.dryRun) {
+    const copy = [
+      ['mkdir', '-p', dir],
+      ['cd', dir],
+      ['cp', template, '.'],
+      ['chmod', 'u+w', 'flake.nix'],
+    ];
+    print(shellLine(...copy, ...gitCalls.map((args) => ['git', ...args])));
+    return 0;
+  }
+  requireGit();
+  mkdirSync(dir, { recursive: true });
+  writeFileSync(file, readFileSync(template), { flag: 'wx' });
+  for (const args of gitCalls) git(dir, args);
+  say(
+    `wrote ${file} and added it to git`,
+    `Next, start Emacs (the first time, Nix downloads it): ${nextCommand(settings, dir)}`,
+  );
+  return 0;
+}
+
+function nextCommand({ values: { flake, shell } }: Settings, dir: string): string {
+  const isUsual = (origin: string): boolean => !origin.startsWith('--');
+  return shellLine([
+    'ems',
+    ...(flake.value === dir && isUsual(flake.origin) ? [] : ['--flake', dir]),
+    ...(shell.value === 'lisp' && isUsual(shell.origin) ? [] : ['--shell', 'lisp']),
+    'r',
+  ]);
+}

@@ -1,0 +1,60 @@
+import { pinOf, readInputs } from '../nix/lockfile.ts';
+import { gitAdd } from '../shells/diagnose.ts';
+import { isObject, parseJson } from '../system/files.ts';
+import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
+import { readLock } from '../updates/lock-file.ts';
+import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
+
+const OLD_AFTER_DAYS = 90;
+const SHOWN_FILES = 5;
+
+export function examineGit(dir: string): Finding {
+  if (!repositoryOf(dir)) return ok('git', 'not in a repository, so Nix sees every file');
+  if (tryGit(dir, ['rev-parse', '--git-dir']) === undefined) {
+    return warning(
+      'git',
+      `git cannot read ${dir}, so each launch has to ask Nix`,
+      'Install git, and check that "git status" works there.',
+    );
+  }
+  if (isHiddenFromNix(dir, 'flake.nix'))
+    return failure('git', 'flake.nix is not added to git', gitAdd(dir, ['flake.nix']));
+  // Nix files first: they are the likeliest to be missed.
+  const files = untrackedFiles(dir).toSorted((a, b) => Number(b.endsWith('.nix')) - Number(a.endsWith('.nix')));
+  if (files.length === 0) return ok('git', 'no file is untracked');
+  const shown = files.slice(0, SHOWN_FILES);
+  const more = files.length > shown.length ? ` and ${files.length - shown.length} more` : '';
+  return warning(
+    'git',
+    `Nix does not see the untracked ${shown.join(', ')}${more}`,
+    `If the flake needs them: ${gitAdd(dir, shown)}`,
+  );
+}
+
+export function examineLock(dir: string): Finding {
+  let lock: Buffer | undefined;
+  try {
+    lock = readLock(dir);
+  } catch (error) {
+    return failureOf('lock', error);
+  }
+  if (!lock)
+    return warning(
+      'lock',
+      'there is no flake.lock',
+      'If the flake has inputs, "ems update" or the first launch writes it.',
+    );
+  if (!isObject(parseJson(lock)))
+    return failure('lock', 'flake.lock is not valid JSON', 'Restore it with git or with "ems rollback".');
+  if (isHiddenFromNix(dir, 'flake.lock'))
+    return warning('lock', 'flake.lock is not added to git, so it pins nothing', gitAdd(dir, ['flake.lock']));
+  // The newest, because a small input may go years without a commit.
+  const newest = [...readInputs(lock).values()]
+    .flatMap((input) => pinOf(input).date ?? [])
+    .sort()
+    .at(-1);
+  if (newest === undefined) return ok('lock', 'flake.lock has no dated input');
+  const days = Math.max(0, Math.floor((Date.now() - Date.parse(newest)) / 86_400_000));
+  const message = `the newest input is from ${newest.slice(0, 10)}, ${days} ${days === 1 ? 'day' : 'days'} ago`;
+  return days > OLD_AFTER_DAYS ? warning('lock', message, 'Run "ems update".') : ok('lock', message);
+}

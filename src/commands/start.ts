@@ -16,7 +16,7 @@ export async function startInShell(context: Context, start: Start, launcher?: La
   const { dryRun, refresh = false, lastGood, verbose: verbosity } = context.options;
   const settings = await context.settings();
   if (lastGood) return startLastGood(context, targetFor(settings, launcher), start);
-  const target = checkedTarget(context, settings, launcher);
+  const target = targetOrLastGoodHint(context, settings, launcher);
   const plain = (): Promise<Exit> => runOrPrint(context, developPlan(target, start));
   if (dryRun && verbosity === 0) return plain();
 
@@ -36,6 +36,20 @@ export async function startInShell(context: Context, start: Start, launcher?: La
   if (found.stale === undefined) return runOrPrint(context, activationPlan(target, found.record, start));
   const { coldStart } = await import('../shells/cold-start.ts');
   return coldStart(target, start, found, refresh);
+}
+
+function targetOrLastGoodHint(context: Context, settings: Settings, launcher?: Launcher): Target {
+  try {
+    return checkedTarget(context, settings, launcher);
+  } catch (error) {
+    const target = targetFor(settings, launcher);
+    if (!(error instanceof EmsError) || !statOf(target.dir) || typeof readRecord(target) === 'string') throw error;
+    throw new EmsError(
+      error.exit,
+      error.message,
+      `${error.hint}\nMeanwhile, --last-good starts from the recorded shell.`,
+    );
+  }
 }
 
 function whyPlain(settings: Settings, target: Target, refresh: boolean): string | undefined {

@@ -18,11 +18,11 @@ export interface InputChange {
   compareUrl: string | null;
 }
 
-type Locked = Readonly<Record<string, unknown>>;
+type Attributes = Readonly<Record<string, unknown>>;
 
 /** Every input of a lock by its path, the flake's own first. A lock that cannot be read has none. */
-export function inputsOf(lock: unknown): Map<string, Locked> {
-  const inputs = new Map<string, Locked>();
+export function inputsOf(lock: unknown): Map<string, Attributes> {
+  const inputs = new Map<string, Attributes>();
   if (!isObject(lock) || !isObject(lock.nodes)) return inputs;
   const { nodes } = lock;
   const queue = [{ prefix: '', trail: [String(lock.root)] }];
@@ -39,7 +39,7 @@ export function inputsOf(lock: unknown): Map<string, Locked> {
   return inputs;
 }
 
-export function readInputs(lock: Buffer | undefined): Map<string, Locked> {
+export function readInputs(lock: Buffer | undefined): Map<string, Attributes> {
   return inputsOf(lock && parseJson(lock));
 }
 
@@ -57,20 +57,20 @@ export function changedInputs(before: Buffer | undefined, after: Buffer | undefi
   });
 }
 
-export function pinOf({ rev, narHash, lastModified, follows }: Locked): Pin {
+export function pinOf({ rev, narHash, lastModified, follows }: Attributes): Pin {
   const text = (value: unknown): string | null => (typeof value === 'string' ? value : null);
   const date = typeof lastModified === 'number' ? new Date(lastModified * 1000).toJSON() : null;
   return { rev: text(rev), narHash: text(narHash), date, follows: text(follows) };
 }
 
-function compareUrl(from: Locked, to: Locked): string | null {
+function compareUrl(from: Attributes, to: Attributes): string | null {
   const [old, now] = [gitHubRepository(from), gitHubRepository(to)];
   const comparable =
     now !== undefined && old?.toLowerCase() === now.toLowerCase() && from.rev && to.rev && from.rev !== to.rev;
   return comparable ? `https://${now}/compare/${from.rev}...${to.rev}` : null;
 }
 
-function gitHubRepository({ type, host = 'github.com', owner, repo, url }: Locked): string | undefined {
+function gitHubRepository({ type, host = 'github.com', owner, repo, url }: Attributes): string | undefined {
   if (type === 'github') return `${host}/${owner}/${repo}`;
   return /^\w+:\/\/(?:[^@/]+@)?(github\.com\/[^/]+\/[^/]+?)(?:\.git)?$/.exec(String(url))?.[1];
 }

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
+import { scriptBeforeHook } from '../nix/dev-env.ts';
 import { buildAndRoot } from '../nix/roots.ts';
 import { codeOf, type Exit, messageOf } from '../system/errors.ts';
 import { remove, statOf, writePrivate } from '../system/files.ts';
@@ -50,13 +50,12 @@ async function inNewDir(target: Target, previous: Snapshot | undefined): Promise
 async function evaluate(target: Target, id: string, before: Snapshot | string, retries: number): Promise<Outcome> {
   const dir = recordDir(target, id);
   const conditions = conditionsOf(target);
-  const { built, inputs, bash: interactive } = await buildAndRoot(target, dir);
+  const { built, env, isPinned, bash: interactive } = await buildAndRoot(target, dir);
   if (built.exit !== 0) {
     // This throws if the fault was our cache's rather than the flake's.
     writePrivate(join(dir, 'probe'), 'probe');
     return { failed: built.exit };
   }
-  const env = readDevEnv(join(dir, 'profile'));
   const body = scriptBeforeHook(built.stdout.toString('latin1'));
   if (!env || body === undefined) return { unrecordable: "Nix's output is not of a form that ems knows" };
   if (env.hasStructuredAttrs) return { unrecordable: 'it has structured attributes' };
@@ -77,7 +76,7 @@ async function evaluate(target: Target, id: string, before: Snapshot | string, r
   const doubts = [
     typeof after === 'string' && after,
     moved && 'the flake changed while Nix was evaluating it',
-    !inputs.areLocked && 'flake.lock does not pin every input',
+    !isPinned && 'flake.lock does not pin every input',
   ];
   const fields = {
     flake: target.dir,

@@ -43,7 +43,7 @@ export function takeSnapshot(target: Target, previous?: Snapshot): Snapshot {
   const facts = {
     "the flake's repository": source.git ? source.root : '',
     'the commit or branch': source.git?.head ?? '',
-    'what is staged in git': source.git?.index ?? '',
+    "git's status": sha256(source.git?.status ?? ''),
     // Outside git, this is `self.lastModified`.
     'the time of the last change': source.git || source.scope.length > 0 ? '' : `${Math.floor(newest / 1000)}`,
   };

@@ -3,8 +3,9 @@ import { join, relative, resolve } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { lstatIfPresent, readIfPresent, statOf } from '../system/files.ts';
 import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
-import { sha256 } from '../system/hash.ts';
 import { isWithin, realPath } from '../system/paths.ts';
+
+const STATUS = ['--no-optional-locks', 'status', '-z', '--untracked-files=no', '--ignore-submodules=dirty'];
 
 /** The part of a flake's source that a record depends on. */
 export interface Source {
@@ -20,8 +21,8 @@ export interface Source {
 interface GitState {
   /** The commit and branch, and those of the submodules. */
   head: string;
-  /** A hash of the index, which has a say in whether `self.rev` exists. */
-  index: string;
+  /** What git takes for modified. It decides whether Nix reads the commit or the files, and whether there is a `self.rev`. */
+  status: string;
   /** The files that git rewrites when one of those changes. */
   controls: string[];
   /** The files whose change `git diff-files` would notice. */
@@ -41,7 +42,7 @@ export function listSource(target: Target): Source {
     root,
     scope,
     files: files.filter((file) => scope.some((path) => isWithin(path, file))),
-    git: { ...state, head: '', index: '' },
+    git: { ...state, head: '', status: '' },
   };
 }
 
@@ -73,7 +74,7 @@ function readRepository(root: string): GitState & { files: string[] } {
     .map((path) => ({ path, ...readRepository(join(root, path)) }));
   return {
     head: [tryGit(root, ['rev-parse', '--verify', '-q', 'HEAD']), branch, ...nested.map((it) => it.head)].join(' '),
-    index: sha256([...tracked.map((file) => file.entry + file.path), ...nested.map((it) => it.index)].join('\0')),
+    status: [git(root, STATUS), ...nested.map((it) => it.status)].join('\0'),
     controls: [
       ...['HEAD', 'index'].map((name) => join(own, name)),
       ...['packed-refs', 'reftable/tables.list', ...(branch ? [branch] : [])].map((name) => join(common, name)),

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { remove } from './files.ts';
 import { write } from './output.ts';
+import { which } from './paths.ts';
 
 /** Gives `use` a descriptor for a child to write to. What arrives goes to our own stream, and so to the log. */
 export async function withTee<T>(stream: 1 | 2, use: (fd: number) => Promise<T>): Promise<T> {
@@ -31,7 +32,7 @@ function openPipe(): { reader: number; writer: number } {
   const dir = mkdtempSync(join(tmpdir(), 'ems-'));
   try {
     const fifo = join(dir, 'pipe');
-    execFileSync('mkfifo', [fifo]);
+    execFileSync(which('mkfifo') ?? '/usr/bin/mkfifo', [fifo]);
     return { reader: openSync(fifo, constants.O_RDONLY | constants.O_NONBLOCK), writer: openSync(fifo, 'w') };
   } finally {
     remove(dir);

@@ -1,26 +1,19 @@
-import { join } from 'node:path';
 import { diffShells } from '../nix/closure-diff.ts';
 import type { Target } from '../nix/command.ts';
-import { type DevEnv, readDevEnv } from '../nix/dev-env.ts';
+import type { DevEnv } from '../nix/dev-env.ts';
 import { isMissingShell, listShells } from '../nix/offered.ts';
-import { buildAndRoot } from '../nix/roots.ts';
+import { buildAndRoot, type Locked } from '../nix/roots.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { wasInterrupted } from '../system/signals.ts';
 import { rootsDir } from './roots.ts';
 import type { ShellChange } from './summary.ts';
 
-/** One side of an update: a lock, and the name of a flake that has it. */
-export interface Side {
-  lock: Buffer;
-  flake: string;
-}
-
 /** Builds each shell under the new lock, and compares it with the old. It throws if one does not build. */
 export async function verifyShells(
   targets: readonly Target[],
-  old: Side | undefined,
-  next: Side,
+  old: Locked | undefined,
+  next: Locked,
 ): Promise<ShellChange[]> {
   const built = new Map<Target, DevEnv | undefined>();
   for (const target of targets) {
@@ -45,7 +38,7 @@ export async function verifyShells(
 /** Building the old shell also roots it, for a rollback. That it fails is no reason not to update. */
 async function compare(
   target: Target,
-  old: Side | undefined,
+  old: Locked | undefined,
   after: DevEnv | undefined,
 ): Promise<Pick<ShellChange, 'status'> & Partial<ShellChange>> {
   const previous = old && (await build(target, old));
@@ -58,18 +51,17 @@ async function compare(
   return diff ? { status: 'changed', ...diff } : { status: 'built' };
 }
 
-async function build(target: Target, { lock, flake }: Side): Promise<{ exit: Exit; env?: DevEnv }> {
-  const dir = rootsDir(target, lock);
-  const { exit } = (await buildAndRoot(target, dir, flake, ['--no-write-lock-file', '--no-warn-dirty'])).built;
-  if (exit !== 0 && (await wasInterrupted())) throw new EmsError(exit, 'interrupted');
-  return { exit, env: exit === 0 ? readDevEnv(join(dir, 'profile')) : undefined };
+async function build(target: Target, locked: Locked): Promise<{ exit: Exit; env?: DevEnv }> {
+  const { built, env } = await buildAndRoot(target, rootsDir(target, locked.lock), locked);
+  if (built.exit !== 0 && (await wasInterrupted())) throw new EmsError(built.exit, 'interrupted');
+  return { exit: built.exit, env };
 }
 
-async function isMissing(target: Target, { flake }: Side): Promise<boolean> {
+async function isMissing(target: Target, { flake }: Locked): Promise<boolean> {
   return isMissingShell(target, await listShells(target, flake), flake);
 }
 
-async function isOffered(target: Target, { flake }: Side): Promise<boolean> {
+async function isOffered(target: Target, { flake }: Locked): Promise<boolean> {
   const names = await listShells(target, flake);
   return names !== undefined && !(await isMissingShell(target, names, flake));
 }

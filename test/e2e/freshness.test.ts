@@ -125,6 +125,13 @@ test('a change in a submodule is seen', async ({ world }) => {
   );
 });
 
+test('an edit that git, and so Nix, notices only later is seen then', async ({ world }) => {
+  addFlake(world);
+  world.git(['update-index', '--assume-unchanged', 'value.txt']);
+  world.write('myflake/value.txt', 'hidden');
+  await expectAfter(world, () => world.git(['update-index', '--no-assume-unchanged', 'value.txt']), 'hiddena');
+});
+
 test('what Nix does not see costs no evaluation', async ({ world }) => {
   world.write('myflake/.gitignore', 'ignored');
   addFlake(world);

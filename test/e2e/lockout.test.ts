@@ -26,6 +26,7 @@ test.for([
   world.collectGarbage();
   world.remove('myflake/flake.nix');
   calls();
+  expectFailure(world.ems(['sv']), 78, 'has no flake.nix', '--last-good');
   expect(world.ems(['sv', '--last-good'])).toMatchObject({
     ...SBCL,
     stderr: expect.stringMatching(/recorded 20\d\d-/),
@@ -95,23 +96,20 @@ test('twenty cold launches at once all succeed, on one evaluation', async ({ wor
   expect(calls().filter((call) => call.startsWith('print-dev-env'))).toHaveLength(1);
 });
 
-test.for(['print-dev-env', 'flake', 'build'])(
-  'kill -9 during "nix %s" misleads and blocks nobody',
-  async (step, { world }) => {
-    const stop = gate(world);
-    spyOnNix(world.addFlake(), `if [ $1 = ${step} ] && [ -n "$STOP" ]; then ${stop.code}; fi`);
-    world.ems(['sv']);
-    world.setShells('lisp = mkShell { VALUE = "new"; };');
-    const { child, done } = world.start(['sv'], { env: { STOP: '1' } });
-    await stop.reached();
-    process.kill(-child.pid, 'SIGKILL');
-    await done;
-    expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
-    const next = world.ems(['x', 'printenv', 'VALUE']);
-    expect(next).toMatchObject({ stdout: 'new\n', stderr: expect.not.stringContaining('waiting') });
-    expect(world.tree('.cache/ems').filter((path) => /\/(profile$|locks\/)/.test(path))).toHaveLength(1);
-  },
-);
+test.for(['print-dev-env', 'build'])('kill -9 during "nix %s" misleads and blocks nobody', async (step, { world }) => {
+  const stop = gate(world);
+  spyOnNix(world.addFlake(), `if [ $1 = ${step} ] && [ -n "$STOP" ]; then ${stop.code}; fi`);
+  world.ems(['sv']);
+  world.setShells('lisp = mkShell { VALUE = "new"; };');
+  const { child, done } = world.start(['sv'], { env: { STOP: '1' } });
+  await stop.reached();
+  process.kill(-child.pid, 'SIGKILL');
+  await done;
+  expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+  const next = world.ems(['x', 'printenv', 'VALUE']);
+  expect(next).toMatchObject({ stdout: 'new\n', stderr: expect.not.stringContaining('waiting') });
+  expect(world.tree('.cache/ems').filter((path) => /\/(profile$|locks\/)/.test(path))).toHaveLength(1);
+});
 
 test('Ctrl-C while Nix works starts nothing and offers nothing', async ({ world }) => {
   const stop = gate(world);

@@ -1,0 +1,67 @@
+// What users have stored must open in every later release. These are the formats as released: add, never edit.
+import { createHash } from 'node:crypto';
+import { expect } from 'vitest';
+import { shortHash } from '../../src/system/hash.ts';
+import { keyOf } from '../../src/system/paths.ts';
+import { test } from '../support/fixtures.js';
+import { hostProgram } from '../support/host.js';
+
+test('the names of stored files stay the same', () => {
+  expect([keyOf('/home/me/myflake'), keyOf('/é/.emsrc')]).toEqual([
+    'myflake-51a66fc4d501966c',
+    '_emsrc-d814a7c23ed9e55c',
+  ]);
+});
+
+test('trust, version 1', ({ world }) => {
+  const path = world.write('work/.emsrc', 'version: 1\nshell: web');
+  const sha256 = createHash('sha256').update(world.read(path)).digest('hex');
+  world.write(`.local/state/ems/trust/${keyOf(path)}.json`, JSON.stringify({ version: 1, path, sha256 }));
+  expect(world.ems(['config', 'shell'])).toMatchObject({ stdout: 'web\n', stderr: '' });
+});
+
+test('history, version 1', ({ world }) => {
+  const store = (name, data) => world.write(`.local/state/ems/history/${keyOf(world.flake)}/${name}`, data);
+  const notes = { version: 1, flake: world.flake, date: '2026-01-02T03:04:05.000Z' };
+  const packages = [{ name: 'sbcl', from: ['1'], to: ['2'], sizeChange: 0, own: true }];
+  store('1.lock', 'first');
+  store('1.json', JSON.stringify({ ...notes, source: 'found', parent: null, shells: [] }));
+  store('2.lock', 'second');
+  store(
+    '2.json',
+    JSON.stringify({
+      ...notes,
+      source: 'update',
+      parent: 1,
+      shells: [{ name: 'lisp', status: 'changed', packages, sizeChange: 0 }],
+    }),
+  );
+  store('position.json', JSON.stringify({ version: 1, flake: world.flake, current: 2, previous: 1 }));
+  world.write('myflake/flake.nix', '');
+  world.write('myflake/flake.lock', 'second');
+  expect(world.ems(['history']).stdout).toMatch(/2 +2026-01-02 03:04 +update, after 1 \(current\)\n +lisp: sbcl 1 → 2/);
+  world.ems(['rollback']);
+  expect(world.read('myflake/flake.lock')).toBe('first');
+});
+
+test('record, version 1', ({ world }) => {
+  const store = (name, data) =>
+    world.write(`.cache/ems/flakes/${keyOf(world.flake)}/shells/${keyOf('lisp')}/${name}`, data);
+  const [script, bash] = ['echo "[$1] ${@:2}"', hostProgram('bash')];
+  const record = { version: 1, flake: world.flake, shell: 'lisp', id: '1-1', date: '2026-01-02T03:04:05.000Z' };
+  store('1-1.sh', script);
+  store(
+    'record.json',
+    JSON.stringify({
+      ...record,
+      conditions: {},
+      doubt: '',
+      bash,
+      scriptHash: shortHash(script),
+      needs: [bash],
+      path: '',
+    }),
+  );
+  world.write('myflake/flake.nix', '');
+  expect(world.ems(['--last-good', 'sv']).stdout).toBe('[] sbcl --version\n');
+});

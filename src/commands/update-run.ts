@@ -2,7 +2,6 @@ import type { Settings } from '../config/settings.ts';
 import { targetFor, usedTargets } from '../config/target.ts';
 import { argsFor, unrecordableArg } from '../nix/args.ts';
 import type { UpdateRequest } from '../nix/update.ts';
-import { checkRecord } from '../shells/freshness.ts';
 import { recordShell } from '../shells/recorder.ts';
 import type { Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
@@ -65,7 +64,7 @@ async function recordVerified(settings: Settings, { shells }: Summary): Promise<
   if (!settings.values.cache.value || unrecordableArg(settings.values.nixArgs.value)) return;
   for (const target of usedTargets(settings)) {
     if (!shells.some(({ name, status }) => name === target.shell && status !== 'skipped')) continue;
-    const outcome = await recordShell(target, await checkRecord(target));
+    const outcome = await recordShell(target, { stale: 'so that its next launch starts at once' }, true);
     if ('failed' in outcome) warn(`the shell "${target.shell}" was not recorded, so its next launch asks Nix`);
   }
 }

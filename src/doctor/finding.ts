@@ -1,4 +1,4 @@
-import { EmsError, messageOf } from '../system/errors.ts';
+import { hintOf, messageOf } from '../system/errors.ts';
 
 export interface Finding {
   check: 'config' | 'trust' | 'nix' | 'store' | 'flake' | 'git' | 'lock' | 'shell' | 'record' | 'launcher';
@@ -22,5 +22,5 @@ export function failure(check: Check, message: string, remedy: string): Finding 
 }
 
 export function failureOf(check: Check, error: unknown): Finding {
-  return failure(check, messageOf(error), (error instanceof EmsError && error.hint) || 'Correct that and try again.');
+  return failure(check, messageOf(error), hintOf(error) ?? 'Correct that and try again.');
 }

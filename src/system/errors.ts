@@ -5,6 +5,13 @@ export type Exit = number | NodeJS.Signals;
 
 export const EXIT = { failure: 1, usage: 64, config: 78, notFound: 127 } as const;
 
+const SYSTEM_HINTS: Readonly<Record<string, string>> = {
+  ENOSPC: 'Free some disk space and try again.',
+  EDQUOT: 'Free some disk space and try again.',
+  EACCES: 'Check the permissions of that path.',
+  EROFS: 'Check that that path can be written to.',
+};
+
 /** A failure that the user can act on: `message` names the cause and `hint` the next step. */
 export class EmsError extends Error {
   readonly exit: Exit;
@@ -32,6 +39,11 @@ export function messageOf(error: unknown): string {
 /** The code of a system error, such as ENOENT. */
 export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}
+
+/** The next step after an error, where one is known. */
+export function hintOf(error: unknown): string | undefined {
+  return error instanceof EmsError ? error.hint : SYSTEM_HINTS[codeOf(error) ?? ''];
 }
 
 /** A sentence that suggests the nearest candidate, to put before another; empty if none is near. */

@@ -101,3 +101,15 @@ export function writeDurably(path: string, data: string | Buffer, mode?: number)
     closeSync(fd);
   }
 }
+
+/** Reads or writes a descriptor that someone may have left non-blocking. */
+export function whenReady(transfer: () => number): number {
+  for (;;) {
+    try {
+      return transfer();
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+    }
+  }
+}

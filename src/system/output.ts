@@ -1,5 +1,6 @@
 import { openSync, writeSync } from 'node:fs';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
+import { whenReady } from './files.ts';
 
 export const TOPICS = ['config', 'nix', 'cache'] as const;
 const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
@@ -126,12 +127,5 @@ function appendToLog(bytes: Buffer): void {
 }
 
 function writeAll(fd: number, bytes: Buffer): void {
-  for (let done = 0; done < bytes.length; ) {
-    try {
-      done += writeSync(fd, bytes, done);
-    } catch (error) {
-      if (codeOf(error) !== 'EAGAIN') throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
-    }
-  }
+  for (let done = 0; done < bytes.length; ) done += whenReady(() => writeSync(fd, bytes, done));
 }

@@ -2,7 +2,7 @@ import type { Target } from '../nix/command.ts';
 import { changedInputs } from '../nix/lockfile.ts';
 import { type UpdateRequest, updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
-import { EmsError, EXIT, messageOf } from '../system/errors.ts';
+import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { run } from '../system/run.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
@@ -94,7 +94,7 @@ async function harmlessly<T>(step: () => Promise<T>): Promise<T> {
   } catch (error) {
     if (error instanceof LockChangedError) throw error;
     const exit = error instanceof EmsError ? error.exit : EXIT.failure;
-    const hint = 'Your shells start as before. To update without building them, add --no-verify.';
-    throw new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hint);
+    const hint = [hintOf(error), 'Your shells start as before. To update without building them, add --no-verify.'];
+    throw new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hint.join(' ').trim());
   }
 }

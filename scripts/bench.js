@@ -5,8 +5,8 @@ import { hostProgram, shellWords } from '../test/support/host.js';
 import { World } from '../test/support/world.js';
 
 // The cases take turns, so that a machine that speeds up or slows down bears on all alike.
-const ROUNDS = 8;
-const RUNS_A_ROUND = 5;
+const ROUNDS = 40;
+const RUNS_A_ROUND = 2;
 const DEVELOP = 'nix develop .#lisp -c sbcl --version';
 
 const world = new World();
@@ -69,8 +69,8 @@ function measure(cases) {
   const commands = cases.flatMap(({ command, before = 'sh -c :' }) => ['--prepare', before, command]);
   const json = world.path('times.json');
   for (let round = 1; round <= ROUNDS; round++) {
-    console.error(`Round ${round} of ${ROUNDS}…`);
-    const options = ['-N', '--warmup', '2', '--runs', `${RUNS_A_ROUND}`, '--export-json', json];
+    if (round % 10 === 1) console.error(`Round ${round} of ${ROUNDS}…`);
+    const options = ['-N', '--warmup', '1', '--runs', `${RUNS_A_ROUND}`, '--export-json', json];
     world.must(hostProgram('hyperfine'), [...options, ...commands], { cwd: world.flake, timeout: 0 });
     for (const [index, result] of JSON.parse(world.read(json)).results.entries()) times[index].push(...result.times);
   }

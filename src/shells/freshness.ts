@@ -2,7 +2,6 @@ import type { Target } from '../nix/command.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
 import { messageOf } from '../system/errors.ts';
 import { readJson } from '../system/files.ts';
-import { repositoryOf } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
 import { readRecord, recordDir, type ShellRecord } from './record.ts';
@@ -35,7 +34,7 @@ export function conditionsOf(target: Target): Record<string, string> {
 }
 
 async function sourceChange(target: Target, { id }: ShellRecord, readOnly: boolean): Promise<string | undefined> {
-  if (shortcutHolds(readJson(recordDir(target, id, 'shortcut.json')), repositoryOf(target.dir) ?? target.dir)) {
+  if (shortcutHolds(readJson(recordDir(target, id, 'shortcut.json')), target.dir)) {
     trace('cache', 'no file has been touched');
     return undefined;
   }

@@ -3,13 +3,14 @@ import type { Target } from '../nix/command.ts';
 import { scriptBeforeHook } from '../nix/dev-env.ts';
 import { buildAndRoot } from '../nix/roots.ts';
 import { codeOf, type Exit, messageOf } from '../system/errors.ts';
-import { remove, statOf, writePrivate } from '../system/files.ts';
+import { remove, statOf, writeCached } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
 import { say, trace, warn } from '../system/output.ts';
 import { keyOf, which } from '../system/paths.ts';
 import { activationScript } from './activation.ts';
 import { checkRecord, conditionsOf, type Freshness } from './freshness.ts';
 import { cacheDir, publish, readRecord, recordDir, type ShellRecord } from './record.ts';
+import { shortcutHolds } from './shortcut.ts';
 import { readSnapshot, type Snapshot, takeSnapshot, wasTouched, writeSnapshot } from './snapshot.ts';
 import { missingWatch } from './source.ts';
 
@@ -53,7 +54,7 @@ async function evaluate(target: Target, id: string, before: Snapshot | string, r
   const { built, env, isPinned, bash: interactive } = await buildAndRoot(target, dir);
   if (built.exit !== 0) {
     // This throws if the fault was our cache's rather than the flake's.
-    writePrivate(join(dir, 'probe'), 'probe');
+    writeCached(join(dir, 'probe'), 'probe');
     return { failed: built.exit };
   }
   const body = scriptBeforeHook(built.stdout.toString('latin1'));
@@ -94,6 +95,7 @@ async function evaluate(target: Target, id: string, before: Snapshot | string, r
 
 function snapshotOrDoubt(target: Target, previous: Snapshot | undefined): Snapshot | string {
   try {
+    if (previous && shortcutHolds(previous.shortcut, target.dir)) return previous;
     return takeSnapshot(target, previous);
   } catch (error) {
     return `the flake's files cannot be checked (${messageOf(error)})`;

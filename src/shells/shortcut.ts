@@ -1,5 +1,5 @@
 import { isObject, lstatIfPresent } from '../system/files.ts';
-import { git, names } from '../system/git.ts';
+import { git, names, repositoryOf } from '../system/git.ts';
 import { stampOf } from './stamp.ts';
 
 /** The quick way to see that a snapshot still holds: no file is read, and in a small flake no process is started. */
@@ -11,7 +11,8 @@ export interface Shortcut {
   askGit?: string[];
 }
 
-export function shortcutHolds(shortcut: unknown, root: string): boolean {
+export function shortcutHolds(shortcut: unknown, flake: string): boolean {
+  const root = repositoryOf(flake) ?? flake;
   if (!isObject(shortcut) || shortcut.root !== root) return false;
   const { stamps, askGit } = shortcut;
   if (!isObject(stamps) || Object.keys(stamps).length === 0) return false;

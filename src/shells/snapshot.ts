@@ -1,6 +1,6 @@
 import { readFileSync, readlinkSync, type Stats } from 'node:fs';
 import type { Target } from '../nix/command.ts';
-import { isObject, lstatIfPresent, readJson, writePrivate } from '../system/files.ts';
+import { isObject, lstatIfPresent, readJson, writeCached } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { recordDir } from './record.ts';
 import { type Shortcut, touchedSinceIndexed } from './shortcut.ts';
@@ -79,8 +79,8 @@ export function readSnapshot(target: Target, id: string): Snapshot | undefined {
 }
 
 export function writeSnapshot(target: Target, id: string, { shortcut, ...snapshot }: Snapshot): void {
-  writePrivate(recordDir(target, id, 'snapshot.json'), JSON.stringify(snapshot));
-  if (shortcut) writePrivate(recordDir(target, id, 'shortcut.json'), JSON.stringify(shortcut));
+  writeCached(recordDir(target, id, 'snapshot.json'), JSON.stringify(snapshot));
+  if (shortcut) writeCached(recordDir(target, id, 'shortcut.json'), JSON.stringify(shortcut));
 }
 
 function isSnapshot(data: unknown): data is Snapshot {

@@ -78,15 +78,20 @@ export function remove(path: string): void {
 }
 
 /** Writes a file of ems's own, private to the user. A reader sees the old one or the new one. */
-export function writePrivate(path: string, data: string | Buffer): void {
+export function writePrivate(path: string, data: string | Buffer, write = writeDurably): void {
   makePrivateDir(dirname(path));
   const temporary = `${path}.${process.pid}.tmp`;
   try {
-    writeDurably(temporary, data, 0o600);
+    write(temporary, data, 0o600);
     renameSync(temporary, path);
   } finally {
     remove(temporary);
   }
+}
+
+/** The same without waiting for the disk, for a file that is simply made again if it is found damaged. */
+export function writeCached(path: string, data: string): void {
+  writePrivate(path, data, (file, content, mode) => writeFileSync(file, content, { mode }));
 }
 
 /** Creates a file, and has it on the disk before anything is renamed to depend on it. */

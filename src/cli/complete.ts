@@ -2,13 +2,15 @@ import type { Options } from '../commands/context.ts';
 import type { Settings } from '../config/settings.ts';
 import { usedTargets } from '../config/target.ts';
 import { readInputs } from '../nix/lockfile.ts';
-import { formatDate, print, printable, TOPICS } from '../system/output.ts';
+import { print, TOPICS } from '../system/output.ts';
+import { formatDate, printable } from '../system/text.ts';
 import { listGenerations } from '../updates/history.ts';
 import { readLock } from '../updates/lock-file.ts';
+import type { CommandSpec } from './fixed-commands.ts';
 import { availableCommands, settingsLoader } from './load.ts';
 import { GLOBAL_OPTIONS, type OptionSpec } from './options.ts';
 import { ALL_OPTIONS, parse } from './parse.ts';
-import { type CommandSpec, findCommand } from './table.ts';
+import { findCommand } from './table.ts';
 
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<CommandSpec['completes'] | OptionSpec['value']>;

@@ -4,9 +4,10 @@ import type { Options } from '../commands/context.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { configureOutput, copyOutputTo, print } from '../system/output.ts';
 import { expandPath } from '../system/paths.ts';
+import { type CommandSpec, FIXED_COMMANDS } from './fixed-commands.ts';
 import { availableCommands, settingsLoader } from './load.ts';
 import { checkArguments, parse } from './parse.ts';
-import { type CommandSpec, commandTable, FIXED_COMMANDS, findCommand } from './table.ts';
+import { commandTable, findCommand } from './table.ts';
 
 /** Runs the command that the words, or the name `ems-<command>` of the program, ask for. */
 export async function dispatch(program: string, words: readonly string[]): Promise<Exit> {

@@ -1,8 +1,9 @@
 import { cac } from 'cac';
 import { description, version } from '../../package.json';
-import { columns, print, printable } from '../system/output.ts';
+import { print } from '../system/output.ts';
+import { columns, printable } from '../system/text.ts';
+import type { CommandSpec } from './fixed-commands.ts';
 import { GLOBAL_OPTIONS, signature } from './options.ts';
-import type { CommandSpec } from './table.ts';
 
 interface Section {
   title?: string;

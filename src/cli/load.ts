@@ -3,7 +3,8 @@ import { resolveSettings, type Settings } from '../config/settings.ts';
 import { loadSources, type Untrusted } from '../config/sources.ts';
 import { messageOf } from '../system/errors.ts';
 import { verbose, warn } from '../system/output.ts';
-import { type CommandSpec, commandTable } from './table.ts';
+import type { CommandSpec } from './fixed-commands.ts';
+import { commandTable } from './table.ts';
 
 /** Loads the settings when a command first asks for them, and only once. */
 export function settingsLoader(options: Options): Context['settings'] {

@@ -1,6 +1,7 @@
 import { description, version } from '../../package.json';
+import type { CommandSpec } from './fixed-commands.ts';
 import { GLOBAL_OPTIONS, type OptionSpec, signature } from './options.ts';
-import { type CommandSpec, commandTable } from './table.ts';
+import { commandTable } from './table.ts';
 
 type Pairs = readonly (readonly [term: string, meaning: string])[];
 

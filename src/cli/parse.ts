@@ -1,7 +1,8 @@
 import type { Options } from '../commands/context.ts';
 import { didYouMean, type EmsError, usageError } from '../system/errors.ts';
+import { type CommandSpec, FIXED_COMMANDS } from './fixed-commands.ts';
 import { GLOBAL_OPTIONS, type OptionSpec, START_OPTIONS } from './options.ts';
-import { type CommandSpec, FIXED_COMMANDS, findCommand } from './table.ts';
+import { findCommand } from './table.ts';
 
 export interface Invocation {
   /** The command's name or alias, as typed. */

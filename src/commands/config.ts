@@ -5,7 +5,8 @@ import { flakeFor, shellFor } from '../config/target.ts';
 import { foldKey } from '../config/validate.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { isObject } from '../system/files.ts';
-import { columns, print, printable, printJson } from '../system/output.ts';
+import { print, printJson } from '../system/output.ts';
+import { columns, printable } from '../system/text.ts';
 import type { Context } from './context.ts';
 
 type Entry = [key: string, setting: Setting<unknown>];

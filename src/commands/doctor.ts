@@ -6,7 +6,8 @@ import { examineGit, examineLock } from '../doctor/flake.ts';
 import { examineNix } from '../doctor/nix.ts';
 import { examineRecord, examineShell } from '../doctor/shell.ts';
 import { EXIT, type Exit } from '../system/errors.ts';
-import { paint, print, printable, printJson } from '../system/output.ts';
+import { paint, print, printJson } from '../system/output.ts';
+import { printable } from '../system/text.ts';
 import type { Context } from './context.ts';
 
 const COLOURS = { ok: 'green', warning: 'yellow', failure: 'red' } as const;

@@ -1,7 +1,8 @@
 import { flakeFor } from '../config/target.ts';
 import { changedInputs } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
-import { formatDate, paint, print, printable, printJson, say } from '../system/output.ts';
+import { paint, print, printJson, say } from '../system/output.ts';
+import { formatDate, printable } from '../system/text.ts';
 import { generationOf, listGenerations } from '../updates/history.ts';
 import { readLock } from '../updates/lock-file.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';

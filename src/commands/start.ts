@@ -8,7 +8,8 @@ import { checkRecord, type Freshness } from '../shells/freshness.ts';
 import { readRecord } from '../shells/record.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
-import { formatDate, say, verbose } from '../system/output.ts';
+import { say, verbose } from '../system/output.ts';
+import { formatDate } from '../system/text.ts';
 import { type Context, checkedTarget, isTrusted, runOrPrint } from './context.ts';
 
 /** Starts a program in the dev shell, for launchers, `exec` and `shell`. */

@@ -5,8 +5,8 @@ import { evaluationError, isMissingShell, listShells } from '../nix/offered.ts';
 import { noSuchShell } from '../shells/diagnose.ts';
 import { checkRecord } from '../shells/freshness.ts';
 import type { ShellRecord } from '../shells/record.ts';
-import { formatDate } from '../system/output.ts';
 import { which } from '../system/paths.ts';
+import { formatDate } from '../system/text.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 import { lastError } from './nix.ts';
 

@@ -1,9 +1,10 @@
 import { developPlan, type Start, type Target } from '../nix/command.ts';
 import type { Exit } from '../system/errors.ts';
-import { formatDate, say } from '../system/output.ts';
+import { say } from '../system/output.ts';
 import { confirm } from '../system/prompt.ts';
 import { run } from '../system/run.ts';
 import { wasInterrupted } from '../system/signals.ts';
+import { formatDate } from '../system/text.ts';
 import { activationPlan } from './activation.ts';
 import { diagnose } from './diagnose.ts';
 import type { Freshness } from './freshness.ts';

@@ -1,6 +1,7 @@
 import { openSync, writeSync } from 'node:fs';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
 import { whenReady } from './files.ts';
+import { printable } from './text.ts';
 
 export const TOPICS = ['config', 'nix', 'cache'] as const;
 const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
@@ -76,28 +77,6 @@ export function paint(colour: Colour, text: string, stream: Stream = 1): string 
 
 export function isTerminal(fd: number): boolean {
   return process.getBuiltinModule('node:tty').isatty(fd);
-}
-
-/** Keeps control characters in a file's name or content from driving the terminal. */
-export function printable(text: string): string {
-  return text.replace(/(?!\n)\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
-}
-
-/** Lines up rows of cells. */
-export function columns(rows: readonly (readonly string[])[]): string[] {
-  const width = (index: number): number => Math.max(...rows.map((row) => row[index]?.length ?? 0));
-  return rows.map((row) =>
-    row
-      .map((cell, index) => cell.padEnd(width(index)))
-      .join('  ')
-      .trimEnd(),
-  );
-}
-
-/** A date in local time, to the minute. */
-export function formatDate(iso: string): string {
-  const date = new Date(iso);
-  return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16).replace('T', ' ');
 }
 
 /**

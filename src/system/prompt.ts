@@ -1,7 +1,8 @@
 import { readSync } from 'node:fs';
 import { whenReady } from './files.ts';
-import { isTerminal, printable, write } from './output.ts';
+import { isTerminal, write } from './output.ts';
 import { releaseSignals } from './signals.ts';
+import { printable } from './text.ts';
 
 /** Asks a yes-or-no question. Undefined when there is no terminal to ask on. */
 export function confirm(question: string, byDefault: boolean): boolean | undefined {

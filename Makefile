@@ -24,7 +24,7 @@ test: $(MODULES) ## Run the tests on the Nix that is on PATH
 	$(BIN)/vitest run $(TESTS)
 
 bench: build ## Measure start-up against an empty Node script and bare Nix
-	@scripts/need-tools $(WORLD_TOOLS) hyperfine
+	@scripts/need-tools $(WORLD_TOOLS) hyperfine ps
 	@node scripts/bench.js
 
 lint: $(MODULES) ## Check style, types and generated files

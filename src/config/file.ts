@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { basename, extname } from 'node:path';
 import { configError, messageOf } from '../system/errors.ts';
-import { isObject, statOf } from '../system/files.ts';
+import { isObject } from '../system/files.ts';
 import { decode, isUtf16 } from './decode.ts';
 import { evaluateScript, parseEither, parseJsonc, parseYaml } from './parse.ts';
 import type { Config } from './schema.ts';
@@ -22,9 +22,9 @@ export function isScript(path: string): boolean {
 
 /** Of a package.json, only the `ems` value is the config. */
 export async function readConfigFile(path: string): Promise<ConfigFile> {
-  if (basename(path) !== 'package.json') return { path, content: read(path, MAX_BYTES) };
-  const data = await parseJsonc(decode(read(path, Number.POSITIVE_INFINITY), path), path);
-  return { path, content: Buffer.from(JSON.stringify((isObject(data) ? data.ems : undefined) ?? {})) };
+  const content = basename(path) === 'package.json' ? await emsValue(path) : read(path, readBeginning);
+  if (content.length <= MAX_BYTES) return { path, content };
+  throw configError(`${path}: larger than 1 MB, which is too large for a config`, 'Check that it is the right file.');
 }
 
 export async function loadConfig(file: ConfigFile): Promise<Config> {
@@ -37,14 +37,28 @@ export function checkSupported(path: string): void {
   if (ending === '.toml') throw configError(`${path}: TOML configs are not supported`, SUPPORTED);
 }
 
-function read(path: string, limit: number): Buffer {
-  if ((statOf(path)?.size ?? 0) > limit) {
-    throw configError(`${path}: larger than 1 MB, which is too large for a config`, 'Check that it is the right file.');
-  }
+async function emsValue(path: string): Promise<Buffer> {
+  const data = await parseJsonc(decode(read(path, readFileSync), path), path);
+  return Buffer.from(JSON.stringify((isObject(data) ? data.ems : undefined) ?? {}));
+}
+
+function read(path: string, reader: (path: string) => Buffer): Buffer {
   try {
-    return readFileSync(path);
+    return reader(path);
   } catch (error) {
     throw configError(`cannot read the config ${path}: ${messageOf(error)}`, 'Check the file and its permissions.');
+  }
+}
+
+/** Up to one byte too many. A pipe or a device does not tell its size beforehand. */
+function readBeginning(path: string): Buffer {
+  const [fd, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(MAX_BYTES + 1)];
+  try {
+    let length = 0;
+    for (let got = 1; got > 0 && length < buffer.length; length += got) got = readSync(fd, buffer.subarray(length));
+    return buffer.subarray(0, length);
+  } finally {
+    closeSync(fd);
   }
 }
 

@@ -1,4 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
+import { closeSync, fstatSync } from 'node:fs';
 import { EmsError, EXIT, type Exit } from './errors.ts';
 
 // The terminal sends these to the child as well, so passing them on would deliver them twice.
@@ -43,6 +44,8 @@ export async function checkpoint(): Promise<void> {
 
 /** Ends ems the way its child ended. */
 export function endAs(exit: Exit): never {
+  // Node would put a terminal back in the modes it had at our start, even under another program's feet after `ems r &`.
+  for (const fd of [0, 1, 2]) if (fstatSync(fd).isCharacterDevice()) closeSync(fd);
   if (typeof exit === 'number') process.exit(exit);
   releaseSignals();
   if (exit !== 'SIGKILL') {

@@ -82,6 +82,10 @@ test.for([
   expect(world.ems(['--version']).status).toBe(0);
 });
 
+test('an endless config is refused', ({ world }) => {
+  expectFailure(world.ems(['--config', '/dev/zero', 'r']), 78, 'larger than 1 MB');
+});
+
 test('a named config has to exist', ({ world }) => {
   expectFailure(world.ems(['--config', 'nope', 'r']), 78, `${world.cwd}/nope (from --config) does not exist`);
 });

@@ -90,6 +90,12 @@ describe.each([
     expect(world.read('work/notes.txt')).toBe('all my notes\n');
   });
 
+  test('the terminal’s modes are left as the child leaves them', async ({ world }) => {
+    const terminal = await openTerminal(world.addFlake());
+    terminal.enter(`${ems} x stty erase '^B'; stty -a`);
+    await terminal.sees('; erase = ^B');
+  });
+
   test('a daemon lives on', ({ world }) => {
     const socket = `${world.root}/server`;
     expect(world.addFlake().ems([...mode, 'r', '-Q', `--daemon=${socket}`], { stdio: 'ignore' }).status).toBe(0);

@@ -1,6 +1,6 @@
-import { constants, cpSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { constants, copyFileSync, mkdirSync, mkdtempSync, readlinkSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, relative } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { listDir, lstatIfPresent, remove, statOf } from '../system/files.ts';
 import { git, isRepository, repositoryOf, trackedFiles } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
@@ -12,8 +12,6 @@ export interface Stage {
   /** How to name it to Nix. */
   flake: string;
 }
-
-const COPY = { recursive: true, verbatimSymlinks: true, preserveTimestamps: true, mode: constants.COPYFILE_FICLONE };
 
 /**
  * Does `work` on a throwaway copy of the flake's source, which has `lock` as its lock. Nix's --reference-lock-file
@@ -42,7 +40,7 @@ export async function withStage<T>(
 function fill(copy: string, dir: string, lock: Buffer | undefined): Stage {
   const root = repositoryOf(dir);
   if (root) copyRepository(root, copy);
-  else cpSync(dir, copy, COPY);
+  else copyTree(dir, copy);
   const staged = join(copy, relative(root ?? dir, dir));
   // Always a plain file: through a link, Nix would write to the user's own lock.
   remove(join(staged, 'flake.lock'));
@@ -64,6 +62,17 @@ function copyRepository(root: string, copy: string): void {
   for (const { path, isSubmodule } of tracked) {
     const [from, to] = [join(root, path), join(copy, path)];
     if (isSubmodule && isRepository(from)) copyRepository(from, to);
-    else if (lstatIfPresent(from)) cpSync(from, to, COPY);
+    else copyTree(from, to);
   }
+}
+
+/** Not fs.cpSync, which in Node 24 fails on a dangling link. */
+function copyTree(from: string, to: string): void {
+  const stats = lstatIfPresent(from);
+  // The index lists a file with a conflict more than once.
+  if (!stats || (!stats.isDirectory() && lstatIfPresent(to))) return;
+  mkdirSync(stats.isDirectory() ? to : dirname(to), { recursive: true });
+  if (stats.isDirectory()) for (const name of listDir(from)) copyTree(join(from, name), join(to, name));
+  else if (stats.isSymbolicLink()) symlinkSync(readlinkSync(from, 'buffer'), to);
+  else if (stats.isFile()) copyFileSync(from, to, constants.COPYFILE_FICLONE);
 }

@@ -1,4 +1,4 @@
-import { chmodSync, cpSync, lstatSync, renameSync, statSync } from 'node:fs';
+import { chmodSync, lstatSync, renameSync, statSync } from 'node:fs';
 import { expect } from 'vitest';
 import { expectFailure, nixMinor, spyOnNix, test } from '../support/fixtures.js';
 
@@ -8,7 +8,7 @@ const value = (world, args = []) => world.ems([...args, 'x', 'printenv', 'VALUE'
 
 /** The lock that Nix itself would write. */
 function lockByNix(world) {
-  cpSync(world.flake, world.path('reference'), { recursive: true, dereference: true });
+  world.must('cp', ['-RL', world.flake, world.path('reference')]);
   world.nix(['flake', 'update'], world.path('reference'));
   return world.read('reference/flake.lock');
 }
@@ -155,6 +155,19 @@ const LAYOUTS = {
     world.env.EMS_FLAKE = world.path('tree');
     world.addFlake({ shells: SHOWS_VERSION }).git(['worktree', 'add', '-q', '--detach', world.path('tree')]);
   },
+  'a submodule': (world) => {
+    world.write('module/file', 'sbcl-');
+    world.commit(world.path('module'));
+    world.addFlake({ shells: SHOWS_VERSION });
+    world.git(['-c', 'protocol.file.allow=always', 'submodule', 'add', '-q', world.path('module'), 'module']);
+    if (nixMinor(world) >= 27) {
+      world.edit('myflake/flake.nix', 'outputs =', 'inputs.self.submodules = true; outputs =');
+      world.setShells(
+        'lisp = mkShell { VALUE = builtins.replaceStrings [ (builtins.readFile ./module/file) ] [ "sbcl-" ] sbcl.name; };',
+      );
+    }
+    world.commit();
+  },
   'a shallow clone': (world) => {
     world.env.EMS_FLAKE = world.path('clone');
     world
@@ -197,15 +210,26 @@ test('a linked lock stays a link, and its target changes only when verified', ({
   expect(world.read('myflake/real.lock')).toBe(expected);
 });
 
-test('a shell that depends on the flake’s own source is verified as it will be', ({ world }) => {
-  world.addFlake({
-    shells: 'lisp = mkShell { VALUE = "${self} ${self.rev or "dirty"} ${builtins.readFile ./flake.lock}"; };',
-  });
-  world.configure('cache: false');
-  const rev = world.release({});
-  world.ems(['u']);
-  expect(value(world)).toMatchObject({
-    stdout: expect.stringContaining(rev),
-    stderr: expect.not.stringContaining('building'),
-  });
-});
+test.for(['git', 'no git'])(
+  'with %s, a shell that depends on the flake’s own source is verified as it will be',
+  (layout, { world }) => {
+    world.write('myflake/é dir/script', '', 0o755);
+    for (const [target, name] of [
+      ['é dir', 'to-dir'],
+      ['nowhere', 'dangling'],
+      [world.cwd, 'outside'],
+    ])
+      world.link(target, `myflake/${name}`);
+    world.addFlake({
+      repository: layout === 'git' ? world.flake : null,
+      shells: 'lisp = mkShell { VALUE = "${self} ${self.rev or "dirty"} ${builtins.readFile ./flake.lock}"; };',
+    });
+    world.configure('cache: false');
+    const rev = world.release({});
+    expect(world.ems(['u']).stderr).toContain('flake.lock is updated');
+    expect(value(world)).toMatchObject({
+      stdout: expect.stringContaining(rev),
+      stderr: expect.not.stringContaining('building'),
+    });
+  },
+);

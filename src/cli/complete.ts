@@ -1,16 +1,16 @@
+import { SHELLS } from '../commands/completions.ts';
 import type { Options } from '../commands/context.ts';
 import type { Settings } from '../config/settings.ts';
 import { usedTargets } from '../config/target.ts';
-import { readInputs } from '../nix/lockfile.ts';
+import { readInputs, readLock } from '../nix/lockfile.ts';
 import { print, TOPICS } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { listGenerations } from '../updates/history.ts';
-import { readLock } from '../updates/lock-file.ts';
 import type { CommandSpec } from './fixed-commands.ts';
 import { availableCommands, settingsLoader } from './load.ts';
-import { GLOBAL_OPTIONS, type OptionSpec } from './options.ts';
+import { type OptionSpec, optionsOf } from './options.ts';
 import { ALL_OPTIONS, parse } from './parse.ts';
-import { findCommand } from './table.ts';
+import { findCommand, namesOf } from './table.ts';
 
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<CommandSpec['completes'] | OptionSpec['value']>;
@@ -21,7 +21,7 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
   dir: [[':dirs']],
   program: [[':programs']],
   topic: [...TOPICS, 'all'].map((topic) => [topic]),
-  script: [['bash'], ['zsh'], ['fish']],
+  script: SHELLS.map((shell) => [shell]),
   name: (settings) => usedTargets(settings).map(({ shell }) => [shell]),
   input: ({ values }) =>
     [...readInputs(readLock(values.flake.value))].flatMap(([name, pin]): Offer[] => ('follows' in pin ? [] : [[name]])),
@@ -45,10 +45,10 @@ export async function complete(words: readonly string[]): Promise<0> {
 
 /** The list of the original ems: each command followed by its aliases, then the options. */
 export async function printWordList(word: string | undefined, options: Options): Promise<0> {
-  const table = await availableCommands(options);
+  const table = await availableCommands(settingsLoader(options));
   const spec = findCommand(table, word);
-  const commands = spec ? [] : table.flatMap(({ name, aliases }) => [name, ...aliases]);
-  const flags = [...GLOBAL_OPTIONS, ...(spec?.options ?? [])].flatMap(({ short, long, value }) => [
+  const commands = spec ? [] : table.flatMap(namesOf);
+  const flags = optionsOf(spec).flatMap(({ short, long, value }) => [
     ...(short ? [short] : []),
     value ? `${long}=` : long,
   ]);
@@ -61,18 +61,18 @@ async function offersFor(before: readonly string[], current: string): Promise<re
     ({ short, long, value }) => value && [short ?? long, long].includes(before.at(-1) ?? ''),
   );
   const { word, options, args } = parse(pending ? before.slice(0, -1) : before);
-  const table = await availableCommands(options);
+  const settings = settingsLoader(options);
+  const table = await availableCommands(settings);
   const spec = findCommand(table, word);
   const isOurs = !before.includes('--') && !(spec?.passesOn && args.length > 0);
   const offersOf = async (kind: Kind | undefined): Promise<readonly Offer[]> => {
     const offers = kind ? OFFERS[kind] : [];
-    return typeof offers === 'function' ? offers(await settingsLoader(options)('skip')) : offers;
+    return typeof offers === 'function' ? offers(await settings('skip')) : offers;
   };
   if (isOurs && pending) return offersOf(pending.value);
-  if (isOurs && current.startsWith('-'))
-    return [...GLOBAL_OPTIONS, ...(spec?.options ?? [])].map(({ long, description }) => [long, description]);
+  if (isOurs && current.startsWith('-')) return optionsOf(spec).map(({ long, description }) => [long, description]);
   if (word === undefined)
-    return table.flatMap(({ name, aliases, description }) => [name, ...aliases].map((it): Offer => [it, description]));
+    return table.flatMap((command) => namesOf(command).map((name): Offer => [name, command.description]));
   if (args.length > 0 && !spec?.usage.endsWith('...]')) return [];
   return offersOf(spec?.completes === 'program' && args.length > 0 ? 'file' : spec?.completes);
 }

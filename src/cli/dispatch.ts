@@ -7,7 +7,7 @@ import { expandPath } from '../system/paths.ts';
 import { type CommandSpec, FIXED_COMMANDS } from './fixed-commands.ts';
 import { availableCommands, settingsLoader } from './load.ts';
 import { checkArguments, parse } from './parse.ts';
-import { commandTable, findCommand } from './table.ts';
+import { commandTable, findCommand, namesOf } from './table.ts';
 
 /** Runs the command that the words, or the name `ems-<command>` of the program, ask for. */
 export async function dispatch(program: string, words: readonly string[]): Promise<Exit> {
@@ -34,7 +34,7 @@ export async function dispatch(program: string, words: readonly string[]): Promi
 
 async function help(word: string | undefined, options: Options): Promise<Exit> {
   const { printHelp } = await import('./help.ts');
-  const table = await availableCommands(options);
+  const table = await availableCommands(settingsLoader(options));
   printHelp(table, word === undefined ? undefined : requireCommand(table, word));
   return 0;
 }
@@ -42,9 +42,6 @@ async function help(word: string | undefined, options: Options): Promise<Exit> {
 function requireCommand(table: readonly CommandSpec[], word: string): CommandSpec {
   const spec = findCommand(table, word);
   if (spec) return spec;
-  const suggestion = didYouMean(
-    word,
-    table.flatMap(({ name, aliases }) => [name, ...aliases]),
-  );
+  const suggestion = didYouMean(word, table.flatMap(namesOf));
   throw usageError(`unknown command "${word}"`, `${suggestion}"ems --help" lists the commands.`);
 }

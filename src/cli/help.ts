@@ -4,6 +4,7 @@ import { print } from '../system/output.ts';
 import { columns, printable } from '../system/text.ts';
 import type { CommandSpec } from './fixed-commands.ts';
 import { GLOBAL_OPTIONS, signature } from './options.ts';
+import { namesOf } from './table.ts';
 
 interface Section {
   title?: string;
@@ -42,7 +43,7 @@ function aliases(spec: CommandSpec): Section[] {
 }
 
 function commands(table: readonly CommandSpec[]): Section {
-  const rows = table.map((spec) => ['', `${[spec.name, ...spec.aliases].join(', ')} ${spec.usage}`, spec.description]);
+  const rows = table.map((spec) => ['', `${namesOf(spec).join(', ')} ${spec.usage}`, spec.description]);
   return { title: 'Commands', body: columns(rows).join('\n') };
 }
 

@@ -16,9 +16,9 @@ export function settingsLoader(options: Options): Context['settings'] {
 }
 
 /** The commands to offer in help, which has to work whatever state the config is in. */
-export async function availableCommands(options: Options): Promise<CommandSpec[]> {
+export async function availableCommands(settings: Context['settings']): Promise<CommandSpec[]> {
   try {
-    return commandTable((await load(options, 'skip')).launchers);
+    return commandTable((await settings('skip')).launchers);
   } catch (error) {
     warn(`your own launchers are not listed: ${messageOf(error)}`);
     return commandTable();

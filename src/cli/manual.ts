@@ -1,7 +1,7 @@
 import { description, version } from '../../package.json';
 import type { CommandSpec } from './fixed-commands.ts';
 import { GLOBAL_OPTIONS, type OptionSpec, signature } from './options.ts';
-import { commandTable } from './table.ts';
+import { commandTable, usageOf } from './table.ts';
 
 type Pairs = readonly (readonly [term: string, meaning: string])[];
 
@@ -87,10 +87,6 @@ export function manPage(): string {
     ...Object.entries(REFERENCE).flatMap(([title, pairs]) => [`.SH ${title.toUpperCase()}`, ...list(pairs)]),
   ];
   return `${lines.join('\n')}\n`;
-}
-
-function usageOf({ name, usage }: CommandSpec): string {
-  return `ems ${name} ${usage}`.trimEnd();
 }
 
 function textOf({ description: summary, details, aliases }: CommandSpec): string {

@@ -51,6 +51,11 @@ export const START_OPTIONS: readonly OptionSpec[] = [
   },
 ];
 
+/** All the options that a command takes. */
+export function optionsOf(command: { options: readonly OptionSpec[] } | undefined): OptionSpec[] {
+  return [...GLOBAL_OPTIONS, ...(command?.options ?? [])];
+}
+
 /** As help shows it: `-d, --debug <topic>`. */
 export function signature({ short, long, value }: OptionSpec): string {
   return `${short ? `${short}, ` : ''}${long}${value ? ` <${value}>` : ''}`;

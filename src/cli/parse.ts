@@ -1,8 +1,8 @@
 import type { Options } from '../commands/context.ts';
 import { didYouMean, type EmsError, usageError } from '../system/errors.ts';
 import { type CommandSpec, FIXED_COMMANDS } from './fixed-commands.ts';
-import { GLOBAL_OPTIONS, type OptionSpec, START_OPTIONS } from './options.ts';
-import { findCommand } from './table.ts';
+import { GLOBAL_OPTIONS, type OptionSpec, optionsOf, START_OPTIONS } from './options.ts';
+import { findCommand, usageOf } from './table.ts';
 
 export interface Invocation {
   /** The command's name or alias, as typed. */
@@ -34,7 +34,7 @@ export function parse(argv: readonly string[], launcher: Syntax = ANY_LAUNCHER):
   else if (looksLikeOption(words[0])) throw unknownOption(words[0], ALL_OPTIONS);
   const word = words.shift();
   const syntax = findCommand(FIXED_COMMANDS, word) ?? launcher;
-  const allowed = [...GLOBAL_OPTIONS, ...syntax.options];
+  const allowed = optionsOf(syntax);
   const misplaced = early.find(({ key }) => !allowed.some((option) => option.key === key));
   if (misplaced && word !== undefined) throw unknownOption(misplaced.long, allowed, word);
 
@@ -53,13 +53,13 @@ export function parse(argv: readonly string[], launcher: Syntax = ANY_LAUNCHER):
 }
 
 /** Holds the arguments to the command's usage line. */
-export function checkArguments({ name, usage, options }: CommandSpec, args: readonly string[]): void {
+export function checkArguments(spec: CommandSpec, args: readonly string[]): void {
+  const { name, usage } = spec;
   const slots = usage.split(' ').filter(Boolean);
-  const hint = `Usage: ems ${name} ${usage}`.trimEnd();
+  const hint = `Usage: ${usageOf(spec)}`;
   const missing = slots[args.length];
   if (missing?.startsWith('<')) throw usageError(`"${name}" needs ${missing}`, hint);
-  if (slots[0]?.startsWith('<') && looksLikeOption(args[0]))
-    throw unknownOption(args[0], [...GLOBAL_OPTIONS, ...options], name);
+  if (slots[0]?.startsWith('<') && looksLikeOption(args[0])) throw unknownOption(args[0], optionsOf(spec), name);
   const surplus = args[slots.length];
   if (surplus !== undefined && !usage.endsWith('...]')) throw usageError(`unexpected argument "${surplus}"`, hint);
 }

@@ -7,9 +7,10 @@ import { START_OPTIONS } from './options.ts';
 export function commandTable(launchers: readonly Launcher[] = DEFAULT_LAUNCHERS): CommandSpec[] {
   const table = [...launchers.map(launcherCommand), ...FIXED_COMMANDS];
   const owners = new Map<string, string>();
-  for (const { name, aliases, origin } of table) {
+  for (const spec of table) {
+    const { name, origin } = spec;
     const command = origin ? `the launcher "${name}" in ${origin}` : `the built-in command "${name}"`;
-    for (const word of new Set([name, ...aliases])) {
+    for (const word of new Set(namesOf(spec))) {
       const owner = word === name ? command : `an alias of ${command}`;
       const other = owners.get(word);
       if (other)
@@ -21,7 +22,16 @@ export function commandTable(launchers: readonly Launcher[] = DEFAULT_LAUNCHERS)
 }
 
 export function findCommand(table: readonly CommandSpec[], word: string | undefined): CommandSpec | undefined {
-  return table.find(({ name, aliases }) => name === word || aliases.some((alias) => alias === word));
+  return table.find((spec) => namesOf(spec).some((name) => name === word));
+}
+
+/** Its name, then its aliases. */
+export function namesOf({ name, aliases }: CommandSpec): string[] {
+  return [name, ...aliases];
+}
+
+export function usageOf({ name, usage }: CommandSpec): string {
+  return `ems ${name} ${usage}`.trimEnd();
 }
 
 function launcherCommand(launcher: Launcher): CommandSpec {

@@ -4,7 +4,7 @@ import { write } from '../system/output.ts';
 import { packageFile } from '../system/paths.ts';
 import type { Context } from './context.ts';
 
-const SHELLS = ['bash', 'zsh', 'fish'];
+export const SHELLS = ['bash', 'zsh', 'fish'];
 
 export function command({ args: [shell = ''] }: Context): Exit {
   if (!SHELLS.includes(shell)) {

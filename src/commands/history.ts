@@ -1,10 +1,9 @@
 import { flakeFor } from '../config/target.ts';
-import { changedInputs } from '../nix/lockfile.ts';
+import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { generationOf, listGenerations } from '../updates/history.ts';
-import { readLock } from '../updates/lock-file.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
 import type { Context } from './context.ts';
 

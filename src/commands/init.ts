@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Settings } from '../config/settings.ts';
+import { isFromFlag, type Settings } from '../config/settings.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
 import { lstatIfPresent, statOf } from '../system/files.ts';
 import { git, repositoryOf, requireGit } from '../system/git.ts';
@@ -47,11 +47,10 @@ export async function command({ args: [named], options, settings: load }: Contex
 }
 
 function nextCommand({ values: { flake, shell } }: Settings, dir: string): string {
-  const isUsual = (origin: string): boolean => !origin.startsWith('--');
   return shellLine([
     'ems',
-    ...(flake.value === dir && isUsual(flake.origin) ? [] : ['--flake', dir]),
-    ...(shell.value === 'lisp' && isUsual(shell.origin) ? [] : ['--shell', 'lisp']),
+    ...(flake.value === dir && !isFromFlag(flake) ? [] : ['--flake', dir]),
+    ...(shell.value === 'lisp' && !isFromFlag(shell) ? [] : ['--shell', 'lisp']),
     'r',
   ]);
 }

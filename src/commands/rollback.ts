@@ -1,12 +1,12 @@
 import { missingFlake } from '../config/flake-dir.ts';
 import { flakeFor, usedTargets } from '../config/target.ts';
-import { changedInputs } from '../nix/lockfile.ts';
+import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { exclusively } from '../updates/exclusive.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
-import { isSameLock, lockPath, readLock } from '../updates/lock-file.ts';
+import { isSameLock, lockPath } from '../updates/lock-file.ts';
 import { chooseGeneration, restore } from '../updates/rollback.ts';
 import { describeSummary, PLAIN } from '../updates/summary.ts';
 import type { Context } from './context.ts';

@@ -68,6 +68,10 @@ export function resolveSettings(sources: readonly Source[], flags: Flags, env: N
   };
 }
 
+export function isFromFlag({ origin }: Setting<unknown>): boolean {
+  return origin.startsWith('--');
+}
+
 function defaults(): Values {
   const origin = 'the default';
   return {

@@ -1,7 +1,7 @@
 import type { Target } from '../nix/command.ts';
 import { expandPath } from '../system/paths.ts';
 import type { Launcher } from './launchers.ts';
-import type { Setting, Settings } from './settings.ts';
+import { isFromFlag, type Setting, type Settings } from './settings.ts';
 
 /** The flake for a launcher, or for the commands that have none of their own. */
 export function flakeFor(settings: Settings, launcher?: Launcher): Setting<string> {
@@ -36,6 +36,6 @@ export function usedTargets(settings: Settings): Target[] {
 
 /** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */
 function unlessFlag(general: Setting<string>, own: string | undefined, launcher?: Launcher): Setting<string> {
-  if (!launcher || own === undefined || general.origin.startsWith('--')) return general;
+  if (!launcher || own === undefined || isFromFlag(general)) return general;
   return { value: own, origin: `commands.${launcher.name} in ${launcher.origin}` };
 }

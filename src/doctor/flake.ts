@@ -1,8 +1,7 @@
-import { pinOf, readInputs } from '../nix/lockfile.ts';
+import { pinOf, readInputs, readLock } from '../nix/lockfile.ts';
 import { gitAdd } from '../shells/diagnose.ts';
 import { isObject, parseJson } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
-import { readLock } from '../updates/lock-file.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
 const OLD_AFTER_DAYS = 90;

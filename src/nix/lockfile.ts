@@ -1,4 +1,5 @@
-import { isObject, parseJson } from '../system/files.ts';
+import { join } from 'node:path';
+import { isObject, parseJson, readIfPresent } from '../system/files.ts';
 
 /** What an input is pinned to. */
 export interface Pin {
@@ -19,6 +20,10 @@ export interface InputChange {
 }
 
 type Attributes = Readonly<Record<string, unknown>>;
+
+export function readLock(dir: string): Buffer | undefined {
+  return readIfPresent(join(dir, 'flake.lock'));
+}
 
 /** Every input of a lock by its path, the flake's own first. A lock that cannot be read has none. */
 export function inputsOf(lock: unknown): Map<string, Attributes> {

@@ -23,13 +23,9 @@ export async function listShells(target: Target, flake = '.'): Promise<string[] 
 }
 
 /** Whether `nix develop` would find nothing under this name, given the `names` of the flake's shells. */
-export async function isMissingShell(
-  target: Target,
-  names: readonly string[] | undefined,
-  flake = '.',
-): Promise<boolean> {
+export async function isMissingShell(target: Target, names: readonly string[], flake = '.'): Promise<boolean> {
   const { shell } = target;
-  if (names === undefined || (names.includes(shell) && !shell.includes('.'))) return false;
+  if (names.includes(shell) && !shell.includes('.')) return false;
   const here = await currentSystem(target);
   // Besides the shells, Nix tries packages and whole attribute paths.
   const places = [`devShells.${here}.${shell}`, shell];

@@ -1,10 +1,11 @@
 import { basename, dirname, join } from 'node:path';
 import { type Captured, query } from '../system/capture.ts';
-import { listDir, makePrivateDir, readIfPresent, statOf } from '../system/files.ts';
+import { listDir, makePrivateDir, statOf } from '../system/files.ts';
 import { realPath } from '../system/paths.ts';
 import { nixPlan, type Target } from './command.ts';
 import { buildShell, type DevEnv, readDevEnv } from './dev-env.ts';
 import { inputPaths } from './input-paths.ts';
+import { readLock } from './lockfile.ts';
 
 /** The flake with one particular lock, and how to name it to Nix. */
 export interface Locked {
@@ -34,7 +35,7 @@ export async function buildAndRoot(target: Target, dir: string, locked?: Locked)
   if (!env) return { built };
 
   // A profile roots neither the inputs nor that bash.
-  const lock = locked?.lock ?? readIfPresent(join(target.dir, 'flake.lock'));
+  const lock = locked?.lock ?? readLock(target.dir);
   const inputs = inputPaths(lock, dirname(env.storePath)).filter((path) => statOf(path));
   const wanted = ['--inputs-from', flake, env.storePath, ...inputs];
   const withBash = await addRoots(target, link, [...wanted, 'nixpkgs#bashInteractive']);

@@ -7,13 +7,9 @@ export interface NixVersion {
   number: string;
 }
 
-const asked = new Map<string, Promise<NixVersion | undefined>>();
-
-export function nixVersion(target: Target): Promise<NixVersion | undefined> {
-  const plan = { ...nixPlan(target, 'query', []), args: ['--version'], cwd: '/' };
-  const version = asked.get(target.nix) ?? query(plan).then(({ stdout }) => parseVersion(stdout.toString()));
-  asked.set(target.nix, version);
-  return version;
+export async function nixVersion(target: Target): Promise<NixVersion | undefined> {
+  const { stdout } = await query({ ...nixPlan(target, 'query', []), args: ['--version'], cwd: '/' });
+  return parseVersion(stdout.toString());
 }
 
 export function parseVersion(text: string): NixVersion | undefined {

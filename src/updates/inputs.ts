@@ -1,9 +1,8 @@
 import { nixPlan, type Target } from '../nix/command.ts';
-import { inputsOf, readInputs } from '../nix/lockfile.ts';
+import { inputsOf, readInputs, readLock } from '../nix/lockfile.ts';
 import { query } from '../system/capture.ts';
 import { didYouMean, usageError } from '../system/errors.ts';
 import { isObject, parseJson } from '../system/files.ts';
-import { readLock } from './lock-file.ts';
 
 /** Refuses an input that the flake does not have, of which Nix only warns. */
 export async function checkInputs(target: Target, wanted: readonly string[]): Promise<void> {

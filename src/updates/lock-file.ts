@@ -1,15 +1,12 @@
 import { chownSync, readlinkSync, renameSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { lstatIfPresent, readIfPresent, remove, statOf, writeDurably } from '../system/files.ts';
+import { lstatIfPresent, remove, statOf, writeDurably } from '../system/files.ts';
 import { isHiddenFromNix, tryGit } from '../system/git.ts';
 import { realPath } from '../system/paths.ts';
 
 export class LockChangedError extends EmsError {}
-
-export function readLock(dir: string): Buffer | undefined {
-  return readIfPresent(join(dir, 'flake.lock'));
-}
 
 export function isSameLock(a: Buffer | undefined, b: Buffer | undefined): boolean {
   return a && b ? a.equals(b) : a === b;

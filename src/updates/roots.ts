@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import { missingNix, type Target } from '../nix/command.ts';
+import { readLock } from '../nix/lockfile.ts';
 import { addRoots } from '../nix/roots.ts';
 import { cacheDir, rootedPaths } from '../shells/record.ts';
 import { listDir, makePrivateDir, remove } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { keyOf } from '../system/paths.ts';
 import { generationOf, listGenerations, readPosition } from './history.ts';
-import { readLock } from './lock-file.ts';
 
 /** Where a shell is rooted as it is under one lock. Nix registers a root by path, so the name must be known early. */
 export function rootsDir({ dir, shell }: Target, lock: Buffer): string {

@@ -18,7 +18,7 @@ export async function verifyShells(
   const built = new Map<Target, DevEnv | undefined>();
   for (const target of targets) {
     // A shell that the update takes away is a failure, not one to skip.
-    if ((await isMissing(target, next)) && !(old && (await isOffered(target, old)))) {
+    if ((await offers(target, next)) === false && !(old && (await offers(target, old)))) {
       say(`skipping the shell "${target.shell}", which the flake does not offer`);
       continue;
     }
@@ -57,11 +57,8 @@ async function build(target: Target, locked: Locked): Promise<{ exit: Exit; env?
   return { exit: built.exit, env };
 }
 
-async function isMissing(target: Target, { flake }: Locked): Promise<boolean> {
-  return isMissingShell(target, await listShells(target, flake), flake);
-}
-
-async function isOffered(target: Target, { flake }: Locked): Promise<boolean> {
+/** Undefined if the flake does not evaluate far enough to tell. */
+async function offers(target: Target, { flake }: Locked): Promise<boolean | undefined> {
   const names = await listShells(target, flake);
-  return names !== undefined && !(await isMissingShell(target, names, flake));
+  return names && !(await isMissingShell(target, names, flake));
 }

@@ -1,5 +1,5 @@
 import { flakeFor } from '../config/target.ts';
-import { cacheDir } from '../shells/record.ts';
+import { cacheDir } from '../records/record.ts';
 import type { Exit } from '../system/errors.ts';
 import { remove, statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';

@@ -1,11 +1,11 @@
 import type { Launcher } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
+import { activationPlan } from '../launch/activation.ts';
 import { unrecordableArg } from '../nix/args.ts';
 import { developPlan, type Start, type Target } from '../nix/command.ts';
-import { activationPlan } from '../shells/activation.ts';
-import { checkRecord, type Freshness } from '../shells/freshness.ts';
-import { readRecord } from '../shells/record.ts';
+import { checkRecord, type Freshness } from '../records/freshness.ts';
+import { readRecord } from '../records/record.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { say, verbose } from '../system/output.ts';
@@ -35,7 +35,7 @@ export async function startInShell(context: Context, start: Start, launcher?: La
   );
   if (dryRun) return plain();
   if (found.stale === undefined) return runOrPrint(context, activationPlan(target, found.record, start));
-  const { coldStart } = await import('../shells/cold-start.ts');
+  const { coldStart } = await import('../launch/cold-start.ts');
   return coldStart(target, start, found, refresh);
 }
 

@@ -8,7 +8,7 @@ export async function command(context: Context): Promise<Exit> {
   const settings = await context.settings();
   const target = checkedTarget(context, settings);
   const request = { inputs: context.args, extra: context.extra };
-  if (!context.options.dryRun) return (await import('./update-run.ts')).runUpdate(context.options, settings, request);
+  if (!context.options.dryRun) return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);
   const mayAsk = request.inputs.length > 0 && isTrusted(settings) && !missingNix(target);
   const version = mayAsk ? await (await import('../nix/version.ts')).nixVersion(target) : undefined;
   return printPlan(updatePlan(target, version, request));

@@ -1,5 +1,5 @@
+import { gitAdd } from '../nix/diagnose.ts';
 import { pinOf, readInputs, readLock } from '../nix/lockfile.ts';
-import { gitAdd } from '../shells/diagnose.ts';
 import { isObject, parseJson } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';

@@ -1,10 +1,10 @@
 import type { Launcher } from '../config/launchers.ts';
 import { unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
+import { noSuchShell } from '../nix/diagnose.ts';
 import { evaluationError, isMissingShell, listShells } from '../nix/offered.ts';
-import { noSuchShell } from '../shells/diagnose.ts';
-import { checkRecord } from '../shells/freshness.ts';
-import type { ShellRecord } from '../shells/record.ts';
+import { checkRecord } from '../records/freshness.ts';
+import type { ShellRecord } from '../records/record.ts';
 import { which } from '../system/paths.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';

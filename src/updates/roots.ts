@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { missingNix, type Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { addRoots } from '../nix/roots.ts';
-import { cacheDir, rootedPaths } from '../shells/record.ts';
+import { cacheDir, rootedPaths } from '../records/record.ts';
 import { listDir, makePrivateDir, remove } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { keyOf } from '../system/paths.ts';

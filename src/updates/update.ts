@@ -2,6 +2,7 @@ import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { type UpdateRequest, updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
+import { withStage } from '../source/copy.ts';
 import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { run } from '../system/run.ts';
@@ -9,7 +10,6 @@ import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { addGeneration, dropGeneration, saveFound, writePosition } from './history.ts';
 import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from './lock-file.ts';
 import { keepRecorded } from './roots.ts';
-import { withStage } from './stage.ts';
 import type { Summary } from './summary.ts';
 import { verifyShells } from './verify.ts';
 

@@ -1,11 +1,11 @@
 import type { Target } from '../nix/command.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
+import { shortcutHolds } from '../source/shortcut.ts';
 import { messageOf } from '../system/errors.ts';
 import { readJson } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
 import { readRecord, recordDir, type ShellRecord } from './record.ts';
-import { shortcutHolds } from './shortcut.ts';
 
 /** A record that is fresh, or why there is none, with the last good one if there is any. */
 export type Freshness = { record: ShellRecord; stale?: undefined } | { record?: ShellRecord; stale: string };
@@ -39,7 +39,7 @@ async function sourceChange(target: Target, { id }: ShellRecord, readOnly: boole
     return undefined;
   }
   trace('cache', 'comparing contents');
-  const { changeBetween, readSnapshot, takeSnapshot, writeSnapshot } = await import('./snapshot.ts');
+  const { changeBetween, readSnapshot, takeSnapshot, writeSnapshot } = await import('../source/snapshot.ts');
   const before = readSnapshot(target, id);
   if (!before) return 'its record is damaged';
   const now = takeSnapshot(target, before);

@@ -1,6 +1,6 @@
 import { type Start, shellEnv, type Target } from '../nix/command.ts';
+import { type ShellRecord, scriptPath } from '../records/record.ts';
 import { type Plan, singleQuote } from '../system/plan.ts';
-import { type ShellRecord, scriptPath } from './record.ts';
 
 export function activationPlan(target: Target, record: ShellRecord, { argv, dir }: Start): Plan {
   return {

@@ -1,6 +1,6 @@
 import { isObject, lstatIfPresent } from '../system/files.ts';
 import { git, names, repositoryOf } from '../system/git.ts';
-import { stampOf } from './stamp.ts';
+import { stampOf } from '../system/stamp.ts';
 
 /** The quick way to see that a snapshot still holds: no file is read, and in a small flake no process is started. */
 export interface Shortcut {

@@ -1,11 +1,11 @@
 import { readFileSync, readlinkSync, type Stats } from 'node:fs';
 import type { Target } from '../nix/command.ts';
+import { recordDir } from '../records/record.ts';
 import { isObject, lstatIfPresent, readJson, writeCached } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
-import { recordDir } from './record.ts';
+import { isSettled, stampOf } from '../system/stamp.ts';
+import { listSource, type Source } from './listing.ts';
 import { type Shortcut, touchedSinceIndexed } from './shortcut.ts';
-import { listSource, type Source } from './source.ts';
-import { isSettled, stampOf } from './stamp.ts';
 
 // From here on, starting git costs less than Node's own lstat calls.
 const MANY_FILES = 1000;

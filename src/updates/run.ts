@@ -1,16 +1,16 @@
+import type { Options } from '../commands/context.ts';
 import type { Settings } from '../config/settings.ts';
 import { targetFor, usedTargets } from '../config/target.ts';
 import { argsFor, unrecordableArg } from '../nix/args.ts';
 import type { UpdateRequest } from '../nix/update.ts';
-import { recordShell } from '../shells/recorder.ts';
+import { recordShell } from '../records/recorder.ts';
 import type { Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
-import { checkCanCommit, commitLock } from '../updates/commit.ts';
-import { exclusively } from '../updates/exclusive.ts';
-import { checkInputs } from '../updates/inputs.ts';
-import { describeSummary, type Summary } from '../updates/summary.ts';
-import { installUpdate, prepareUpdate, type Update, updateUnverified } from '../updates/update.ts';
-import type { Options } from './context.ts';
+import { checkCanCommit, commitLock } from './commit.ts';
+import { exclusively } from './exclusive.ts';
+import { checkInputs } from './inputs.ts';
+import { describeSummary, type Summary } from './summary.ts';
+import { installUpdate, prepareUpdate, type Update, updateUnverified } from './update.ts';
 
 interface Result extends Summary {
   status: 'updated' | 'preview' | 'up-to-date';

@@ -1,4 +1,8 @@
 import { developPlan, type Start, type Target } from '../nix/command.ts';
+import { diagnose } from '../nix/diagnose.ts';
+import type { Freshness } from '../records/freshness.ts';
+import { readRecord } from '../records/record.ts';
+import { recordShell } from '../records/recorder.ts';
 import type { Exit } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { confirm } from '../system/prompt.ts';
@@ -6,10 +10,6 @@ import { run } from '../system/run.ts';
 import { wasInterrupted } from '../system/signals.ts';
 import { formatDate } from '../system/text.ts';
 import { activationPlan } from './activation.ts';
-import { diagnose } from './diagnose.ts';
-import type { Freshness } from './freshness.ts';
-import { readRecord } from './record.ts';
-import { recordShell } from './recorder.ts';
 
 /** Starts a program in a shell that has no fresh record. */
 export async function coldStart(target: Target, start: Start, found: Freshness, force: boolean): Promise<Exit> {

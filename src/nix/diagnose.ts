@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import type { Target } from '../nix/command.ts';
-import { evaluationError, isMissingShell, listShells } from '../nix/offered.ts';
 import { isHiddenFromNix, repositoryOf, untrackedFiles } from '../system/git.ts';
 import { shellLine } from '../system/plan.ts';
+import type { Target } from './command.ts';
+import { evaluationError, isMissingShell, listShells } from './offered.ts';
 
 /** One line of help after Nix has failed, if the cause is one we know. Its error went to the terminal, so we ask anew. */
 export async function diagnose(target: Target): Promise<string | undefined> {

@@ -1,18 +1,18 @@
 import { join } from 'node:path';
+import { activationScript } from '../launch/activation.ts';
 import type { Target } from '../nix/command.ts';
 import { scriptBeforeHook } from '../nix/dev-env.ts';
 import { buildAndRoot } from '../nix/roots.ts';
+import { missingWatch } from '../source/listing.ts';
+import { shortcutHolds } from '../source/shortcut.ts';
+import { readSnapshot, type Snapshot, takeSnapshot, wasTouched, writeSnapshot } from '../source/snapshot.ts';
 import { codeOf, type Exit, messageOf } from '../system/errors.ts';
 import { remove, statOf, writeCached } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
 import { say, trace, warn } from '../system/output.ts';
 import { keyOf, which } from '../system/paths.ts';
-import { activationScript } from './activation.ts';
 import { checkRecord, conditionsOf, type Freshness } from './freshness.ts';
 import { cacheDir, publish, readRecord, recordDir, type ShellRecord } from './record.ts';
-import { shortcutHolds } from './shortcut.ts';
-import { readSnapshot, type Snapshot, takeSnapshot, wasTouched, writeSnapshot } from './snapshot.ts';
-import { missingWatch } from './source.ts';
 
 export type Outcome = { record: ShellRecord } | { unrecordable: string } | { failed: Exit };
 

@@ -29,7 +29,7 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   const { args, extra } = parse(argv, spec);
   checkArguments(spec, args);
   const { command } = await spec.load();
-  return command({ args, extra, options, settings });
+  return command({ word, args, extra, options, settings });
 }
 
 async function help(word: string | undefined, options: Options): Promise<Exit> {

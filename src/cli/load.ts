@@ -26,7 +26,7 @@ export async function availableCommands(settings: Context['settings']): Promise<
 }
 
 async function load(options: Options, untrusted: Untrusted): Promise<Settings> {
-  const settings = resolveSettings(await loadSources(options.config, untrusted), options, process.env);
+  const settings = resolveSettings(await loadSources(options.config, untrusted), options);
   // Launchers that collide are a broken config for every command.
   commandTable(settings.launchers);
   for (const { path, trusted, config } of settings.sources) {

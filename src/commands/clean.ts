@@ -1,5 +1,5 @@
 import { flakeFor } from '../config/target.ts';
-import { cacheDir } from '../records/record.ts';
+import { oldCacheDir, stateDir } from '../records/places.ts';
 import type { Exit } from '../system/errors.ts';
 import { remove, statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
@@ -8,11 +8,11 @@ import type { Context } from './context.ts';
 
 export async function command({ options, settings }: Context): Promise<Exit> {
   const flake = options.all ? undefined : flakeFor(await settings()).value;
-  const dir = cacheDir(flake);
+  const dirs = [stateDir(flake), oldCacheDir(flake)].filter((dir) => statOf(dir));
   if (options.dryRun) {
-    print(shellLine(['rm', '-rf', dir]));
-  } else if (statOf(dir)) {
-    remove(dir);
+    print(shellLine(['rm', '-rf', ...(dirs.length > 0 ? dirs : [stateDir(flake)])]));
+  } else if (dirs.length > 0) {
+    for (const dir of dirs) remove(dir);
     say(`dropped the records and GC roots of ${flake ?? 'every flake'}; "nix-collect-garbage" frees the space`);
   } else {
     say(`nothing is recorded for ${flake ?? 'any flake'}`);

@@ -1,9 +1,9 @@
 import { missingFlake } from '../config/flake-dir.ts';
-import type { Launcher } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Untrusted } from '../config/sources.ts';
 import { flakeFor, targetFor } from '../config/target.ts';
-import { missingNix, type Target } from '../nix/command.ts';
+import type { Target } from '../nix/command.ts';
+import { missingNix } from '../nix/program.ts';
 import type { Exit } from '../system/errors.ts';
 import { warn } from '../system/output.ts';
 import { type Plan, printPlan } from '../system/plan.ts';
@@ -29,6 +29,8 @@ export type Options = { verbose: number } & Partial<
 
 /** All that a command gets. */
 export interface Context {
+  /** The command's name or alias, as typed. */
+  word: string;
   args: readonly string[];
   /** The words after `--`, for a command that keeps them apart. */
   extra: readonly string[];
@@ -38,18 +40,16 @@ export interface Context {
 }
 
 /** The flake and Nix to work with. A missing one is an error, or a warning in a dry run. */
-export function checkedTarget({ options }: Context, settings: Settings, launcher?: Launcher): Target {
-  const target = targetFor(settings, launcher);
-  for (const problem of [missingFlake(target.dir, flakeFor(settings, launcher).origin), missingNix(target)]) {
+export function checkedTarget({ word, args, options }: Context, settings: Settings): Target {
+  const target = targetFor(settings);
+  for (const problem of [
+    missingFlake(target.dir, flakeFor(settings).origin, [word, ...args]),
+    missingNix(target.nix),
+  ]) {
     if (problem && !options.dryRun) throw problem;
     if (problem) warn(problem.message, problem.hint);
   }
   return target;
-}
-
-/** False when an untrusted file has shaped the settings, so that nothing they name may be started. */
-export function isTrusted(settings: Settings): boolean {
-  return settings.sources.every(({ trusted, config }) => trusted || !config);
 }
 
 export async function runOrPrint({ options }: Context, plan: Plan): Promise<Exit> {

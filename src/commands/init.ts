@@ -1,10 +1,13 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isFromFlag, type Settings } from '../config/settings.ts';
+import { targetFor } from '../config/target.ts';
+import { missingNix } from '../nix/program.ts';
+import { nixVersion, tooOldForNixpkgs } from '../nix/version.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
 import { lstatIfPresent, statOf } from '../system/files.ts';
 import { git, repositoryOf, requireGit } from '../system/git.ts';
-import { print, say } from '../system/output.ts';
+import { print, say, warn } from '../system/output.ts';
 import { ancestors, expandPath, packageFile, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Context } from './context.ts';
@@ -13,7 +16,7 @@ const ADD = ['add', '--force', 'flake.nix'];
 
 export async function command({ args: [named], options, settings: load }: Context): Promise<Exit> {
   const settings = await load();
-  const dir = named === undefined ? settings.values.flake.value : realPath(expandPath(named));
+  const dir = named === undefined ? settings.namedFlake : realPath(expandPath(named));
   const [template, file] = [packageFile('templates/default/flake.nix'), join(dir, 'flake.nix')];
   const existing = ancestors(dir).find((path) => statOf(path)) ?? '/';
   const obstacle = statOf(existing)?.isDirectory() ? lstatIfPresent(file) && file : existing;
@@ -36,9 +39,12 @@ export async function command({ args: [named], options, settings: load }: Contex
     return 0;
   }
   requireGit();
+  const target = targetFor(settings);
   mkdirSync(dir, { recursive: true });
   writeFileSync(file, readFileSync(template), { flag: 'wx' });
   for (const args of gitCalls) git(dir, args);
+  const tooOld = missingNix(target.nix) ? undefined : tooOldForNixpkgs(await nixVersion(target).catch(() => undefined));
+  if (tooOld) warn(tooOld.message, tooOld.hint);
   say(
     `wrote ${file} and added it to git`,
     `Next, start Emacs (the first time, Nix downloads it): ${nextCommand(settings, dir)}`,

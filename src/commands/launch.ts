@@ -7,11 +7,11 @@ import { startInShell } from './start.ts';
 
 export function launch(context: Context, launcher: Launcher): Promise<Exit> {
   const dir = launcher.startsInFlake && context.args.length === 0 ? undefined : callerDir();
-  return startInShell(context, { argv: commandLine(launcher, context.args), dir }, launcher);
+  return startInShell(context, { command: commandLine(launcher, context.args), args: context.args, dir }, launcher);
 }
 
 function commandLine({ name, run }: Launcher, args: readonly string[]): string[] {
-  if (typeof run !== 'string') return [...run, ...args];
+  if (typeof run !== 'string') return [...run];
   const script = run.trim();
   if (args.length === 0) return bashCommand(script, name);
   // After these, bash would take the first argument for a command to run, or drop them all.
@@ -21,5 +21,5 @@ function commandLine({ name, run }: Launcher, args: readonly string[]): string[]
       `Remove that ending from "commands.${name}", or leave the arguments out.`,
     );
   }
-  return [...bashCommand(`${script} "$@"`, name), ...args];
+  return bashCommand(`${script} "$@"`, name);
 }

@@ -14,7 +14,7 @@ import type { Context } from './context.ts';
 export async function command({ args: [named], options, settings: load }: Context): Promise<Exit> {
   const settings = await load();
   const { value: flake, origin } = flakeFor(settings);
-  const problem = missingFlake(flake, origin);
+  const problem = missingFlake(flake, origin, ['rollback']);
   if (problem) throw problem;
   if (options.dryRun) return printRollback(flake, named);
 

@@ -4,5 +4,5 @@ import type { Context } from './context.ts';
 import { startInShell } from './start.ts';
 
 export function command(context: Context): Promise<Exit> {
-  return startInShell(context, { argv: [process.env.SHELL || 'bash', ...context.args], dir: callerDir() });
+  return startInShell(context, { command: [process.env.SHELL || 'bash'], args: context.args, dir: callerDir() });
 }

@@ -1,7 +1,9 @@
 import { basename, dirname, join } from 'node:path';
 import { configError, type EmsError } from '../system/errors.ts';
-import { statOf } from '../system/files.ts';
-import { expandPath, realPath } from '../system/paths.ts';
+import { kindOf, statOf } from '../system/files.ts';
+import { repositoryOf } from '../system/git.ts';
+import { ancestors, expandPath, isWithin, realPath, workingDir } from '../system/paths.ts';
+import { shellLine } from '../system/plan.ts';
 
 /** Reads `<dir>`, `<dir>#<shell>` or `<dir>/flake.nix`, as typed at `origin`. */
 export function parseFlake(text: string, base: string | undefined, origin: string): { dir: string; shell?: string } {
@@ -19,12 +21,33 @@ export function parseFlake(text: string, base: string | undefined, origin: strin
   return { dir: realPath(namesFile ? dirname(path) : path), shell: shell || undefined };
 }
 
-export function missingFlake(dir: string, origin: string): EmsError | undefined {
-  if (statOf(join(dir, 'flake.nix'))?.isFile()) return undefined;
+/** As Nix does, looks upward from a directory without a flake.nix, as far as its repository goes. */
+export function enclosingFlake(dir: string): string {
+  const root = hasFlake(dir) || !statOf(dir)?.isDirectory() ? undefined : repositoryOf(dir);
+  if (root === undefined) return dir;
+  return ancestors(dir).find((candidate) => isWithin(root, candidate) && hasFlake(candidate)) ?? dir;
+}
+
+/** The start of the ems command that uses a flake in or above the working directory, if that is not `dir`. */
+export function nearbyFlakeWords(dir: string): string[] | undefined {
+  const start = workingDir();
+  const found = start === undefined ? undefined : ancestors(start).find(hasFlake);
+  return found === undefined || found === dir ? undefined : ['ems', '--flake', found];
+}
+
+/** `words` are the command's, for the hint. */
+export function missingFlake(dir: string, origin: string, words: readonly string[]): EmsError | undefined {
+  if (hasFlake(dir)) return undefined;
   const found = statOf(dir);
   const problem = found ? (found.isDirectory() ? 'has no flake.nix' : 'is not a directory') : 'does not exist';
-  return configError(
-    `the flake directory ${dir} (from ${origin}) ${problem}`,
+  const nearby = nearbyFlakeWords(dir);
+  const hints = [
     'Run "ems init" to create a flake, or name yours with --flake, EMS_FLAKE or the config key "flake".',
-  );
+    ...(nearby ? [`To use the flake.nix in or above this directory instead: ${shellLine([...nearby, ...words])}`] : []),
+  ];
+  return configError(`the flake directory ${dir} (from ${origin}) ${problem}`, hints.join('\n'));
+}
+
+function hasFlake(dir: string): boolean {
+  return kindOf(join(dir, 'flake.nix')) === 'file';
 }

@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
+import { bashCommand } from '../nix/command.ts';
 import { configError } from '../system/errors.ts';
-import { parseFlake } from './flake-dir.ts';
+import { enclosingFlake, parseFlake } from './flake-dir.ts';
 import type { Config, LauncherConfig } from './schema.ts';
 
 /** A named program to start in a dev shell. */
@@ -10,12 +11,21 @@ export interface Launcher {
   description: string;
   /** A list is run directly, a string by bash. */
   run: string | readonly string[];
+  /** A quick test of the program, in the same two forms. */
+  check?: string | readonly string[];
   flake?: string;
   shell?: string;
   takesArgs: boolean;
   /** Whether, given no arguments, it starts in the flake directory rather than the caller's. */
   startsInFlake: boolean;
   origin: string;
+}
+
+/** What ems can find out about a launcher's program without starting it for the user. */
+export interface Program {
+  /** Undefined if it is not looked up on PATH. */
+  name?: string;
+  check?: readonly string[];
 }
 
 const BUILT_IN = { startsInFlake: true, origin: 'the default' };
@@ -27,6 +37,7 @@ export const DEFAULT_LAUNCHERS: readonly Launcher[] = [
     aliases: ['r'],
     description: 'Start Emacs in the dev shell',
     run: ['emacs'],
+    check: ['emacs', '--quick', '--batch'],
     takesArgs: true,
   },
   {
@@ -35,6 +46,7 @@ export const DEFAULT_LAUNCHERS: readonly Launcher[] = [
     aliases: ['sv'],
     description: "Print the version of the dev shell's SBCL",
     run: ['sbcl', '--version'],
+    check: ['sbcl', '--version'],
     takesArgs: false,
   },
 ];
@@ -56,9 +68,10 @@ export function mergeLaunchers(
     const flake = entry.flake === undefined ? undefined : parseFlake(entry.flake, dirname(file), origin);
     byName.set(name, {
       ...base,
+      check: entry.check ?? base.check,
       aliases: entry.alias === undefined ? base.aliases : [entry.alias].flat(),
       description: entry.description?.replace(/\s+/g, ' ').trim() ?? base.description,
-      flake: flake?.dir ?? base.flake,
+      flake: flake ? enclosingFlake(flake.dir) : base.flake,
       shell: entry.shell ?? flake?.shell ?? base.shell,
       origin,
     });
@@ -66,13 +79,24 @@ export function mergeLaunchers(
   return [...byName.values()];
 }
 
-/** Another program makes another launcher: of the one before, only its aliases and its place to start remain. */
+export function programOf({ name, run, check }: Launcher): Program {
+  return { name: programName(run), check: typeof check === 'string' ? bashCommand(check, name) : check };
+}
+
+/** A path, or a command line that does not start with a plain word, does not come from the shell's PATH. */
+export function programName(run: Launcher['run']): string | undefined {
+  const first = typeof run === 'string' ? /^[\w.+-]+(?=\s|$)/.exec(run.trim())?.[0] : run[0];
+  return first?.includes('/') ? undefined : first;
+}
+
+/** Another `run` makes another launcher. The aliases and the place to start remain, and the same program's check. */
 function withProgram(name: string, run: string | string[], previous: Launcher | undefined): Omit<Launcher, 'origin'> {
   return {
     name,
     aliases: previous?.aliases ?? [],
     description: `Run ${[run].flat().join(' ').replace(/\s+/g, ' ').trim()}`,
     run,
+    check: previous && programName(run) && programName(run) === programName(previous.run) ? previous.check : undefined,
     takesArgs: true,
     startsInFlake: previous?.startsInFlake ?? false,
   };

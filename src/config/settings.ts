@@ -1,10 +1,14 @@
 import { dirname, join } from 'node:path';
+import { IMPLIED_SHELL } from '../nix/command.ts';
+import { variable } from '../system/environment.ts';
 import { configError } from '../system/errors.ts';
 import { expandPath, homeDir, realPath } from '../system/paths.ts';
-import { parseFlake } from './flake-dir.ts';
+import { enclosingFlake, parseFlake } from './flake-dir.ts';
 import { DEFAULT_LAUNCHERS, type Launcher, mergeLaunchers } from './launchers.ts';
 import type { Config } from './schema.ts';
 import type { Source } from './sources.ts';
+
+const DEFAULT_ORIGIN = 'the default';
 
 export interface Setting<T> {
   value: T;
@@ -24,6 +28,8 @@ export interface Settings {
   values: Values;
   /** The values before the environment and flags had their say. */
   configured: Values;
+  /** The flake directory as it was named, before any search upward for flake.nix. */
+  namedFlake: string;
   /** The flake that `watch` was written for. */
   watchedFlake: string;
   launchers: readonly Launcher[];
@@ -37,7 +43,7 @@ export interface Flags {
 }
 
 /** Flag beats environment beats project file beats user's file beats default. */
-export function resolveSettings(sources: readonly Source[], flags: Flags, env: NodeJS.ProcessEnv): Settings {
+export function resolveSettings(sources: readonly Source[], flags: Flags, env = variable): Settings {
   let configured = defaults();
   let launchers = DEFAULT_LAUNCHERS;
   let watchedFlake: Setting<string> | undefined;
@@ -49,34 +55,50 @@ export function resolveSettings(sources: readonly Source[], flags: Flags, env: N
     if (config.watch !== undefined) watchedFlake = configured.flake;
   }
   const overrides: [Config, string][] = [
-    [{ flake: env.EMS_FLAKE }, 'EMS_FLAKE'],
-    [{ shell: env.EMS_SHELL }, 'EMS_SHELL'],
-    [{ nix: env.EMS_NIX }, 'EMS_NIX'],
+    [{ flake: env('EMS_FLAKE') }, 'EMS_FLAKE'],
+    [{ shell: env('EMS_SHELL') }, 'EMS_SHELL'],
+    [{ nix: env('EMS_NIX') }, 'EMS_NIX'],
     [{ flake: flags.flake }, '--flake'],
     [{ shell: flags.shell }, '--shell'],
     [{ cache: flags.noCache ? false : undefined }, '--no-cache'],
   ];
-  const values = overrides.reduce((sofar, [config, origin]) => apply(sofar, config, origin), configured);
+  const named = overrides.reduce((sofar, [config, origin]) => apply(sofar, config, origin), configured);
+  const values = { ...named, flake: searched(named.flake) };
   // With no flake in any file, `watch` can only be meant for the one that the environment or a flag names.
-  const unnamed = configured.flake.origin === 'the default';
+  const unnamed = isDefault(configured.flake);
   return {
     values,
-    configured,
-    watchedFlake: (unnamed ? values.flake : (watchedFlake ?? values.flake)).value,
+    configured: { ...configured, flake: searched(configured.flake) },
+    namedFlake: named.flake.value,
+    watchedFlake: (unnamed || !watchedFlake ? values.flake : searched(watchedFlake)).value,
     launchers,
     sources,
   };
+}
+
+/** False when an untrusted file has shaped the settings, so that nothing they name may be started. */
+export function isTrusted(settings: Settings): boolean {
+  return settings.sources.every(({ trusted, config }) => trusted || !config);
 }
 
 export function isFromFlag({ origin }: Setting<unknown>): boolean {
   return origin.startsWith('--');
 }
 
+export function isDefault({ origin }: Pick<Setting<unknown>, 'origin'>): boolean {
+  return origin === DEFAULT_ORIGIN;
+}
+
+/** The default stays ~/myflake, whatever lies above it. */
+function searched(flake: Setting<string>): Setting<string> {
+  return isDefault(flake) ? flake : { ...flake, value: enclosingFlake(flake.value) };
+}
+
 function defaults(): Values {
-  const origin = 'the default';
+  const origin = DEFAULT_ORIGIN;
   return {
     flake: { value: realPath(join(homeDir(), 'myflake')), origin },
-    shell: { value: 'lisp', origin },
+    shell: { value: IMPLIED_SHELL, origin },
     nix: { value: 'nix', origin },
     nixArgs: { value: [], origin },
     cache: { value: true, origin },

@@ -1,7 +1,7 @@
 import type { Target } from '../nix/command.ts';
 import { expandPath } from '../system/paths.ts';
 import type { Launcher } from './launchers.ts';
-import { isFromFlag, type Setting, type Settings } from './settings.ts';
+import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
 
 /** The flake for a launcher, or for the commands that have none of their own. */
 export function flakeFor(settings: Settings, launcher?: Launcher): Setting<string> {
@@ -15,9 +15,11 @@ export function shellFor(settings: Settings, launcher?: Launcher): Setting<strin
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
   const { nix, nixArgs, watch } = settings.values;
   const dir = flakeFor(settings, launcher).value;
+  const shell = shellFor(settings, launcher);
   return {
     dir,
-    shell: shellFor(settings, launcher).value,
+    shell: shell.value,
+    role: isDefault(shell) ? 'implied' : 'named',
     nix: nix.value,
     nixArgs: nixArgs.value,
     watch: dir === settings.watchedFlake ? watch.value.map((path) => expandPath(path, dir)) : [],
@@ -29,9 +31,22 @@ export function usedTargets(settings: Settings): Target[] {
   const { values, configured, launchers } = settings;
   const dir = values.flake.value;
   const here = launchers.filter((launcher) => (launcher.flake ?? dir) === dir);
-  const usual = configured.flake.value === dir ? [configured.shell.value] : [];
-  const shells = new Set([values.shell.value, ...usual, ...here.flatMap((launcher) => launcher.shell ?? [])]);
-  return [...shells].map((shell) => ({ ...targetFor(settings), shell }));
+  const general = configured.flake.value === dir ? [values.shell, configured.shell] : [values.shell];
+  const named = [
+    ...general.filter((it) => !isDefault(it)).map((it) => it.value),
+    ...here.flatMap((it) => it.shell ?? []),
+  ];
+  const shells = new Set([...general.map((it) => it.value), ...named]);
+  return [...shells].map((shell) => ({
+    ...targetFor(settings),
+    shell,
+    role: named.includes(shell) ? 'named' : 'implied',
+  }));
+}
+
+/** The launchers that may start in a shell: its own, and those that follow the settings. */
+export function launchersIn({ launchers }: Settings, { dir, shell }: Target): Launcher[] {
+  return launchers.filter((launcher) => (launcher.flake ?? dir) === dir && (launcher.shell ?? shell) === shell);
 }
 
 /** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */

@@ -1,7 +1,10 @@
+import { join } from 'node:path';
 import { gitAdd } from '../nix/diagnose.ts';
+import { storeDir } from '../nix/identity.ts';
 import { pinOf, readInputs, readLock } from '../nix/lockfile.ts';
-import { isObject, parseJson } from '../system/files.ts';
+import { isObject, linkTarget, parseJson } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
+import { isWithin, realPath } from '../system/paths.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
 const OLD_AFTER_DAYS = 90;
@@ -19,7 +22,9 @@ export function examineGit(dir: string): Finding {
   if (isHiddenFromNix(dir, 'flake.nix'))
     return failure('git', 'flake.nix is not added to git', gitAdd(dir, ['flake.nix']));
   // Nix files first: they are the likeliest to be missed.
-  const files = untrackedFiles(dir).toSorted((a, b) => Number(b.endsWith('.nix')) - Number(a.endsWith('.nix')));
+  const files = untrackedFiles(dir)
+    .filter((file) => !isStoreLink(join(dir, file)))
+    .toSorted((a, b) => Number(b.endsWith('.nix')) - Number(a.endsWith('.nix')));
   if (files.length === 0) return ok('git', 'no file is untracked');
   const shown = files.slice(0, SHOWN_FILES);
   const more = files.length > shown.length ? ` and ${files.length - shown.length} more` : '';
@@ -27,6 +32,13 @@ export function examineGit(dir: string): Finding {
     'git',
     `Nix does not see the untracked ${shown.join(', ')}${more}`,
     `If the flake needs them: ${gitAdd(dir, shown)}`,
+  );
+}
+
+/** Such as `result`, or what a hook generates. It is not for git. */
+function isStoreLink(path: string): boolean {
+  return (
+    linkTarget(path) !== undefined && [linkTarget(path) ?? '', realPath(path)].some((it) => isWithin(storeDir(), it))
   );
 }
 

@@ -1,15 +1,21 @@
-import { stripVTControlCharacters } from 'node:util';
+import { join } from 'node:path';
 import { storeArgs } from '../nix/args.ts';
-import { missingNix, nixPlan, type Target } from '../nix/command.ts';
-import { isAtLeast, nixVersion } from '../nix/version.ts';
-import { query } from '../system/capture.ts';
-import { which } from '../system/paths.ts';
-import { type Finding, failure, failureOf, ok } from './finding.ts';
+import { nixPlan, type Target } from '../nix/command.ts';
+import { lastError } from '../nix/offered.ts';
+import { findNix, missingNix } from '../nix/program.ts';
+import { isAtLeast, type NixVersion, nixVersion, tooOldForNixpkgs } from '../nix/version.ts';
+import { query } from '../system/child.ts';
+import { readText } from '../system/files.ts';
+import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
+
+// The unstable branches, or no branch at all.
+const FOLLOWS_NIXPKGS = /nixos\/nixpkgs\S*(unstable|master)|nixos\/nixpkgs"/i;
 
 export async function examineNix(target: Target): Promise<Finding[]> {
-  const missing = missingNix(target);
+  const missing = missingNix(target.nix);
   if (missing) return [failureOf('nix', missing)];
-  const [version, program] = [await nixVersion(target).catch(() => undefined), which(target.nix)];
+  const version = await nixVersion(target).catch(() => undefined);
+  const program = findNix(target.nix);
   if (!version)
     return [
       failure(
@@ -25,13 +31,16 @@ export async function examineNix(target: Target): Promise<Finding[]> {
   );
   const remedy = 'Start the Nix daemon, and check that you may use it. On Debian, join the group nix-users.';
   return [
-    ok('nix', name),
+    examineAge(target, name, version),
     exit === 0 ? ok('store', 'Nix can open its store') : failure('store', lastError(stderr), remedy),
   ];
 }
 
-/** The line of Nix's output that says what went wrong. */
-export function lastError(stderr: string): string {
-  const errors = stripVTControlCharacters(stderr).match(/(?<=error: ).+/g);
-  return errors?.at(-1) ?? 'Nix failed';
+/** It bears on a flake that follows the real nixpkgs, as the one from `init` does. */
+function examineAge({ dir }: Target, name: string, version: NixVersion): Finding {
+  const tooOld = tooOldForNixpkgs(version);
+  if (!tooOld) return ok('nix', name);
+  const flake = readText(join(dir, 'flake.nix')) ?? '';
+  const message = `${name}; ${tooOld.message}`;
+  return FOLLOWS_NIXPKGS.test(flake) ? warning('nix', message, tooOld.hint) : ok('nix', message);
 }

@@ -1,9 +1,8 @@
-import { basename } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import { query } from '../system/capture.ts';
-import { storeArgs } from './args.ts';
+import { query } from '../system/child.ts';
 import { nixPlan, type Target } from './command.ts';
 import type { DevEnv } from './dev-env.ts';
+import { ownPackages, packageName } from './packages.ts';
 
 export interface PackageChange {
   name: string;
@@ -12,11 +11,13 @@ export interface PackageChange {
   to: string[];
   /** In bytes, as rounded by Nix, which reports only changes of 8 KiB and more. */
   sizeChange: number;
-  /** Whether the shell lists it, rather than getting it as a dependency. */
+  /** Whether it is one of the shell's own, rather than a dependency. */
   own: boolean;
 }
 
-const INPUT_VARIABLES = ['buildInputs', 'nativeBuildInputs', 'propagatedBuildInputs', 'propagatedNativeBuildInputs'];
+// As in "sbcl: 2.2.9 → 2.4.0, +812.5 KiB". Either half may be missing.
+const LINE = /^(\S+): (.*)$/gm;
+const SIZE = /(?:^|, ) *([+-]?[\d.]+) ([KMGT])iB$/;
 
 /** Nix's account of how two shells differ, with their own packages first. Undefined if Nix cannot give one. */
 export async function diffShells(
@@ -24,44 +25,45 @@ export async function diffShells(
   before: DevEnv,
   after: DevEnv,
 ): Promise<{ packages: PackageChange[]; sizeChange: number } | undefined> {
-  const storeOnly = { ...target, nixArgs: storeArgs(target.nixArgs) };
-  const ask = async (words: string[]): Promise<string | undefined> => {
-    const { exit, stdout } = await query(nixPlan(storeOnly, 'query', words));
-    return exit === 0 ? stripVTControlCharacters(stdout.toString()) : undefined;
+  const diff = await ask(target, ['store', 'diff-closures', before.storePath, after.storePath]);
+  const sizeBefore = await closureSize(target, [before.storePath]);
+  const sizeAfter = await closureSize(target, [after.storePath]);
+  if (diff === undefined || sizeBefore === undefined || sizeAfter === undefined) return undefined;
+  const shells = [before, after].map(({ storePath }) => packageName(storePath));
+  const changes = parseDiff(diff, ownPackages([before, after]));
+  return {
+    packages: changes.filter(({ name, own }) => own || !shells.includes(name)),
+    sizeChange: sizeAfter - sizeBefore,
   };
-  const diff = await ask(['store', 'diff-closures', before.storePath, after.storePath]);
-  const sizes = await ask(['path-info', '--closure-size', before.storePath, after.storePath]);
-  if (diff === undefined || sizes === undefined) return undefined;
-  const size = ({ storePath }: DevEnv): number => Number.parseInt(sizes.split(storePath)[1] ?? '', 10);
-  const listed = [before, after].flatMap(({ variables }) =>
-    INPUT_VARIABLES.flatMap((name) => variables[name]?.split(' ') ?? []),
-  );
-  const itself = [before, after].map(({ storePath }) => packageName(storePath));
-  const packages = parseDiff(diff, new Set(listed.map(packageName))).filter(
-    ({ name, own }) => own || !itself.includes(name),
-  );
-  return { packages, sizeChange: size(after) - size(before) };
 }
 
-/** Reads lines such as `sbcl: 2.2.9 → 2.4.0, +812.5 KiB`. */
+/** The bytes that these store paths keep alive, together. Undefined if Nix cannot tell. */
+export async function closureSize(target: Target, paths: readonly string[]): Promise<number | undefined> {
+  if (paths.length === 0) return 0;
+  const listing = await ask(target, ['path-info', '--recursive', '--size', ...paths]);
+  return listing?.match(/\d+$/gm)?.reduce((sum, size) => sum + Number(size), 0);
+}
+
 export function parseDiff(text: string, own: ReadonlySet<string>): PackageChange[] {
-  const changes = [...text.matchAll(/^(\S+): (.*?)(?:(?:, )?(?<= )([+-]?[\d.]+) ([KMGT])iB)?$/gm)].map((match) => {
-    const [, name = '', change = '', amount = '0', unit = 'K'] = match;
-    const [from = '∅', to = '∅'] = change ? change.split(' → ') : [];
+  const changes = [...text.matchAll(LINE)].map(([, name = '', rest = '']) => {
+    const [, amount = '0', unit = 'K'] = SIZE.exec(rest) ?? [];
     const sizeChange = Math.round(Number(amount) * 1024 ** ('KMGT'.indexOf(unit) + 1));
-    return { name, from: versions(from), to: versions(to), sizeChange, own: own.has(name) };
+    return { name, ...parseVersions(rest.replace(SIZE, '')), sizeChange, own: own.has(name) };
   });
   return changes.toSorted((a, b) => Number(b.own) - Number(a.own));
 }
 
-function versions(text: string): string[] {
-  return text === '∅' ? [] : text.split(', ').map((version) => (version === 'ε' ? '' : version));
+/** Nix writes "∅ → 1.5.7" and "ε" where Determinate Nix writes "1.5.7 added" and "(no version)". */
+function parseVersions(change: string): Pick<PackageChange, 'from' | 'to'> {
+  const arrow = change.replace(/^(.*) added$/, '∅ → $1').replace(/^(.*) removed$/, '$1 → ∅');
+  const [from = [], to = []] = arrow.split(' → ').map((side) => {
+    const versions = side === '∅' || side === '' ? [] : side.split(', ');
+    return versions.map((version) => (version === 'ε' || version === '(no version)' ? '' : version));
+  });
+  return { from, to };
 }
 
-/** The name that Nix groups a store path under: without hash, output and version. */
-function packageName(storePath: string): string {
-  return basename(storePath)
-    .replace(/^\w+-/, '')
-    .replace(/-([a-z]+|lib32|lib64)$/, '')
-    .replace(/-[^a-z].*/i, '');
+async function ask(target: Target, words: readonly string[]): Promise<string | undefined> {
+  const { exit, stdout } = await query(nixPlan(target, 'query', words));
+  return exit === 0 ? stripVTControlCharacters(stdout.toString()) : undefined;
 }

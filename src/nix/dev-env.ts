@@ -1,7 +1,5 @@
-import { type Captured, capture } from '../system/capture.ts';
 import { isObject, readJson } from '../system/files.ts';
 import { realPath } from '../system/paths.ts';
-import { nixPlan, type Target } from './command.ts';
 
 /** What Nix keeps in the store for a built shell. */
 export interface DevEnv {
@@ -10,42 +8,47 @@ export interface DevEnv {
   hasStructuredAttrs: boolean;
 }
 
-// The end of the script makes a temporary folder, points the TMPDIR family at it and runs the hook.
-const ENDING =
-  /export NIX_BUILD_TOP="\$\(mktemp [^\n]*\)"\n(export (TMP|TMPDIR|TEMP|TEMPDIR)="\$NIX_BUILD_TOP"\n)+eval "\$(shellHook|\{shellHook:-\})"\s*$/;
+const INPUT_VARIABLES = ['buildInputs', 'nativeBuildInputs', 'propagatedBuildInputs', 'propagatedNativeBuildInputs'];
 
-/** Builds a shell and roots it at `profile`. Its script is on stdout. */
-export function buildShell(
-  target: Target,
-  profile: string,
-  flake: string,
-  extra: readonly string[],
-): Promise<Captured> {
-  return capture(nixPlan(target, 'flake', ['print-dev-env', `${flake}#${target.shell}`, '--profile', profile], extra));
-}
+// The script ends by making a temporary folder, pointing the TMPDIR family at it and running the hook.
+const MAKES_FOLDER = 'export NIX_BUILD_TOP="$(mktemp ';
+const POINTS_AT_FOLDER = /^export (TMP|TMPDIR|TEMP|TEMPDIR)="\$NIX_BUILD_TOP"$/;
+const RUNS_HOOK = ['eval "$shellHook"', 'eval "${shellHook:-}"'];
 
 export function readDevEnv(profile: string): DevEnv | undefined {
   const data = readJson(profile);
   if (!isObject(data) || !isObject(data.variables)) return undefined;
-  const variables = Object.entries(data.variables).map(([name, it]) => [
-    name,
-    isObject(it)
-      ? [it.value]
-          .flat()
-          .filter((word) => typeof word === 'string')
-          .join(' ')
-      : '',
-  ]);
   return {
     storePath: realPath(profile),
-    variables: Object.fromEntries(variables),
+    variables: Object.fromEntries(Object.entries(data.variables).map(([name, entry]) => [name, textOf(entry)])),
     hasStructuredAttrs: 'structuredAttrs' in data || 'NIX_ATTRS_JSON_FILE' in data.variables,
   };
 }
 
-/** The script up to where it runs the hook. Undefined if it is not of the form we know. */
+/** The store paths of the packages that the shell lists. */
+export function listedPackages({ variables }: DevEnv): string[] {
+  return INPUT_VARIABLES.flatMap((name) => variables[name]?.split(/\s+/).filter(Boolean) ?? []);
+}
+
+/** What `nix print-dev-env` printed, less the temporary folder and the hook. Undefined if its form is unknown. */
 export function scriptBeforeHook(script: string): string | undefined {
-  const end = script.lastIndexOf('export NIX_BUILD_TOP=');
-  const isKnown = script.startsWith('unset shellHook\n') && script.slice(end).search(ENDING) === 0;
-  return isKnown ? script.slice(0, end) : undefined;
+  const end = script.lastIndexOf(`\n${MAKES_FOLDER}`) + 1;
+  if (!script.startsWith('unset shellHook\n') || end === 0) return undefined;
+  const ending = script.slice(end).trimEnd().split('\n').slice(1);
+  if (!RUNS_HOOK.includes(ending.pop() ?? '')) return undefined;
+  // A fork may add lines, as Lix does with "export NIX_LOG_FD=2". They are kept, unless they need the folder.
+  const added = ending.filter((line) => !POINTS_AT_FOLDER.test(line));
+  if (added.some((line) => /\$\{?(NIX_BUILD_TOP|TMP|TEMP)/.test(line))) return undefined;
+  return script.slice(0, end) + added.map((line) => `${line}\n`).join('');
+}
+
+/** Every store path that a script names, whether or not Nix keeps it alive for the shell. */
+export function namedStorePaths(script: string, storeDir: string): string[] {
+  const names = script.split(`${storeDir}/`).flatMap((after) => /^[\da-z]{32}-[\w+.?=-]+/.exec(after)?.[0] ?? []);
+  return [...new Set(names)].map((name) => `${storeDir}/${name}`);
+}
+
+function textOf(entry: unknown): string {
+  const words = isObject(entry) ? [entry.value].flat() : [];
+  return words.filter((word) => typeof word === 'string').join(' ');
 }

@@ -1,22 +1,21 @@
 import { dirname } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
 import { isHiddenFromNix, repositoryOf, untrackedFiles } from '../system/git.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Target } from './command.ts';
-import { evaluationError, isMissingShell, listShells } from './offered.ts';
+import { evaluateDerivation, isMissingShell, listShells } from './offered.ts';
 
 /** One line of help after Nix has failed, if the cause is one we know. Its error went to the terminal, so we ask anew. */
 export async function diagnose(target: Target): Promise<string | undefined> {
   if (isHiddenFromNix(target.dir, 'flake.nix')) return notAdded(target.dir, 'flake.nix');
   const names = await listShells(target);
-  if (names && (await isMissingShell(target, names))) return noSuchShell(target.shell, names);
+  if (names && (await isMissingShell(target))) return noSuchShell(target.shell, names);
   const root = repositoryOf(target.dir);
   const untracked = root ? untrackedFiles(root) : [];
   if (!root || untracked.length === 0) return undefined;
-  const error = stripVTControlCharacters((await evaluationError(target)) ?? '');
+  const { log } = await evaluateDerivation(target);
   // Nix names the file, or the directory whose default.nix it wanted, in the store or in the repository.
   const isNamed = (path: string): boolean =>
-    [`-source/${path}'`, `${root}/${path}'`, `'${path}'`].some((form) => error.includes(form));
+    [`-source/${path}'`, `${root}/${path}'`, `'${path}'`].some((form) => log.includes(form));
   const culprit = untracked.find(isNamed) ?? untracked.map(dirname).find((dir) => dir !== '.' && isNamed(dir));
   return culprit && notAdded(root, culprit);
 }

@@ -1,52 +1,81 @@
-import { query } from '../system/capture.ts';
-import { parseJson } from '../system/files.ts';
-import { nixPlan, type Target } from './command.ts';
+import { stripVTControlCharacters } from 'node:util';
+import { query } from '../system/child.ts';
+import { isStrings, parseJson } from '../system/files.ts';
+import { DEFAULT_SHELL, nixPlan, standInFor, type Target } from './command.ts';
 
-interface Evaluation {
-  /** Undefined if Nix failed. */
-  value: unknown;
-  error: string;
-  /** Whether it failed only because the flake has no such attribute. */
-  isMissing: boolean;
-}
+/** `log` is what Nix wrote on stderr. `missing` means that the flake has no such attribute. */
+export type Evaluation =
+  { kind: 'found'; value: unknown; log: string } | { kind: 'missing'; log: string } | { kind: 'broken'; log: string };
+
+export const NEVER_BUILD = ['--option', 'allow-import-from-derivation', 'false'];
 
 let system: Promise<string> | undefined;
 
-/** The names of the flake's shells for this system. A flake that does not evaluate has `undefined`. */
+/** The names of the flake's shells for this system. Undefined if it does not evaluate that far. */
 export async function listShells(target: Target, flake = '.'): Promise<string[] | undefined> {
-  const { value, isMissing } = await evaluate(
-    target,
-    `${flake}#devShells.${await currentSystem(target)}`,
-    'builtins.attrNames',
-  );
-  return Array.isArray(value) ? value.map(String) : isMissing ? [] : undefined;
+  const place = `${flake}#devShells.${await currentSystem(target)}`;
+  const result = await evaluate(target, place, 'builtins.attrNames', []);
+  if (result.kind === 'missing') return [];
+  return result.kind === 'found' && isStrings(result.value) ? result.value : undefined;
 }
 
-/** Whether `nix develop` would find nothing under this name, given the `names` of the flake's shells. */
-export async function isMissingShell(target: Target, names: readonly string[], flake = '.'): Promise<boolean> {
-  const { shell } = target;
-  if (names.includes(shell) && !shell.includes('.')) return false;
+/** Whether `nix develop` would find nothing under the shell's name. */
+export async function isMissingShell(target: Target, flake = '.'): Promise<boolean> {
+  return (await evaluateShell(target, flake, 'builtins.typeOf', [])).kind === 'missing';
+}
+
+/**
+ * The shell to use for an implied one: itself if the flake has it, or else what bare `nix develop` would use.
+ * Undefined if the flake does not evaluate far enough to tell.
+ */
+export async function resolveImplied(target: Target, flake = '.'): Promise<Target | undefined> {
+  const names = await listShells(target, flake);
+  if (!names) return undefined;
+  if (names.includes(target.shell)) return target;
+  if ((await evaluate(target, `${flake}#${target.shell}`, 'builtins.typeOf', [])).kind === 'found') return target;
+  const standIn = standInFor(target);
+  return names.includes(standIn.shell) || !(await isMissingShell(standIn, flake)) ? standIn : target;
+}
+
+/** Evaluates the shell to the path of its derivation. */
+export function evaluateDerivation(target: Target, flake = '.', options: readonly string[] = []): Promise<Evaluation> {
+  return evaluateShell(target, flake, 'shell: shell.drvPath', options);
+}
+
+/** The line of Nix's output that says what went wrong. */
+export function lastError(log: string): string {
+  const errors = stripVTControlCharacters(log).match(/(?<=error: ).+/g);
+  return errors?.at(-1) ?? 'Nix gave no reason';
+}
+
+/** Looks where `nix develop` does, in its order. */
+async function evaluateShell(
+  target: Target,
+  flake: string,
+  apply: string,
+  options: readonly string[],
+): Promise<Evaluation> {
   const here = await currentSystem(target);
-  // Besides the shells, Nix tries packages and whole attribute paths.
-  const places = [`devShells.${here}.${shell}`, shell];
-  for (const place of places) {
-    if (!(await evaluate(target, `${flake}#${place}`, 'builtins.typeOf')).isMissing) return false;
+  // Given a bare name, `nix eval` itself tries the packages and then the whole attribute path.
+  const others =
+    target.shell === DEFAULT_SHELL
+      ? [`devShell.${here}`, `packages.${here}.default`, `defaultPackage.${here}`]
+      : [target.shell];
+  let log = '';
+  for (const place of [`devShells.${here}.${target.shell}`, ...others]) {
+    const result = await evaluate(target, `${flake}#${place}`, apply, options);
+    if (result.kind !== 'missing') return result;
+    log += result.log;
   }
-  return true;
+  return { kind: 'missing', log };
 }
 
-/** What Nix says if the shell does not evaluate. It is not built. */
-export async function evaluationError(target: Target): Promise<string | undefined> {
-  const place = `.#devShells.${await currentSystem(target)}.${target.shell}`;
-  const { value, error, isMissing } = await evaluate(target, place, 'shell: shell.drvPath');
-  return value === undefined && !isMissing ? error : undefined;
-}
-
-async function evaluate(target: Target, installable: string, apply: string): Promise<Evaluation> {
-  const words = ['eval', '--json', '--no-write-lock-file', installable, '--apply', apply];
-  const { exit, stdout, stderr } = await query(nixPlan(target, 'query', words));
-  const isMissing = exit !== 0 && stderr.includes('does not provide attribute');
-  return { value: exit === 0 ? parseJson(stdout) : undefined, error: stderr, isMissing };
+async function evaluate(target: Target, place: string, apply: string, options: readonly string[]): Promise<Evaluation> {
+  const words = ['eval', '--json', '--no-write-lock-file', place, '--apply', apply];
+  const { exit, stdout, stderr } = await query(nixPlan(target, 'query', words, options));
+  const log = stripVTControlCharacters(stderr);
+  if (exit === 0) return { kind: 'found', value: parseJson(stdout), log };
+  return { kind: log.includes('does not provide attribute') ? 'missing' : 'broken', log };
 }
 
 function currentSystem(target: Target): Promise<string> {

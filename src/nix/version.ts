@@ -1,4 +1,4 @@
-import { query } from '../system/capture.ts';
+import { query } from '../system/child.ts';
 import { nixPlan, type Target } from './command.ts';
 
 export interface NixVersion {
@@ -22,4 +22,13 @@ export function parseVersion(text: string): NixVersion | undefined {
 export function isAtLeast(version: NixVersion | undefined, minor: number): boolean {
   const [ownMajor = 3, ownMinor = 0] = version?.number.split(/\D/).map(Number) ?? [];
   return ownMajor > 2 || (ownMajor === 2 && ownMinor >= minor);
+}
+
+/** Why a flake on today's nixpkgs cannot work with this Nix, if it cannot. */
+export function tooOldForNixpkgs(version: NixVersion | undefined): { message: string; hint: string } | undefined {
+  if (!version || isAtLeast(version, 18)) return undefined;
+  return {
+    message: `current nixpkgs needs Nix 2.18 or later, and this is ${version.number}`,
+    hint: 'Install a newer Nix from https://nixos.org/download, or take nixpkgs from its branch nixos-25.05.',
+  };
 }

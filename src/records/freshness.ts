@@ -1,53 +1,107 @@
+import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
-import { shortcutHolds } from '../source/shortcut.ts';
+import { makeShortcut, shortcutHolds } from '../source/shortcut.ts';
+import {
+  changeBetween,
+  isSnapshot,
+  type Reads,
+  type Snapshot,
+  type Survey,
+  snapshotOf,
+  surveySource,
+} from '../source/snapshot.ts';
 import { messageOf } from '../system/errors.ts';
-import { readJson } from '../system/files.ts';
+import { readJson, remove, writeCached } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
-import { readRecord, recordDir, type ShellRecord } from './record.ts';
+import { shellDir } from './places.ts';
+import { listRecords, type ShellRecord, whyNoRecord } from './record.ts';
 
-/** A record that is fresh, or why there is none, with the last good one if there is any. */
-export type Freshness = { record: ShellRecord; stale?: undefined } | { record?: ShellRecord; stale: string };
+/** What a shell rests on besides its source, and the words for a change of it. */
+const CONDITIONS: Readonly<Record<string, readonly [valueFor: (target: Target) => string, change: string]>> = {
+  dir: [({ dir }) => dir, 'the flake has moved'],
+  nixArgs: [({ nixArgs }) => JSON.stringify(nixArgs), 'nixArgs changed'],
+  watch: [({ watch }) => JSON.stringify(watch), 'watch changed'],
+  program: [({ nix }) => programIdentity(nix), 'the Nix program changed'],
+  store: [storeIdentity, 'the Nix store changed'],
+  settings: [settingsText, "Nix's settings changed"],
+};
 
-/** `readOnly` keeps it from saving what would make the next check quicker. */
-export async function checkRecord(target: Target, readOnly = false): Promise<Freshness> {
-  const record = readRecord(target);
-  trace('cache', `the record of "${target.shell}" belongs in ${recordDir(target)}`);
-  if (typeof record === 'string') return { stale: record };
-  const condition = Object.entries(conditionsOf(target)).find(([name, hash]) => record.conditions[name] !== hash);
-  const stale = condition
-    ? `${condition[0]} changed`
-    : record.doubt || (await sourceChange(target, record, readOnly).catch(messageOf));
-  return stale === undefined ? { record } : { record, stale };
+export type Conditions = Record<string, string>;
+
+/** `survey` is the look at the source that showed the records to be stale, if it came to that. */
+export type Freshness = { kind: 'fresh'; record: ShellRecord } | { kind: 'stale'; reason: string; survey?: Survey };
+
+/** Finds a fresh record among those of a shell. `readOnly` keeps it from saving what makes the next check quicker. */
+export function findFresh(target: Target, readOnly = false): Freshness {
+  trace('cache', `the records of "${target.shell}" belong in ${shellDir(target)}`);
+  const conditions = conditionsOf(target);
+  let reason: string | undefined;
+  let survey: Survey | undefined;
+  for (const record of listRecords(target)) {
+    let change = whyUnfit(target, record, conditions);
+    try {
+      if (change === undefined && isUntouched(target, record)) {
+        trace('cache', 'no file has been touched');
+      } else if (change === undefined) {
+        trace('cache', 'comparing contents');
+        const before = readSnapshot(record);
+        survey ??= surveySource(target, before);
+        change = before ? changeBetween(before, snapshotOf(survey, before.reads)) : 'its record is damaged';
+        if (change === undefined && !readOnly) trySaving(record, survey, before?.reads);
+      }
+    } catch (error) {
+      change = `the flake's files cannot be checked (${messageOf(error)})`;
+    }
+    if (change === undefined) return { kind: 'fresh', record };
+    reason ??= change;
+  }
+  return { kind: 'stale', reason: reason ?? whyNoRecord(target), survey };
+}
+
+/** Why a record will not do, whatever the source is like. */
+export function whyUnfit(target: Target, record: ShellRecord, conditions: Conditions): string | undefined {
+  if (record.doubt) return record.doubt;
+  if (target.role === 'stand-in' && !record.standsIn) return 'it has not stood in for another shell yet';
+  return Object.entries(CONDITIONS).find(([name]) => record.conditions[name] !== conditions[name])?.[1][1];
+}
+
+export function isUntouched(target: Target, { dir }: ShellRecord): boolean {
+  return shortcutHolds(readJson(join(dir, 'shortcut.json')), target.dir);
 }
 
 /** Only hashes are stored, because Nix's settings and arguments can hold access tokens. */
-export function conditionsOf(target: Target): Record<string, string> {
-  return {
-    nixArgs: shortHash(JSON.stringify(target.nixArgs)),
-    watch: shortHash(JSON.stringify(target.watch)),
-    'the Nix program': shortHash(programIdentity(target)),
-    'the Nix store': shortHash(storeIdentity()),
-    "Nix's settings": shortHash(settingsText()),
-  };
+export function conditionsOf(target: Target): Conditions {
+  return Object.fromEntries(
+    Object.entries(CONDITIONS).map(([name, [valueFor]]) => [name, shortHash(valueFor(target))]),
+  );
 }
 
-async function sourceChange(target: Target, { id }: ShellRecord, readOnly: boolean): Promise<string | undefined> {
-  if (shortcutHolds(readJson(recordDir(target, id, 'shortcut.json')), target.dir)) {
-    trace('cache', 'no file has been touched');
-    return undefined;
-  }
-  trace('cache', 'comparing contents');
-  const { changeBetween, readSnapshot, takeSnapshot, writeSnapshot } = await import('../source/snapshot.ts');
-  const before = readSnapshot(target, id);
-  if (!before) return 'its record is damaged';
-  const now = takeSnapshot(target, before);
-  const change = changeBetween(before, now);
+export function readSnapshot({ dir }: ShellRecord): Snapshot | undefined {
+  const data = readJson(join(dir, 'snapshot.json'));
+  return isSnapshot(data) ? data : undefined;
+}
+
+/** Notes that the record in `dir` is right for the source as surveyed. */
+export function saveSnapshot(dir: string, survey: Survey, reads: Reads | undefined): void {
+  const shortcut = makeShortcut(survey, reads);
+  writeCached(join(dir, 'snapshot.json'), JSON.stringify(snapshotOf(survey, reads)));
+  if (shortcut) writeCached(join(dir, 'shortcut.json'), JSON.stringify(shortcut));
+  else remove(join(dir, 'shortcut.json'));
+}
+
+/** Which files a record depends on, in words. */
+export function describeReads(target: Target, reads: Reads | undefined): string {
+  if (target.watch.length > 0) return 'the files that "watch" names';
+  if (!reads) return 'all files of the flake, until the first change makes ems find out which it reads';
+  return reads.kind === 'some' ? reads.files.join(', ') : `all files of the flake, because ${reads.reason}`;
+}
+
+function trySaving({ dir }: ShellRecord, survey: Survey, reads: Reads | undefined): void {
   try {
-    if (change === undefined && now.shortcut && !readOnly) writeSnapshot(target, id, now);
+    saveSnapshot(dir, survey, reads);
   } catch (error) {
     trace('cache', `cannot save the new stamps: ${messageOf(error)}`);
   }
-  return change;
 }

@@ -1,90 +1,129 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { isObject, listDir, readJson, remove, statOf, writePrivate } from '../system/files.ts';
+import { isObject, isStrings, readJson, readText, statOf, writeCached, writeJson } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
-import { keyOf, realPath, xdgDir } from '../system/paths.ts';
+import { shellDir, subdirs } from './places.ts';
 
-const VERSION = 1;
+const VERSION = 2;
 
-/** A stored shell. Beside its record.json lie the script `<id>.sh`, and `<id>/` with GC roots and the snapshot. */
-export interface ShellRecord {
-  version: typeof VERSION;
-  flake: string;
-  shell: string;
-  id: string;
-  date: string;
-  /** Hashes of what, besides the source, the shell was made with, by the name that a change is reported under. */
-  conditions: Record<string, unknown>;
-  /** Why ems cannot vouch for this record, which then serves only as the last good one; empty if it can. */
-  doubt: string;
+/** What it takes to start a built shell. Its script is env.sh, in the same directory as its roots. */
+export interface Startable {
+  dir: string;
   bash: string;
   scriptHash: string;
   /** What has to be in the store for the shell to start. */
   needs: string[];
   /** The shell's PATH, before its hook has run. */
   path: string;
+  hasHook: boolean;
 }
 
-/** The cache of one flake, or of all. */
-export function cacheDir(flake?: string): string {
-  return xdgDir('CACHE', 'ems', 'flakes', ...(flake === undefined ? [] : [keyOf(flake)]));
+interface Notes {
+  dir: string;
+  shell: string;
+  date: string;
+  /** Whether the flake had no implied shell, so that this one may stand in for it. */
+  standsIn: boolean;
+  /** Hashes of what, besides the source, the shell was made with. */
+  conditions: Record<string, unknown>;
+  /** The key of the lock that it was made with; empty for none. */
+  lock: string;
+  /** Why ems cannot vouch for this record, which then serves only as a last good one; empty if it can. */
+  doubt: string;
 }
 
-export function recordDir({ dir, shell }: Pick<Target, 'dir' | 'shell'>, ...below: string[]): string {
-  return join(cacheDir(dir), 'shells', keyOf(shell), ...below);
+export type ScriptRecord = Notes & Startable & { kind: 'script' };
+
+/** A stored shell, or the finding that a shell can only be started by plain `nix develop`. */
+export type ShellRecord = ScriptRecord | (Notes & { kind: 'plain'; reason: string });
+
+export type Reading = { kind: 'usable'; record: ShellRecord } | { kind: 'unusable'; reason: string };
+
+/** The records of a shell that can start, fresh or not. The one used last comes first. */
+export function listRecords(target: Pick<Target, 'dir' | 'shell'>): ShellRecord[] {
+  return recordsIn(shellDir(target));
 }
 
-export function scriptPath({ flake, shell, id }: ShellRecord): string {
-  return recordDir({ dir: flake, shell }, `${id}.sh`);
+export function recordsIn(dir: string): ShellRecord[] {
+  const records = subdirs(dir).flatMap((recordDir) => {
+    const reading = readRecord(recordDir);
+    return reading.kind === 'usable' ? { record: reading.record, used: lastUsed(recordDir) } : [];
+  });
+  const sorted = records.toSorted((a, b) => b.used - a.used || b.record.date.localeCompare(a.record.date));
+  return sorted.map(({ record }) => record);
 }
 
-/** The record of a shell if it can start, fresh or not; otherwise the reason that there is none. */
-export function readRecord(target: Target): ShellRecord | string {
-  const file = recordDir(target, 'record.json');
-  if (!statOf(file)) return 'it has not been recorded yet';
-  const record = readJson(file);
-  if (!isRecord(record) || record.flake !== target.dir || record.shell !== target.shell || !hasScript(record)) {
-    return 'its record is damaged';
+export function scriptRecords(target: Pick<Target, 'dir' | 'shell'>): ScriptRecord[] {
+  return listRecords(target).filter((record) => record.kind === 'script');
+}
+
+/** The directories that are or were records, usable or not. One without record.json was never finished. */
+export function finishedDirs(target: Target): string[] {
+  return subdirs(shellDir(target)).filter((dir) => statOf(join(dir, 'record.json')));
+}
+
+export function whyNoRecord(target: Target): string {
+  const newest = finishedDirs(target).sort().at(-1);
+  const reading = newest === undefined ? undefined : readRecord(newest);
+  return reading?.kind === 'unusable' ? reading.reason : 'it has not been recorded yet';
+}
+
+export function readRecord(dir: string): Reading {
+  const data = readJson(join(dir, 'record.json'));
+  const record = isObject(data) && data.version === VERSION ? { ...data, dir } : undefined;
+  if (!isRecord(record) || (record.kind === 'script' && !hasScript(record))) {
+    return { kind: 'unusable', reason: 'its record is damaged' };
   }
-  return record.needs.every((path) => statOf(path)) ? record : 'its store paths are gone';
+  const isGone = record.kind === 'script' && !record.needs.every((path) => statOf(path));
+  return isGone ? { kind: 'unusable', reason: 'its store paths are gone' } : { kind: 'usable', record };
 }
 
-/** The store paths that a shell's record roots. */
-export function rootedPaths(target: Target): string[] {
-  const record = readRecord(target);
-  if (typeof record === 'string') return [];
-  const links = listDir(recordDir(target, record.id)).filter((name) => /^(profile$|root)/.test(name));
-  return links.map((name) => realPath(recordDir(target, record.id, name)));
+/**
+ * Puts a record into force, by one rename. The marks that a launch writes to are made here, so that they are private
+ * and stay the user's. With no hook, there is nothing left that could keep a program from starting.
+ */
+export function publish(record: ShellRecord, hasPassed = record.kind === 'script' && !record.hasHook): void {
+  const { dir, ...stored } = record;
+  markUsed(dir);
+  writeCached(join(dir, 'passed'), hasPassed && record.kind === 'script' ? `${record.path}\0` : '');
+  writeJson(join(dir, 'record.json'), { version: VERSION, ...stored });
 }
 
-/** Makes a record the current one in a single rename, and drops all others. The caller holds the shell's lock. */
-export function publish(
-  target: Target,
-  fields: Omit<ShellRecord, 'version' | 'scriptHash'>,
-  script: string,
-): ShellRecord {
-  const record: ShellRecord = { version: VERSION, ...fields, scriptHash: shortHash(script) };
-  const previous = readRecord(target);
-  writePrivate(scriptPath(record), Buffer.from(script, 'latin1'));
-  writePrivate(recordDir(target, 'record.json'), `${JSON.stringify(record, null, 2)}\n`);
-  // The previous script stays for a launch that has chosen it but not yet opened it.
-  const keep = ['record.json', record.id, `${record.id}.sh`, typeof previous === 'string' ? '' : `${previous.id}.sh`];
-  for (const name of listDir(recordDir(target))) if (!keep.includes(name)) remove(recordDir(target, name));
-  return record;
+/** From here on the record serves only as a last good one. */
+export function castDoubt(dir: string, doubt: string): void {
+  const data = readJson(join(dir, 'record.json'));
+  if (isObject(data) && !data.doubt) writeJson(join(dir, 'record.json'), { ...data, doubt });
+}
+
+export function markUsed(dir: string): void {
+  writeCached(join(dir, 'used'), '');
+}
+
+/** In milliseconds since the epoch. */
+export function lastUsed(dir: string): number {
+  return (statOf(join(dir, 'used')) ?? statOf(dir))?.mtimeMs ?? 0;
+}
+
+/** When the hook last came through, and the PATH entries that the shell then had. */
+export function lastPassed({ dir }: Startable): { time: number; path: string } | undefined {
+  const [path, rest] = readText(join(dir, 'passed'))?.split('\0') ?? [];
+  if (path === undefined || rest === undefined) return undefined;
+  return { time: statOf(join(dir, 'passed'))?.mtimeMs ?? 0, path };
+}
+
+/** The shell's own PATH entries, with those that its hook adds if it has ever run. */
+export function ownPath(shell: Startable): string {
+  return lastPassed(shell)?.path ?? shell.path;
 }
 
 function isRecord(value: unknown): value is ShellRecord {
-  if (!isObject(value) || value.version !== VERSION || !isObject(value.conditions)) return false;
-  const { id, date, doubt, bash, path, needs } = value;
-  if (!Array.isArray(needs) || !needs.includes(bash)) return false;
-  return [id, date, doubt, path, ...needs].every((it) => typeof it === 'string') && Date.parse(`${date}`) > 0;
+  if (!isObject(value) || !isObject(value.conditions)) return false;
+  const { kind, shell, date, lock, doubt, reason, bash, path, needs } = value;
+  if (!isStrings([shell, date, lock, doubt]) || !(Date.parse(`${date}`) > 0)) return false;
+  if (kind === 'plain') return typeof reason === 'string';
+  return kind === 'script' && typeof path === 'string' && isStrings(needs) && needs.some((it) => it === bash);
 }
 
-function hasScript(record: ShellRecord): boolean {
-  try {
-    return shortHash(readFileSync(scriptPath(record), 'latin1')) === record.scriptHash;
-  } catch {
-    return false;
-  }
+function hasScript({ dir, scriptHash }: Startable): boolean {
+  return shortHash(readText(join(dir, 'env.sh'), 'latin1') ?? '') === scriptHash;
 }

@@ -1,103 +1,142 @@
 import { join } from 'node:path';
-import { activationScript } from '../launch/activation.ts';
+import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
-import { scriptBeforeHook } from '../nix/dev-env.ts';
-import { buildAndRoot } from '../nix/roots.ts';
-import { missingWatch } from '../source/listing.ts';
-import { shortcutHolds } from '../source/shortcut.ts';
-import { readSnapshot, type Snapshot, takeSnapshot, wasTouched, writeSnapshot } from '../source/snapshot.ts';
+import { readLock } from '../nix/lockfile.ts';
+import { type Snapshot, type Survey, snapshotOf, surveySource, wasTouched } from '../source/snapshot.ts';
 import { codeOf, type Exit, messageOf } from '../system/errors.ts';
-import { remove, statOf, writeCached } from '../system/files.ts';
+import { remove, writeCached } from '../system/files.ts';
 import { withLock } from '../system/lock.ts';
-import { say, trace, warn } from '../system/output.ts';
-import { keyOf, which } from '../system/paths.ts';
-import { checkRecord, conditionsOf, type Freshness } from './freshness.ts';
-import { cacheDir, publish, readRecord, recordDir, type ShellRecord } from './record.ts';
+import { trace } from '../system/output.ts';
+import { keyOf } from '../system/paths.ts';
+import { buildShell } from './build.ts';
+import { conditionsOf, findFresh, saveSnapshot } from './freshness.ts';
+import { type Finding, knownReads, narrowRecords } from './narrow.ts';
+import { lockKey, shellDir, stateDir, subdirs } from './places.ts';
+import { castDoubt, listRecords, publish, type ShellRecord } from './record.ts';
+import { recordsToKeep } from './worked.ts';
 
-export type Outcome = { record: ShellRecord } | { unrecordable: string } | { failed: Exit };
+export interface Order {
+  target: Target;
+  /** Whether to make a new record even if one is fresh. */
+  refresh: boolean;
+  /** The programs whose last good record must not be released. */
+  programs: readonly Program[];
+  /** Called with the reason before Nix is asked, unless another ems has done the work meanwhile. */
+  announce?: (reason: string) => void;
+  /** How Nix is to be asked, if not as the target says. */
+  asking?: Target;
+}
 
-/** Asks Nix for a shell that was `found` stale, and records it. Of several ems at once, one asks and the rest wait. */
-export async function recordShell(target: Target, found: Freshness, force = false): Promise<Outcome> {
-  const lock = join(cacheDir(target.dir), 'locks', keyOf(target.shell));
+export type Outcome =
+  | { kind: 'recorded'; record: ShellRecord }
+  | { kind: 'found'; record: ShellRecord }
+  | { kind: 'unwritable'; error: string }
+  | { kind: 'failed'; exit: Exit };
+
+/** A look at the source, or why there can be none. */
+type Look = { kind: 'seen'; survey: Survey; snapshot: Snapshot } | { kind: 'unseen'; doubt: string };
+
+/** Asks Nix for a shell, and records it. Of several ems at once, one asks and the rest wait. */
+export async function recordShell(order: Order): Promise<Outcome> {
+  const { target } = order;
+  const lock = join(stateDir(target.dir), 'locks', keyOf(target.shell));
   try {
-    return await withLock(lock, `asking Nix for the shell "${target.shell}"`, async () => {
-      const current = readRecord(target);
-      const wasReplaced = typeof current !== 'string' && current.id !== found.record?.id;
-      const state = wasReplaced && !force ? await checkRecord(target) : found;
-      if (state.stale === undefined) return { record: state.record };
-      say(`asking Nix for the shell "${target.shell}": ${state.stale}`);
-      const missing = missingWatch(target);
-      if (missing) warn(`"watch" names ${missing}, which does not exist, so all of the flake is watched`);
-      return inNewDir(target, force || !state.record ? undefined : readSnapshot(target, state.record.id));
-    });
+    return await withLock(lock, `asking Nix for the shell "${target.shell}"`, () => obtain(order));
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
-    return { unrecordable: `the cache cannot be written (${messageOf(error)})` };
+    return { kind: 'unwritable', error: messageOf(error) };
   }
 }
 
-/** Nix registers a root by its path, so a record is made where it will stay, and counts only once it is published. */
-async function inNewDir(target: Target, previous: Snapshot | undefined): Promise<Outcome> {
-  const id = `${Date.now()}-${process.pid}`;
+async function obtain(order: Order): Promise<Outcome> {
+  const { target, refresh } = order;
+  const found = refresh ? undefined : findFresh(target);
+  if (found?.kind === 'fresh') return { kind: 'found', record: found.record };
+  order.announce?.(found?.reason ?? '--refresh was given');
+  const { fresh, finding } = found?.survey ? await narrowRecords(target, found.survey) : {};
+  if (fresh) return { kind: 'found', record: fresh };
+
+  // Nix registers a root by its path, so a record is made where it will stay, and counts only once it is published.
+  const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
   let outcome: Outcome | undefined;
   try {
-    outcome = await evaluate(target, id, snapshotOrDoubt(target, previous), 1);
-    return outcome;
+    outcome = await evaluate(
+      order,
+      dir,
+      look(() => found?.survey ?? surveySource(target)),
+      finding,
+      1,
+    );
   } finally {
-    if (!outcome || !('record' in outcome)) remove(recordDir(target, id));
+    if (outcome?.kind !== 'recorded') remove(dir);
   }
+  if (outcome.kind === 'recorded') await release(order, outcome.record);
+  return outcome;
 }
 
-async function evaluate(target: Target, id: string, before: Snapshot | string, retries: number): Promise<Outcome> {
-  const dir = recordDir(target, id);
+async function evaluate(
+  order: Order,
+  dir: string,
+  before: Look,
+  finding: Finding | undefined,
+  retries: number,
+): Promise<Outcome> {
+  const { target, asking = target } = order;
   const conditions = conditionsOf(target);
-  const { built, env, isPinned, bash: interactive } = await buildAndRoot(target, dir);
-  if (built.exit !== 0) {
-    // This throws if the fault was our cache's rather than the flake's.
+  const built = await buildShell(asking, dir);
+  if (built.kind === 'failed') {
+    // This throws if the fault was our folder's rather than the flake's.
     writeCached(join(dir, 'probe'), 'probe');
-    return { failed: built.exit };
+    return built;
   }
-  const body = scriptBeforeHook(built.stdout.toString('latin1'));
-  if (!env || body === undefined) return { unrecordable: "Nix's output is not of a form that ems knows" };
-  if (env.hasStructuredAttrs) return { unrecordable: 'it has structured attributes' };
 
-  const after = typeof before === 'string' ? before : snapshotOrDoubt(target, before);
-  const moved = typeof before !== 'string' && typeof after !== 'string' && wasTouched(before, after);
-  if (moved && retries > 0) {
+  const after = before.kind === 'seen' ? look(() => surveySource(target, before.survey)) : before;
+  const hasMoved = before.kind === 'seen' && after.kind === 'seen' && wasTouched(before.snapshot, after.snapshot);
+  if (hasMoved && retries > 0) {
     // Often it was Nix itself, writing the lock.
     trace('cache', 'the flake changed while Nix was evaluating it: asking again');
     remove(dir);
-    return evaluate(target, id, after, retries - 1);
+    return evaluate(order, dir, after, finding, retries - 1);
   }
 
-  const { PATH: path = '', builder = '' } = env.variables;
-  const bash = interactive ?? which(builder);
-  if (!bash) return { unrecordable: 'it has no bash to start under' };
-  if (typeof after !== 'string') writeSnapshot(target, id, after);
+  if (after.kind === 'seen') saveSnapshot(dir, after.survey, knownReads(target, after.snapshot, finding));
   const doubts = [
-    typeof after === 'string' && after,
-    moved && 'the flake changed while Nix was evaluating it',
-    !isPinned && 'flake.lock does not pin every input',
+    after.kind === 'unseen' && after.doubt,
+    hasMoved && 'the flake changed while Nix was evaluating it',
+    built.kind === 'script' && built.doubt,
   ];
-  const fields = {
-    flake: target.dir,
+  const notes = {
+    dir,
     shell: target.shell,
-    id,
     date: new Date().toISOString(),
+    standsIn: target.role === 'stand-in',
     conditions,
+    lock: lockKey(readLock(target.dir)),
     doubt: doubts.find(Boolean) || '',
-    bash,
-    needs: [env.storePath, bash, ...path.split(':').filter((entry) => entry.startsWith('/') && statOf(entry))],
-    path,
   };
-  return { record: publish(target, fields, activationScript(body, env.storePath)) };
+  const record: ShellRecord =
+    built.kind === 'script'
+      ? { kind: 'script', ...notes, ...built.shell }
+      : { kind: 'plain', ...notes, reason: built.reason };
+  publish(record);
+  return { kind: 'recorded', record };
 }
 
-function snapshotOrDoubt(target: Target, previous: Snapshot | undefined): Snapshot | string {
+function look(takeSurvey: () => Survey): Look {
   try {
-    if (previous && shortcutHolds(previous.shortcut, target.dir)) return previous;
-    return takeSnapshot(target, previous);
+    const survey = takeSurvey();
+    return { kind: 'seen', survey, snapshot: snapshotOf(survey) };
   } catch (error) {
-    return `the flake's files cannot be checked (${messageOf(error)})`;
+    return { kind: 'unseen', doubt: `the flake's files cannot be checked (${messageOf(error)})` };
+  }
+}
+
+/** Drops the records that are not worth their disk space, and whatever a killed ems has left. */
+async function release({ target, refresh, programs }: Order, newest: ShellRecord): Promise<void> {
+  const others = listRecords(target).filter(({ dir }) => dir !== newest.dir);
+  const kept = await recordsToKeep(target, [newest, ...others], programs);
+  for (const dir of subdirs(shellDir(target))) {
+    if (!kept.some((record) => record.dir === dir)) remove(dir);
+    else if (refresh && dir !== newest.dir) castDoubt(dir, 'its record has been replaced by --refresh');
   }
 }

@@ -1,54 +1,64 @@
-import { readdirSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { lstatIfPresent, readIfPresent, statOf } from '../system/files.ts';
+import { listDir, lstatIfPresent, readIfPresent, statOf } from '../system/files.ts';
 import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 
 const STATUS = ['--no-optional-locks', 'status', '-z', '--untracked-files=no', '--ignore-submodules=dirty'];
 
-/** The part of a flake's source that a record depends on. */
+/** The files that Nix takes as a flake's source, or those of them that are watched. */
 export interface Source {
   root: string;
   /** Relative to the root. */
   files: string[];
-  /** The watched paths, relative to the root; none if all of the source counts. */
+  /** The watched paths, relative to the root; none if the user has not narrowed the source. */
   scope: string[];
   /** Undefined outside git. */
-  git?: GitState;
+  repository?: Repository;
 }
 
-interface GitState {
+export interface Repository {
+  /** The files that git rewrites when it starts or stops tracking a file. */
+  indexFiles: string[];
+  /** The files whose change `git diff-files` would notice. */
+  checked: string[];
+  /** The files that git was told to assume unchanged or to skip, or that have a conflict. */
+  unchecked: string[];
+  submodules: string[];
+  /** It takes two more calls to git, which a shell that ignores the commit need not pay for. */
+  history: () => History;
+}
+
+export interface History {
   /** The commit and branch, and those of the submodules. */
   head: string;
   /** What git takes for modified. It decides whether Nix reads the commit or the files, and whether there is a `self.rev`. */
   status: string;
-  /** The files that git rewrites when one of those changes. */
-  controls: string[];
-  /** The files whose change `git diff-files` would notice. */
-  checked: string[];
+  /** The files that git rewrites when the commit or branch changes. */
+  headFiles: string[];
 }
 
 export function listSource(target: Target): Source {
-  const repository = repositoryOf(target.dir);
-  const root = repository ?? target.dir;
-  const watched = watchedPaths(target, root);
-  const scope = watched.map((path) => relative(root, path));
-  if (!repository)
-    return { root, scope, files: [...new Set((scope.length > 0 ? scope : ['.']).flatMap((path) => walk(root, path)))] };
-  const { files, ...state } = readRepository(root);
-  if (scope.length === 0) return { root, scope, files, git: state };
-  return {
-    root,
-    scope,
-    files: files.filter((file) => scope.some((path) => isWithin(path, file))),
-    git: { ...state, head: '', status: '' },
-  };
+  const repositoryRoot = repositoryOf(target.dir);
+  const root = repositoryRoot ?? target.dir;
+  const scope = watchedPaths(target, root).map((path) => relative(root, path));
+  if (!repositoryRoot) {
+    const tops = scope.length > 0 ? scope : ['.'];
+    return { root, scope, files: [...new Set(tops.flatMap((path) => walk(root, path)))] };
+  }
+  const { files, ...repository } = readRepository(root);
+  const watched = scope.length > 0 ? files.filter((file) => scope.some((path) => isWithin(path, file))) : files;
+  return { root, scope, files: watched, repository };
 }
 
 /** A watched path that does not exist is likely a typo, which must not hide a change. */
 export function missingWatch(target: Target): string | undefined {
   return target.watch.find((path) => !statOf(path));
+}
+
+/** flake.nix and flake.lock, relative to the root of the source. */
+export function flakeFiles(target: Target, { root }: Source): string[] {
+  return ['flake.nix', 'flake.lock'].map((name) => relative(root, join(target.dir, name)));
 }
 
 function watchedPaths(target: Target, root: string): string[] {
@@ -59,33 +69,55 @@ function watchedPaths(target: Target, root: string): string[] {
 }
 
 function walk(root: string, path: string): string[] {
-  const entries = lstatIfPresent(join(root, path))?.isDirectory() ? readdirSync(join(root, path)) : [];
+  const entries = lstatIfPresent(join(root, path))?.isDirectory() ? listDir(join(root, path)) : [];
   return [path, ...entries.flatMap((name) => walk(root, join(path, name)))];
 }
 
-function readRepository(root: string): GitState & { files: string[] } {
-  const dirs = git(root, ['rev-parse', '--git-dir', '--git-common-dir']).split('\n');
-  const [own = '', common = ''] = dirs.map((dir) => resolve(root, dir));
-  const branch = /^ref: (.*)/.exec(readIfPresent(join(own, 'HEAD'))?.toString() ?? '')?.[1];
+function readRepository(root: string): Repository & { files: string[] } {
+  const { own, common } = gitDirs(root);
   const tracked = trackedFiles(root);
-  const modules = tracked.filter((file) => file.isSubmodule).map((file) => file.path);
-  const nested = modules
+  const plain = tracked.filter((file) => !file.isSubmodule);
+  const submodules = tracked.filter((file) => file.isSubmodule).map((file) => file.path);
+  const nested = submodules
     .filter((path) => isRepository(join(root, path)))
     .map((path) => ({ path, ...readRepository(join(root, path)) }));
+  let history: History | undefined;
+  return {
+    files: [...plain.map((file) => file.path), ...nested.flatMap((it) => it.files.map((file) => `${it.path}/${file}`))],
+    indexFiles: [
+      join(own, 'index'),
+      ...(own === join(root, '.git') ? [] : [join(root, '.git')]),
+      ...submodules.map((path) => join(root, path, '.git')),
+      ...nested.flatMap((it) => it.indexFiles),
+    ],
+    checked: plain.filter((file) => file.isCheckedByGit).map((file) => file.path),
+    unchecked: plain.filter((file) => !file.isCheckedByGit).map((file) => file.path),
+    submodules,
+    history: () => {
+      history ??= readHistory(root, own, common, nested);
+      return history;
+    },
+  };
+}
+
+/** A worktree keeps its HEAD and index in a directory of its own, and shares the branches. */
+function gitDirs(root: string): { own: string; common: string } {
+  const usual = join(root, '.git');
+  if (statOf(usual)?.isDirectory() && !statOf(join(usual, 'commondir'))) return { own: usual, common: usual };
+  const [own = '', common = ''] = git(root, ['rev-parse', '--git-dir', '--git-common-dir']).split('\n');
+  return { own: resolve(root, own), common: resolve(root, common) };
+}
+
+function readHistory(root: string, own: string, common: string, submodules: readonly Repository[]): History {
+  const branch = /^ref: (.*)/.exec(readIfPresent(join(own, 'HEAD'))?.toString() ?? '')?.[1];
+  const nested = submodules.map((it) => it.history());
   return {
     head: [tryGit(root, ['rev-parse', '--verify', '-q', 'HEAD']), branch, ...nested.map((it) => it.head)].join(' '),
     status: [git(root, STATUS), ...nested.map((it) => it.status)].join('\0'),
-    controls: [
-      ...['HEAD', 'index'].map((name) => join(own, name)),
+    headFiles: [
+      ...['HEAD', 'reftable/tables.list'].map((name) => join(own, name)),
       ...['packed-refs', 'reftable/tables.list', ...(branch ? [branch] : [])].map((name) => join(common, name)),
-      ...(own === common ? [] : [join(root, '.git'), join(own, 'reftable/tables.list')]),
-      ...modules.map((path) => join(root, path, '.git')),
-      ...nested.flatMap((it) => it.controls),
-    ],
-    checked: tracked.filter((file) => file.isCheckedByGit && !file.isSubmodule).map((file) => file.path),
-    files: [
-      ...tracked.filter((file) => !file.isSubmodule).map((file) => file.path),
-      ...nested.flatMap((it) => it.files.map((file) => `${it.path}/${file}`)),
+      ...nested.flatMap((it) => it.headFiles),
     ],
   };
 }

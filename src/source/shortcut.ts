@@ -1,27 +1,60 @@
-import { isObject, lstatIfPresent } from '../system/files.ts';
+import { isObject, isPlainFile, isStrings, lstatIfPresent } from '../system/files.ts';
 import { git, names, repositoryOf } from '../system/git.ts';
-import { stampOf } from '../system/stamp.ts';
+import { isSettled, stampOf } from '../system/stamp.ts';
+import { countsHistory, isRegularFile, type Reads, type Survey } from './snapshot.ts';
+
+// From here on, starting git costs less than Node's own lstat calls.
+const MANY_FILES = 1000;
 
 /** The quick way to see that a snapshot still holds: no file is read, and in a small flake no process is started. */
 export interface Shortcut {
   root: string;
-  /** Stamps by absolute path: of the source's files, and of the files in which git keeps HEAD and the index. */
+  /** Stamps by absolute path: of the source's files, and of the files in which git keeps its state. */
   stamps: Record<string, string>;
-  /** If set, git answers for the files below these paths that have no stamp here: it is faster at it than Node. */
+  /** Files that only have to be there. */
+  present: string[];
+  /** If set, `git diff-files` with these arguments answers for the files that are named nowhere above. */
   askGit?: string[];
+}
+
+/** Undefined while a file is too new for its stamp to be relied on. */
+export function makeShortcut(survey: Survey, reads: Reads | undefined): Shortcut | undefined {
+  const { source, files, time } = survey;
+  const { root, scope, repository } = source;
+  const read = reads?.kind === 'some' ? new Set(reads.files) : undefined;
+  const counted = read ? files.filter((entry) => read.has(entry[0]) || !isRegularFile(entry)) : files;
+  const gitFiles = repository
+    ? [...repository.indexFiles, ...(countsHistory(survey, reads) ? repository.history().headFiles : [])]
+    : [];
+  const gitStamps = gitFiles.map((path) => [path, stampOf(lstatIfPresent(path))] as const);
+  if (![...counted, ...gitStamps].every(([, stamp]) => isSettled(stamp, time))) return undefined;
+
+  // Of files that are not read, only a deletion or another type matters.
+  const question = read ? ['--diff-filter=DT'] : ['--', ...scope];
+  const askGit = repository && files.length >= MANY_FILES ? question : undefined;
+  if (askGit && !read && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
+  const leftToGit = new Set(askGit ? repository?.checked : []);
+  if (askGit) for (const path of touchedSinceIndexed(root, askGit)) leftToGit.delete(path);
+
+  const stamped = read ? counted : files.filter(([path]) => !leftToGit.has(path));
+  const stamps = Object.fromEntries([...gitStamps, ...stamped.map(([path, stamp]) => [`${root}/${path}`, stamp])]);
+  // Outside git, the stamps of the directories tell when a file comes or goes.
+  const unread = repository ? files.filter(([path]) => !leftToGit.has(path) && !(`${root}/${path}` in stamps)) : [];
+  return { root, stamps, present: unread.map(([path]) => `${root}/${path}`), askGit };
 }
 
 export function shortcutHolds(shortcut: unknown, flake: string): boolean {
   const root = repositoryOf(flake) ?? flake;
   if (!isObject(shortcut) || shortcut.root !== root) return false;
-  const { stamps, askGit } = shortcut;
-  if (!isObject(stamps) || Object.keys(stamps).length === 0) return false;
+  const { stamps, present, askGit } = shortcut;
+  if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
   if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
-  return !Array.isArray(askGit) || touchedSinceIndexed(root, askGit).every((path) => `${root}/${path}` in stamps);
+  if (!present.every(isPlainFile)) return false;
+  return !isStrings(askGit) || touchedSinceIndexed(root, askGit).every((path) => `${root}/${path}` in stamps);
 }
 
 /** The tracked files whose times, size or inode differ from the index, whatever the user's git settings say. */
-export function touchedSinceIndexed(root: string, paths: readonly string[]): string[] {
+function touchedSinceIndexed(root: string, args: readonly string[]): string[] {
   const strict = ['-c', 'core.trustctime=true', '-c', 'core.checkStat=default', '-c', 'diff.autoRefreshIndex=false'];
-  return names(git(root, [...strict, 'diff-files', '-z', '--name-only', '--ignore-submodules=all', '--', ...paths]));
+  return names(git(root, [...strict, 'diff-files', '-z', '--name-only', '--ignore-submodules=all', ...args]));
 }

@@ -22,6 +22,11 @@ export class EmsError extends Error {
     this.exit = exit;
     this.hint = hint;
   }
+
+  /** The same failure, with one more line of advice. */
+  withHint(more: string): EmsError {
+    return new EmsError(this.exit, this.message, this.hint === undefined ? more : `${this.hint}\n${more}`);
+  }
 }
 
 export function usageError(message: string, hint: string): EmsError {

@@ -1,5 +1,7 @@
 import {
+  accessSync,
   closeSync,
+  constants,
   fchmodSync,
   fsyncSync,
   lstatSync,
@@ -7,6 +9,7 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  readlinkSync,
   renameSync,
   rmSync,
   type Stats,
@@ -14,10 +17,23 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
+import { consultPath, type Depth } from './consulted.ts';
 import { codeOf } from './errors.ts';
 
 /** Follows links. Undefined for whatever cannot be reached. */
 export function statOf(path: string): Stats | undefined {
+  consultPath(path, 'file');
+  return tryStat(path);
+}
+
+/** For a caller to whom a file's content does not matter. It follows links. */
+export function kindOf(path: string): 'file' | 'other' | undefined {
+  consultPath(path, 'kind');
+  const stats = tryStat(path);
+  return stats && (stats.isFile() ? 'file' : 'other');
+}
+
+function tryStat(path: string): Stats | undefined {
   try {
     return statSync(path, { throwIfNoEntry: false });
   } catch {
@@ -25,7 +41,8 @@ export function statOf(path: string): Stats | undefined {
   }
 }
 
-export function lstatIfPresent(path: string): Stats | undefined {
+export function lstatIfPresent(path: string, depth: Depth = 'all'): Stats | undefined {
+  consultPath(path, depth, false);
   try {
     return lstatSync(path, { throwIfNoEntry: false });
   } catch (error) {
@@ -35,6 +52,7 @@ export function lstatIfPresent(path: string): Stats | undefined {
 }
 
 export function readIfPresent(path: string): Buffer | undefined {
+  consultPath(path, 'file');
   try {
     return readFileSync(path);
   } catch (error) {
@@ -43,8 +61,42 @@ export function readIfPresent(path: string): Buffer | undefined {
   }
 }
 
+/** Undefined for whatever cannot be read. */
+export function readText(path: string, encoding: BufferEncoding = 'utf8'): string | undefined {
+  try {
+    return statOf(path) ? readIfPresent(path)?.toString(encoding) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Undefined if the path is no symbolic link. */
+export function linkTarget(path: string): string | undefined {
+  try {
+    return lstatIfPresent(path, 'kind')?.isSymbolicLink() ? readlinkSync(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether the path itself is a regular file, whatever it holds. */
+export function isPlainFile(path: string): boolean {
+  return lstatIfPresent(path, 'kind')?.isFile() ?? false;
+}
+
+export function mayAccess(path: string, mode: 'R_OK' | 'W_OK' | 'X_OK'): boolean {
+  consultPath(path, 'file');
+  try {
+    accessSync(path, constants[mode]);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function listDir(dir: string): string[] {
-  return statOf(dir)?.isDirectory() ? readdirSync(dir) : [];
+  consultPath(dir, 'all');
+  return tryStat(dir)?.isDirectory() ? readdirSync(dir) : [];
 }
 
 export function isObject(value: unknown): value is Record<string, unknown> {
@@ -62,11 +114,11 @@ export function parseJson(text: string | Buffer): unknown {
 
 /** Undefined if the file is missing or damaged. */
 export function readJson(path: string): unknown {
-  try {
-    return JSON.parse(readFileSync(path, 'utf8'));
-  } catch {
-    return undefined;
-  }
+  return parseJson(readText(path) ?? '');
+}
+
+export function isStrings(value: unknown): value is string[] {
+  return Array.isArray(value) && value.every((item) => typeof item === 'string');
 }
 
 export function makePrivateDir(dir: string): void {
@@ -89,8 +141,12 @@ export function writePrivate(path: string, data: string | Buffer, write = writeD
   }
 }
 
-/** The same without waiting for the disk, for a file that is simply made again if it is found damaged. */
-export function writeCached(path: string, data: string): void {
+export function writeJson(path: string, value: unknown): void {
+  writePrivate(path, `${JSON.stringify(value, null, 2)}\n`);
+}
+
+/** As `writePrivate`, without waiting for the disk, for a file that is simply made again if it is found damaged. */
+export function writeCached(path: string, data: string | Buffer): void {
   writePrivate(path, data, (file, content, mode) => writeFileSync(file, content, { mode }));
 }
 

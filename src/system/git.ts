@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { type Environment, environmentWith } from './environment.ts';
 import { EmsError, EXIT } from './errors.ts';
 import { statOf } from './files.ts';
 import { ancestors, which } from './paths.ts';
@@ -10,6 +11,25 @@ export const NO_GIT_CONTEXT: Readonly<Record<string, undefined>> = Object.fromEn
     undefined,
   ]),
 );
+
+/** Nix cannot open a repository with a split index, or one whose refs are in reftable format. */
+export const NO_SPLIT_INDEX = ['config', 'core.splitIndex', 'false'];
+export const CLASSIC_FORMAT = { GIT_DEFAULT_REF_FORMAT: 'files', GIT_DEFAULT_HASH: 'sha1' };
+
+const NO_USER_SETTINGS: Environment = {
+  ...CLASSIC_FORMAT,
+  GIT_CONFIG_GLOBAL: '/dev/null',
+  GIT_CONFIG_NOSYSTEM: '1',
+  GIT_CONFIG_COUNT: undefined,
+  GIT_CONFIG_PARAMETERS: undefined,
+  ...Object.fromEntries(
+    ['AUTHOR', 'COMMITTER'].flatMap((who) => [
+      [`GIT_${who}_NAME`, 'ems'],
+      [`GIT_${who}_EMAIL`, 'ems@example.invalid'],
+      [`GIT_${who}_DATE`, '1999-03-04T05:06:07Z'],
+    ]),
+  ),
+};
 
 export interface TrackedFile {
   path: string;
@@ -35,16 +55,31 @@ export function requireGit(): string {
   return program;
 }
 
-export function git(cwd: string, args: readonly string[], input?: string): string {
+export function git(cwd: string, args: readonly string[], env: Environment = {}): string {
+  return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...env });
+}
+
+/** git in a throwaway repository of our own, where the user's settings have no say. */
+export function gitInCopy(cwd: string, args: readonly string[], input?: string): string {
+  return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...NO_USER_SETTINGS }, input);
+}
+
+export function initCopy(dir: string, objectFormat: string): void {
+  gitInCopy('/', ['init', '--quiet', '--template=', `--object-format=${objectFormat}`, dir]);
+  // Nix's own calls to git do read the user's settings.
+  gitInCopy(dir, NO_SPLIT_INDEX);
+}
+
+function runGit(cwd: string, args: readonly string[], env: Environment, input?: string): string {
   const program = requireGit();
   const { spawnSync } = process.getBuiltinModule('node:child_process');
   const { status, signal, stdout, stderr, error } = spawnSync(
     program,
-    ['--literal-pathspecs', '-c', 'core.fsmonitor=', ...args],
+    ['--literal-pathspecs', '-c', 'core.fsmonitor=', '-c', 'gc.auto=0', '-c', 'maintenance.auto=false', ...args],
     {
       cwd,
       input,
-      env: { ...process.env, ...NO_GIT_CONTEXT },
+      env: environmentWith(env),
       encoding: 'utf8',
       maxBuffer: Number.POSITIVE_INFINITY,
     },

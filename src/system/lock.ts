@@ -51,6 +51,10 @@ function otherHolder(path: string, own: string): number | undefined {
   return undefined;
 }
 
+export function isRunning(pid: number): boolean {
+  return startOf(pid) !== undefined;
+}
+
 /** What tells a live process from a later one with its number; undefined if it is dead. */
 function startOf(pid: number): string | undefined {
   try {

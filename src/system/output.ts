@@ -18,6 +18,10 @@ export function configureOutput(options: { verbose: number; debug?: string }): v
   debugTopic = options.debug;
 }
 
+export function isVerbose(): boolean {
+  return verbosity > 0;
+}
+
 export function isDebugging(): boolean {
   return debugTopic !== undefined;
 }

@@ -1,18 +1,20 @@
-import { accessSync, constants, realpathSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import { basename, delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
+import { consultPath, doubt } from './consulted.ts';
+import { variable } from './environment.ts';
 import { EmsError, EXIT } from './errors.ts';
-import { statOf } from './files.ts';
+import { mayAccess, statOf } from './files.ts';
 import { shortHash } from './hash.ts';
 
 const XDG_DEFAULTS = { CONFIG: '.config', CACHE: '.cache', STATE: '.local/state' } as const;
 
 export function homeDir(): string {
-  return process.env.HOME || process.getBuiltinModule('node:os').userInfo().homedir;
+  return variable('HOME') || process.getBuiltinModule('node:os').userInfo().homedir;
 }
 
 /** An XDG base directory. The specification has a relative value ignored. */
 export function xdgDir(kind: keyof typeof XDG_DEFAULTS, ...below: string[]): string {
-  const value = process.env[`XDG_${kind}_HOME`];
+  const value = variable(`XDG_${kind}_HOME`);
   return join(value && isAbsolute(value) ? value : join(homeDir(), XDG_DEFAULTS[kind]), ...below);
 }
 
@@ -31,8 +33,12 @@ export function keyOf(text: string): string {
 /** Undefined when the directory has been removed. */
 export function workingDir(): string | undefined {
   try {
-    return process.cwd();
+    const dir = process.cwd();
+    // The front knows the directory by this name.
+    if (realPath(variable('PWD') ?? '') !== dir) doubt('PWD does not name the working directory');
+    return dir;
   } catch {
+    doubt('the working directory is gone');
     return undefined;
   }
 }
@@ -43,7 +49,7 @@ export function callerDir(): string {
   if (dir === undefined) {
     throw new EmsError(EXIT.failure, 'the working directory no longer exists', 'Change to another and try again.');
   }
-  const logical = process.env.PWD;
+  const logical = variable('PWD');
   return logical && isAbsolute(logical) && realPath(logical) === dir ? logical : dir;
 }
 
@@ -55,6 +61,7 @@ export function expandPath(text: string, base?: string): string {
 
 /** With links resolved; a path that does not exist stays as it is. */
 export function realPath(path: string): string {
+  consultPath(path, 'kind');
   try {
     return realpathSync.native(path);
   } catch {
@@ -72,17 +79,17 @@ export function isWithin(dir: string, path: string): boolean {
 }
 
 /** Finds a program. Relative PATH entries do not count: where the user stands must not pick it. */
-export function which(program: string, searchPath = process.env.PATH ?? ''): string | undefined {
+export function which(program: string, searchPath = variable('PATH') ?? ''): string | undefined {
   const dirs = searchPath.split(delimiter).filter((dir) => isAbsolute(dir));
   return (program.includes('/') ? [program] : dirs.map((dir) => join(dir, program))).find(isExecutable);
 }
 
 function isExecutable(path: string): boolean {
-  if (!statOf(path)?.isFile()) return false;
-  try {
-    accessSync(path, constants.X_OK);
-    return true;
-  } catch {
-    return false;
-  }
+  return statOf(path)?.isFile() === true && mayAccess(path, 'X_OK');
+}
+
+/** TMPDIR, unless that is gone or cannot be written. */
+export function temporaryDir(): string {
+  const own = variable('TMPDIR');
+  return own && statOf(own)?.isDirectory() && mayAccess(own, 'W_OK') ? realPath(resolve(own)) : realPath('/tmp');
 }

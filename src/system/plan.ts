@@ -8,6 +8,8 @@ export interface Plan {
   cwd: string;
   /** Added to the caller's environment; `undefined` takes a variable away. */
   env?: Readonly<Record<string, string | undefined>>;
+  /** A line for the user, each time that the plan is run. */
+  notice?: string;
 }
 
 // $(…) drops final newlines, so a newline comes from a variable that ends in a dot.

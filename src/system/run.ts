@@ -2,13 +2,14 @@ import { type StdioOptions, spawn } from 'node:child_process';
 import { fstatSync } from 'node:fs';
 import { hasRawBytes } from './argv.ts';
 import { codeOf, EmsError, EXIT, type Exit, messageOf } from './errors.ts';
-import { isLogging } from './output.ts';
+import { isLogging, say } from './output.ts';
 import { logPlan, type Plan, shellLine } from './plan.ts';
 import { checkpoint, holdSignals, supervise } from './signals.ts';
 
 /** Runs a plan on the caller's stdin, stdout and stderr. It uses no execa, which takes as long to load as Node. */
 export async function run(plan: Plan): Promise<Exit> {
   await checkpoint();
+  if (plan.notice) say(plan.notice);
   logPlan(plan);
   holdSignals();
   if (!isLogging()) return start(plan, 1, 2);

@@ -7,7 +7,9 @@ const FROM_KEYBOARD: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT'];
 const ENDING: readonly NodeJS.Signals[] = [...FROM_KEYBOARD, 'SIGTERM', 'SIGHUP'];
 const HELD: readonly NodeJS.Signals[] = [...ENDING, 'SIGUSR1', 'SIGUSR2'];
 
-const children = new Set<ChildProcess>();
+type Group = 'our group' | 'own group';
+
+const children = new Map<ChildProcess, Group>();
 let holding = false;
 let received: NodeJS.Signals | undefined;
 
@@ -23,12 +25,15 @@ export function releaseSignals(): void {
 }
 
 /** Puts a child under the signal policy and waits for its end. */
-export function supervise(child: ChildProcess): Promise<Exit> {
-  children.add(child);
+export function supervise(child: ChildProcess, group: Group = 'our group'): Promise<Exit> {
+  children.set(child, group);
   return new Promise<Exit>((resolve, reject) => {
     child.once('error', reject);
     child.once('exit', (code, signal) => resolve(signal ?? code ?? EXIT.failure));
-  }).finally(() => children.delete(child));
+  }).finally(() => {
+    children.delete(child);
+    if (group === 'own group') killGroup(child);
+  });
 }
 
 /** Whether the user has asked ems to stop. */
@@ -58,5 +63,15 @@ export function endAs(exit: Exit): never {
 
 function onSignal(signal: NodeJS.Signals): void {
   if (ENDING.includes(signal)) received ??= signal;
-  if (!FROM_KEYBOARD.includes(signal)) for (const child of children) child.kill(signal);
+  for (const [child, group] of children) {
+    if (group === 'own group' || !FROM_KEYBOARD.includes(signal)) child.kill(signal);
+  }
+}
+
+function killGroup({ pid }: ChildProcess): void {
+  try {
+    if (pid !== undefined) process.kill(-pid, 'SIGKILL');
+  } catch {
+    // Nothing is left of it.
+  }
 }

@@ -1,6 +1,6 @@
 import { nixPlan, type Target } from '../nix/command.ts';
 import { inputsOf, readInputs, readLock } from '../nix/lockfile.ts';
-import { query } from '../system/capture.ts';
+import { query } from '../system/child.ts';
 import { didYouMean, usageError } from '../system/errors.ts';
 import { isObject, parseJson } from '../system/files.ts';
 

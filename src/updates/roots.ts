@@ -1,25 +1,22 @@
 import { join } from 'node:path';
-import { missingNix, type Target } from '../nix/command.ts';
+import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { addRoots } from '../nix/roots.ts';
-import { cacheDir, rootedPaths } from '../records/record.ts';
+import { knownTarget } from '../records/implied.ts';
+import { generationDir, lockKey, stateDir } from '../records/places.ts';
+import { listRecords } from '../records/record.ts';
+import { rootAgain, rootedPaths } from '../records/roots.ts';
 import { listDir, makePrivateDir, remove } from '../system/files.ts';
-import { sha256 } from '../system/hash.ts';
-import { keyOf } from '../system/paths.ts';
 import { generationOf, listGenerations, readPosition } from './history.ts';
 
-/** Where a shell is rooted as it is under one lock. Nix registers a root by path, so the name must be known early. */
-export function rootsDir({ dir, shell }: Target, lock: Buffer): string {
-  return join(cacheDir(dir), 'generations', lockKey(lock), keyOf(shell));
-}
-
-/** Roots what the records hold now under `lock`, before a new lock supersedes them. It builds nothing. */
+/** Roots what the records hold under `lock`, before records of a new lock push them out. It builds nothing. */
 export async function keepRecorded(targets: readonly Target[], lock: Buffer | undefined): Promise<void> {
-  for (const target of targets) {
-    const paths = rootedPaths(target);
-    if (!lock || paths.length === 0 || missingNix(target)) continue;
-    makePrivateDir(rootsDir(target, lock));
-    await addRoots(target, join(rootsDir(target, lock), 'recorded'), paths);
+  if (!lock) return;
+  for (const target of targets.map(knownTarget)) {
+    const records = listRecords(target);
+    const record = records.find((it) => it.lock === lockKey(lock)) ?? records[0];
+    if (!record) continue;
+    makePrivateDir(generationDir(target, lock));
+    await rootAgain(target, generationDir(target, lock), rootedPaths(record.dir));
   }
 }
 
@@ -31,10 +28,6 @@ export function releaseOldRoots(flake: string): void {
   const numbers = actual && actual.number !== current ? [actual.number, actual.parent, current] : [current, previous];
   const kept = listGenerations(flake).filter(({ number }) => numbers.includes(number));
   const keys = kept.map(({ lock }) => lockKey(lock));
-  const dir = join(cacheDir(flake), 'generations');
+  const dir = join(stateDir(flake), 'generations');
   for (const name of listDir(dir)) if (!keys.includes(name)) remove(join(dir, name));
-}
-
-function lockKey(lock: Buffer): string {
-  return sha256(lock).slice(0, 16);
 }

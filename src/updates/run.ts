@@ -1,6 +1,7 @@
 import type { Options } from '../commands/context.ts';
+import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import { targetFor, usedTargets } from '../config/target.ts';
+import { launchersIn, targetFor, usedTargets } from '../config/target.ts';
 import { argsFor, unrecordableArg } from '../nix/args.ts';
 import type { UpdateRequest } from '../nix/update.ts';
 import { recordShell } from '../records/recorder.ts';
@@ -64,7 +65,11 @@ async function recordVerified(settings: Settings, { shells }: Summary): Promise<
   if (!settings.values.cache.value || unrecordableArg(settings.values.nixArgs.value)) return;
   for (const target of usedTargets(settings)) {
     if (!shells.some(({ name, status }) => name === target.shell && status !== 'skipped')) continue;
-    const outcome = await recordShell(target, { stale: 'so that its next launch starts at once' }, true);
-    if ('failed' in outcome) warn(`the shell "${target.shell}" was not recorded, so its next launch asks Nix`);
+    const outcome = await recordShell({
+      target,
+      refresh: false,
+      programs: launchersIn(settings, target).map(programOf),
+    });
+    if (outcome.kind === 'failed') warn(`the shell "${target.shell}" was not recorded, so its next launch asks Nix`);
   }
 }

@@ -2,7 +2,7 @@ import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { type UpdateRequest, updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
-import { withStage } from '../source/copy.ts';
+import { withStage } from '../source/stage.ts';
 import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { run } from '../system/run.ts';

@@ -2,12 +2,15 @@ import { diffShells } from '../nix/closure-diff.ts';
 import type { Target } from '../nix/command.ts';
 import type { DevEnv } from '../nix/dev-env.ts';
 import { isMissingShell, listShells } from '../nix/offered.ts';
-import { buildAndRoot, type Locked } from '../nix/roots.ts';
+import type { Locked as Any } from '../nix/roots.ts';
+import { buildShell } from '../records/build.ts';
+import { generationDir } from '../records/places.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { wasInterrupted } from '../system/signals.ts';
-import { rootsDir } from './roots.ts';
 import type { ShellChange } from './summary.ts';
+
+type Locked = Any & { lock: Buffer };
 
 /** Builds each shell under the new lock, and compares it with the old. It throws if one does not build. */
 export async function verifyShells(
@@ -52,13 +55,14 @@ async function compare(
 }
 
 async function build(target: Target, locked: Locked): Promise<{ exit: Exit; env?: DevEnv }> {
-  const { built, env } = await buildAndRoot(target, rootsDir(target, locked.lock), locked);
-  if (built.exit !== 0 && (await wasInterrupted())) throw new EmsError(built.exit, 'interrupted');
-  return { exit: built.exit, env };
+  const built = await buildShell(target, generationDir(target, locked.lock), locked);
+  if (built.kind !== 'failed') return { exit: 0, env: built.env };
+  if (await wasInterrupted()) throw new EmsError(built.exit, 'interrupted');
+  return { exit: built.exit };
 }
 
 /** Undefined if the flake does not evaluate far enough to tell. */
 async function offers(target: Target, { flake }: Locked): Promise<boolean | undefined> {
   const names = await listShells(target, flake);
-  return names && !(await isMissingShell(target, names, flake));
+  return names && !(await isMissingShell(target, flake));
 }

@@ -85,9 +85,8 @@ test('a dry run of update names inputs in the form this Nix wants', ({ world }) 
 });
 
 test('a dry run works without Nix and without the flake, and warns of both', ({ world }) => {
-  world.remove(`${world.env.PATH}/nix`);
-  const result = world.ems(['-n', 'u', 'nixpkgs']);
-  expect(result).toMatchObject({ status: 0, stdout: `cd ${world.flake} && nix flake update nixpkgs\n` });
+  const result = world.ems(['-n', 'u', 'nixpkgs'], { env: { EMS_NIX: 'none' } });
+  expect(result).toMatchObject({ status: 0, stdout: `cd ${world.flake} && none flake update nixpkgs\n` });
   expect(result.stderr).toMatch(/warning: the flake directory[\s\S]*warning: Nix was not found/);
 });
 

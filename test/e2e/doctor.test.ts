@@ -27,7 +27,7 @@ test('it builds and changes nothing', ({ world }) => {
   world.addFlake({ lock: false });
   expect(doctor(world)).toMatchObject({ ok: true, findings: matching('no flake.lock', 'not been recorded') });
   expect(world.git(['status', '--porcelain'])).toBe('');
-  expect(world.exists('.cache/ems')).toBe(false);
+  expect(world.exists('.local/state/ems')).toBe(false);
   expect(world.tree(world.env.NIX_STORE_DIR).join()).not.toContain('bin/sbcl');
 });
 
@@ -81,4 +81,22 @@ test('colour is for terminals only, and NO_COLOR turns it off', async ({ world }
     await terminal.sees(`${coloured} 1`);
     expect(terminal.screen('-e').includes('\x1b[32mok')).toBe(coloured);
   }
+});
+
+test('a program that the hook puts on PATH is not called missing', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { shellHook = "PATH=${sbcl}/bin:${emacs}/bin:$PATH"; };' });
+  expect(world.ems(['sv']).status).toBe(0);
+  expect(doctor(world).findings).toEqual([]);
+});
+
+test('a shell outside devShells has to evaluate too', ({ world }) => {
+  world.addFlake().edit('myflake/flake.nix', 'devShells =', 'tools = throw "it is broken"; devShells =');
+  expect(doctor(world, { EMS_SHELL: 'tools' }).findings[0]).toMatch(/^failure shell: .*it is broken/);
+});
+
+test('a project need not have Emacs, nor add its links into the store to git', ({ world }) => {
+  world.addFlake({ dir: world.path('project'), shells: 'default = mkShell { packages = [ gnumake ]; };' });
+  const env = { EMS_FLAKE: world.path('project') };
+  world.link(world.ems(['x', 'printenv', 'NIX_GCROOT'], { env }).stdout.trim(), 'project/.pre-commit-config.yaml');
+  expect(doctor(world, env).findings).toEqual([]);
 });

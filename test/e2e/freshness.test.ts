@@ -199,7 +199,7 @@ test('with --impure or --override-input, Nix evaluates each time and nothing is 
     world.release({ sbcl: { version } });
     expect(launch(world).stdout).toBe(`sbcl-${version}\n`);
   }
-  expect(world.exists('.cache/ems')).toBe(false);
+  expect(world.exists('.local/state/ems/flakes')).toBe(false);
 });
 
 test('an input that the lock does not pin is looked up each time', ({ world }) => {

@@ -36,7 +36,7 @@ test('a changed built-in launcher keeps its alias', ({ world }) => {
 test('a launcher’s own flake and shell yield to flags, but not to the environment', ({ world }) => {
   world.configure('commands: { site: { run: [hugo], flake: ~/blog, shell: default } }');
   const start = (args, env = {}) => world.ems(['-n', 'site', ...args], { env }).stdout.split(' -c ')[0];
-  expect(start([], { EMS_FLAKE: '/a', EMS_SHELL: 'b' })).toBe(`cd ${world.home}/blog && nix develop '.#default'`);
+  expect(start([], { EMS_FLAKE: '/a', EMS_SHELL: 'b' })).toBe(`cd ${world.home}/blog && nix develop .`);
   expect(start(['--flake', '/a', '--shell', 'b'])).toBe("cd /a && nix develop '.#b'");
 });
 

@@ -1,8 +1,6 @@
 import { expect } from 'vitest';
-import { expectFailure, gate, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, gate, SBCL, spyOnNix, test } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
-
-const SBCL = { status: 0, stdout: expect.stringMatching(/^SBCL/) };
 
 test('after a garbage collection, with the inputs’ origin gone, it starts and even evaluates', ({ world }) => {
   world.addFlake().ems(['sv']);
@@ -108,10 +106,11 @@ test.for(['print-dev-env', 'build'])('kill -9 during "nix %s" misleads and block
   expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
   const next = world.ems(['x', 'printenv', 'VALUE']);
   expect(next).toMatchObject({ stdout: 'new\n', stderr: expect.not.stringContaining('waiting') });
-  expect(world.tree('.cache/ems').filter((path) => /\/(profile$|locks\/)/.test(path))).toHaveLength(1);
+  const left = world.tree('.local/state/ems/flakes').filter((path) => /\/(profile$|locks\/)/.test(path));
+  expect(left).toHaveLength(2);
 });
 
-test('Ctrl-C while Nix works starts nothing and offers nothing', async ({ world }) => {
+test('Ctrl-C while Nix works starts nothing and names --last-good', async ({ world }) => {
   const stop = gate(world);
   world.addFlake().ems(['sv']);
   world.setShells(`lisp = mkShell { packages = [ (runCommand "slow" { } ''${stop.code}'') ]; };`);
@@ -119,6 +118,6 @@ test('Ctrl-C while Nix works starts nothing and offers nothing', async ({ world 
   await stop.reached();
   process.kill(-child.pid, 'SIGINT');
   const result = await done;
-  expect(result).toMatchObject({ stdout: '', stderr: expect.not.stringContaining('--last-good') });
+  expect(result).toMatchObject({ stdout: '', stderr: expect.stringContaining('--last-good') });
   expect(result.signal ?? result.status).toBeOneOf([1, 'SIGINT']);
 });

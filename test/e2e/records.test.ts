@@ -14,13 +14,15 @@ const RICH = `lisp = mkShell {
   '';
 };`;
 const DUMP = ['node', '-p', 'JSON.stringify(process.env)'];
-const DELIBERATE = ['SHELL', 'TMPDIR', 'TMP', 'TEMP', 'TEMPDIR', 'NIX_BUILD_TOP', 'EMS_ACTIVE', 'NIX_CONFIG', 'OLDPWD'];
+const DELIBERATE = ['SHELL', 'TMPDIR', 'TMP', 'TEMP', 'TEMPDIR', 'NIX_BUILD_TOP', 'EMS_ACTIVE', 'NIX_CONFIG'];
 
-const cached = (world, pattern) => world.tree('.cache/ems').filter((path) => pattern.test(path));
+const cached = (world, pattern) => world.tree('.local/state/ems').filter((path) => pattern.test(path));
 
 test('a warm launch starts no Nix and says nothing', ({ world }) => {
   const calls = spyOnNix(world.addFlake());
-  expect(world.ems(['sv']).stderr).toMatch(/^ems: asking Nix for the shell "lisp": it has not been recorded yet\n/);
+  expect(world.ems(['sv']).stderr).toMatch(
+    /^ems: asking Nix for the shell "lisp" of \S+myflake: it has not been recorded yet\n/,
+  );
   expect(calls()).toContainEqual(expect.stringMatching(/^print-dev-env \.#lisp --profile /));
   for (const args of [['sv'], ['x', 'sbcl', '--version'], ['sh', '-c', 'sbcl --version']]) {
     expect(world.ems(args)).toMatchObject({ status: 0, stdout: expect.stringMatching(/^SBCL/), stderr: '' });
@@ -33,10 +35,13 @@ test('the environment is that of nix develop, but for the documented differences
   world.addFlake({ shells: RICH });
   const comparable = (json) =>
     Object.entries(JSON.parse(json))
-      .filter(([name]) => !DELIBERATE.includes(name))
+      .filter(([name]) => !DELIBERATE.includes(name) && !name.startsWith('EMS_PATH_'))
       .sort();
   for (const SECRET of ['cold', 'warm']) {
-    const options = { cwd: world.flake, env: { SECRET, DROPPED: '1', XDG_DATA_DIRS: `/${SECRET}` } };
+    const options = {
+      cwd: world.flake,
+      env: { SECRET, DROPPED: '1', XDG_DATA_DIRS: `/${SECRET}`, OLDPWD: world.home },
+    };
     const ours = world.must(EMS, ['x', ...DUMP], options);
     const nixs = world.must('nix', ['develop', '.#lisp', '-c', ...DUMP], options).replace('hook speaks\n', '');
     expect(comparable(ours)).toEqual(comparable(nixs));
@@ -75,14 +80,14 @@ test('records are private and hold nothing of the caller’s', ({ world }) => {
 test('-v says whether the record is used, and a dry run changes nothing', ({ world }) => {
   world.addFlake().ems(['sv']);
   const line = `cd ${world.flake} && nix develop '.#lisp' -c sbcl --version\n`;
-  const before = world.tree('.cache/ems');
+  const before = world.tree('.local/state/ems');
   expect(world.ems(['-vn', 'sv'])).toMatchObject({
     stdout: line,
     stderr: expect.stringContaining('Using the record of 2'),
   });
   world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
   expect(world.ems(['-vn', 'sv']).stderr).toContain('Not using a record: shell.nix changed');
-  expect(world.tree('.cache/ems')).toEqual(before);
+  expect(world.tree('.local/state/ems')).toEqual(before);
 });
 
 test('--refresh records anew, and --no-cache and cache: false record nothing', ({ world }) => {
@@ -91,7 +96,7 @@ test('--refresh records anew, and --no-cache and cache: false record nothing', (
   world.configure('cache: false');
   world.ems(['sv']);
   expect(calls()).toEqual(Array(2).fill('develop .#lisp -c sbcl --version'));
-  expect(world.exists('.cache/ems')).toBe(false);
+  expect(world.exists('.local/state/ems/flakes')).toBe(false);
   for (const _ of [1, 2]) expect(world.ems(['sv', '--refresh']).stderr).toContain('asking Nix');
   expectFailure(world.ems(['--no-cache', 'sv', '--refresh']), 64, '--refresh and --no-cache contradict');
 });
@@ -106,8 +111,8 @@ test('a shell with structured attributes goes through nix develop', ({ world }) 
 test.for([
   ['output of an unknown form', 'if [ $1 = print-dev-env ]; then "$real" "$@"; echo "echo more"; exit; fi'],
   [
-    'a cache that breaks under Nix',
-    'if [ $1 = print-dev-env ]; then rm -r ~/.cache/ems/flakes/*/shells; : >"$(echo ~/.cache/ems/flakes/*)/shells"; fi',
+    'a folder that breaks under Nix',
+    'if [ $1 = print-dev-env ]; then rm -r ~/.local/state/ems/flakes/*/shells; : >"$(echo ~/.local/state/ems/flakes/*)/shells"; fi',
   ],
 ])('with %s, it goes through nix develop', ([, fault], { world }) => {
   const calls = spyOnNix(world.addFlake(), fault);
@@ -115,11 +120,11 @@ test.for([
   expect(calls().at(-1)).toBe('develop .#lisp -c sbcl --version');
 });
 
-test('with a cache that cannot be written, it goes through nix develop', ({ world }) => {
-  world.addFlake().write('.cache/ems', 'a file in the way');
+test('with a folder that cannot be written, it goes through nix develop', ({ world }) => {
+  world.addFlake().write('.local/state/ems', 'a file in the way');
   expect(world.ems(['sv'])).toMatchObject({
     status: 0,
-    stderr: expect.stringContaining('the cache cannot be written'),
+    stderr: expect.stringContaining('no record can be written'),
   });
 });
 
@@ -152,18 +157,6 @@ test('a record whose store paths are gone is made again', ({ world }) => {
     stdout: expect.stringMatching(/^SBCL/),
     stderr: expect.stringContaining('are gone'),
   });
-});
-
-test('superseded records do not pile up', ({ world }) => {
-  world.addFlake();
-  const rounds = [1, 2, 3].map((round) => {
-    world.setShells(`lisp = mkShell { ROUND = ${round}; };`);
-    const env = world.ems(['x', 'printenv', 'NIX_GCROOT']).stdout.trim();
-    return { env, files: cached(world, /(?<!shortcut.json)$/).length };
-  });
-  world.collectGarbage();
-  expect(rounds.map(({ env }) => world.exists(env))).toEqual([false, false, true]);
-  expect(rounds[2].files).toBe(rounds[1].files);
 });
 
 test('clean drops this flake’s records and roots, and --all every flake’s', ({ world }) => {

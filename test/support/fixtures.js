@@ -13,6 +13,15 @@ export const test = base.extend({
   },
 });
 
+/** The result of `ems sv` where all is well. */
+export const SBCL = { status: 0, stdout: expect.stringMatching(/^SBCL/) };
+
+/** Runs the command that a message ends one of its lines with, as a user would who pasted it. */
+export function followAdvice(world, message, pattern, options = {}) {
+  expect(message).toMatch(pattern);
+  return world.run('bash', ['--norc', '-c', pattern.exec(message)[1]], options);
+}
+
 /** Waits for a condition. The limit only keeps a failing test from hanging. */
 export function eventually(check) {
   return vi.waitFor(check, { timeout: 30_000, interval: 20 });

@@ -29,6 +29,20 @@ export async function capture(plan: Plan): Promise<Captured> {
   return withTee(2, (stderr) => start(plan, 'inherit', stderr));
 }
 
+/** Runs a program with no input and a time limit, in a process group that ends with it. */
+export async function tryOut(plan: Plan, timeout: number): Promise<{ exit: Exit; timedOut: boolean; output: string }> {
+  await checkpoint();
+  holdSignals();
+  const { program, args, cwd, env } = plan;
+  const options = { stdin: 'ignore', all: true, detached: true, reject: false, killSignal: 'SIGKILL' } as const;
+  const child = execa(program, args, { cwd, env, timeout, ...options });
+  if (child.pid === undefined) throw cannotStart(plan, (await child).cause);
+  const exit = await supervise(child, 'own group');
+  const { timedOut, all } = await child;
+  await checkpoint();
+  return { exit, timedOut, output: all };
+}
+
 async function start(plan: Plan, stdin: 'ignore' | 'inherit', stderr: 'pipe' | 'inherit' | number): Promise<Captured> {
   holdSignals();
   const child = execa(plan.program, plan.args, {

@@ -1,0 +1,93 @@
+import { missingFlake } from '../config/flake-dir.ts';
+import type { Launcher } from '../config/launchers.ts';
+import { type Flags, isDefault, resolveSettings, type Settings } from '../config/settings.ts';
+import { flakeFor, shellFor, targetFor } from '../config/target.ts';
+import { unrecordableArg } from '../nix/args.ts';
+import { knownTarget, resolveTarget } from '../records/implied.ts';
+import { type Finding, failure, failureOf, ok } from './finding.ts';
+import { examineGit, examineLock } from './flake.ts';
+import { examineLauncher } from './launcher.ts';
+import { examineNix } from './nix.ts';
+import { examineRecord } from './record.ts';
+import { examineShell, withoutBuilds } from './shell.ts';
+
+/** Every check, one finding at a time, so that each can be shown while the next is made. */
+export async function* examineAll(load: () => Promise<Settings>, flags: Flags): AsyncGenerator<Finding> {
+  let settings: Settings;
+  try {
+    settings = await load();
+    yield* examineSources(settings);
+  } catch (error) {
+    const finding = failureOf('config', error);
+    yield { ...finding, remedy: `${finding.remedy} The checks below go without the config.` };
+    settings = withoutConfig(flags);
+  }
+  const nix = await examineNix(targetFor(settings));
+  yield* nix;
+  const hasNix = nix.every(({ status }) => status !== 'failure');
+  const seen = new Set<string>();
+  for (const launcher of [undefined, ...settings.launchers]) {
+    const { value: dir, origin } = flakeFor(settings, launcher);
+    if (seen.has(dir)) continue;
+    seen.add(dir);
+    const missing = missingFlake(dir, origin, ['doctor']);
+    if (missing) yield failureOf('flake', missing);
+    else yield* examineFlake(settings, dir, hasNix);
+  }
+}
+
+function* examineSources({ sources }: Settings): Generator<Finding> {
+  if (sources.length === 0) yield ok('config', 'there is no config file, so the defaults apply');
+  for (const { path, kind, trusted } of sources) {
+    if (kind === 'user') yield ok('config', path);
+    else if (trusted) yield ok('trust', `${path} is trusted`);
+    else yield failure('trust', `${path} is not trusted`, 'Look at it with "ems config", then run "ems trust".');
+  }
+}
+
+async function* examineFlake(settings: Settings, dir: string, hasNix: boolean): AsyncGenerator<Finding> {
+  yield* [ok('flake', dir), examineGit(dir), examineLock(dir)];
+  const users = [undefined, ...settings.launchers].filter((launcher) => flakeFor(settings, launcher).value === dir);
+  for (const shell of new Set(users.map((launcher) => shellFor(settings, launcher).value))) {
+    const here = users.filter((launcher) => shellFor(settings, launcher).value === shell);
+    yield* examineUse(settings, here, hasNix);
+  }
+}
+
+/** One shell, and the launchers that use it; `undefined` stands for the commands that follow the settings. */
+async function* examineUse(
+  settings: Settings,
+  users: (Launcher | undefined)[],
+  hasNix: boolean,
+): AsyncGenerator<Finding> {
+  const asked = targetFor(settings, users[0]);
+  const { shell, role } = hasNix ? await resolveTarget(withoutBuilds(asked)) : knownTarget(asked);
+  const target = { ...asked, shell, role };
+  if (hasNix) yield await examineShell(target);
+  if (!settings.values.cache.value || unrecordableArg(target.nixArgs)) {
+    yield ok('record', `your settings start "${shell}" with plain "nix develop"`);
+    return;
+  }
+  const { findings, record } = await examineRecord(target, hasNix);
+  yield* findings;
+  if (record?.kind !== 'script') return;
+  const isProject = role === 'stand-in' || !isUsualFlake(settings);
+  for (const launcher of users) {
+    if (launcher) yield* await examineLauncher(target, record, launcher, isProject && isDefault(launcher));
+  }
+}
+
+/** Whether the flake is the one that the user keeps the editor in, rather than one named for a project. */
+function isUsualFlake({ values, configured, sources }: Settings): boolean {
+  const isFromProject = sources.some(({ kind, config }) => kind === 'project' && config?.flake !== undefined);
+  return values.flake.value === configured.flake.value && !isFromProject;
+}
+
+function withoutConfig(flags: Flags): Settings {
+  try {
+    return resolveSettings([], flags);
+  } catch {
+    // The fault was in a flag or a variable.
+    return resolveSettings([], {}, () => undefined);
+  }
+}

@@ -1,0 +1,44 @@
+import { type Launcher, programOf } from '../config/launchers.ts';
+import type { Target } from '../nix/command.ts';
+import { hasProgram, runCheck } from '../records/check.ts';
+import { lastPassed, type ScriptRecord, scriptRecords } from '../records/record.ts';
+import { which } from '../system/paths.ts';
+import { type Finding, failure, ok, warning } from './finding.ts';
+
+/** `isOptional` is for a built-in launcher in a project, which need not have Emacs or SBCL. */
+export async function examineLauncher(
+  target: Target,
+  record: ScriptRecord,
+  launcher: Launcher,
+  isOptional: boolean,
+): Promise<Finding[]> {
+  const program = programOf(launcher);
+  const others = scriptRecords(target).filter(({ dir }) => dir !== record.dir);
+  if (program.name !== undefined && !hasProgram(record, program)) {
+    const wasThere = others.some((other) => hasProgram(other, program));
+    return isOptional && !wasThere ? [] : [missingProgram(record, launcher, program.name)];
+  }
+  const { name } = launcher;
+  const result = program.check && (await runCheck(target, record, program.check));
+  if (result?.kind === 'failed') {
+    const output = result.output.trim().split('\n').at(-1);
+    const message = `${name}: its check ${result.how} in the shell "${record.shell}"${output ? `: ${output}` : ''}`;
+    const meanwhile = others.length > 0 ? ' Meanwhile, --last-good looks for a record in which it passes.' : '';
+    return [
+      failure('launcher', message, `Undo the change that broke it; for an update, try "ems rollback".${meanwhile}`),
+    ];
+  }
+  if (program.name !== undefined) return [ok('launcher', `${name}: ${program.name} is in the shell "${record.shell}"`)];
+  return result ? [ok('launcher', `${name}: its check passes`)] : [];
+}
+
+function missingProgram(record: ScriptRecord, { name, run }: Launcher, program: string): Finding {
+  const message = `${name}: ${program} is not in the shell "${record.shell}"`;
+  if (!lastPassed(record)) {
+    return warning('launcher', `${message}, unless its hook adds it`, 'Launch the shell once, and ask again.');
+  }
+  const remedy = `Add it to that shell's packages, or change "commands.${name}" in the config.`;
+  if (which(program)) return warning('launcher', `${message}, so ${which(program)} is used`, remedy);
+  // In a command line, the word may be one of bash's own.
+  return typeof run === 'string' ? warning('launcher', message, remedy) : failure('launcher', message, remedy);
+}

@@ -1,0 +1,83 @@
+import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import { diagnose } from '../nix/diagnose.ts';
+import { hasProgram } from '../records/check.ts';
+import { knownTarget, resolveTarget } from '../records/implied.ts';
+import { type ShellRecord, scriptRecords } from '../records/record.ts';
+import { recordShell } from '../records/recorder.ts';
+import { checkOnce, firstWorking, lastGoodRecord } from '../records/worked.ts';
+import { missingWatch } from '../source/listing.ts';
+import { EmsError, type Exit } from '../system/errors.ts';
+import { say, warn } from '../system/output.ts';
+import { confirm } from '../system/prompt.ts';
+import { wasInterrupted } from '../system/signals.ts';
+import { formatDate } from '../system/text.ts';
+import { describeRecord, type Obtained, plainChoice, type Request } from './choose.ts';
+
+const LAST_GOOD = 'put --last-good before the command';
+
+/** For a shell that has no fresh record. */
+export async function askNix(request: Request): Promise<Obtained> {
+  try {
+    return await record(request);
+  } catch (error) {
+    if (error instanceof EmsError && (await wasInterrupted()))
+      return interrupted(knownTarget(request.target), error.exit);
+    throw error;
+  }
+}
+
+async function record(request: Request): Promise<Obtained> {
+  const isFirst = knownTarget(request.target) === request.target;
+  const target = await resolveTarget(request.target, () => {
+    if (isFirst) say(`asking Nix which shells ${request.target.dir} has`);
+  });
+  const outcome = await recordShell({
+    target,
+    refresh: request.refresh,
+    programs: request.programsIn(target),
+    announce: (reason) => announce(target, reason),
+  });
+  if (outcome.kind === 'failed') return recover(request, target, outcome.exit);
+  if (outcome.kind === 'unwritable') return plainChoice(target, `no record can be written (${outcome.error})`);
+  describeRecord(target, outcome.record);
+  if (outcome.kind === 'recorded') await warnIfWorse(request, target, outcome.record);
+  return { kind: 'fresh', target, record: outcome.record };
+}
+
+function announce(target: Target, reason: string): void {
+  if (target.role === 'stand-in') say(`the flake has no shell "${IMPLIED_SHELL}", so its default shell is used`);
+  say(`asking Nix for the shell "${target.shell}" of ${target.dir}: ${reason}`);
+  const missing = missingWatch(target);
+  if (missing) warn(`"watch" names ${missing}, which does not exist, so it is ignored`);
+}
+
+/** A program that crashes as it starts cannot tell the user about --last-good. */
+async function warnIfWorse({ program }: Request, target: Target, record: ShellRecord): Promise<void> {
+  const others = scriptRecords(target).filter(({ dir }) => dir !== record.dir);
+  if (record.kind !== 'script' || others.length === 0) return;
+  if (program.name !== undefined && !hasProgram(record, program)) return;
+  const result = await checkOnce(target, record, program);
+  if (result.kind === 'passed' || !(await firstWorking(target, others, program))) return;
+  warn(
+    `in the new shell, the program's check ${result.how}`,
+    `To start from a shell in which it passes, ${LAST_GOOD}.`,
+  );
+}
+
+async function recover({ program }: Request, target: Target, exit: Exit): Promise<Obtained> {
+  if (await wasInterrupted()) return interrupted(target, exit);
+  const help = await diagnose(target);
+  if (help) say(help);
+  const record = await lastGoodRecord(target, program);
+  if (!record) return { kind: 'failed', exit };
+  const lastGood = `the last good shell, recorded ${formatDate(record.date)}`;
+  const answer = confirm(`ems: Nix could not provide the shell. Start from ${lastGood}?`, true);
+  if (answer === undefined) say(`to start from ${lastGood}, ${LAST_GOOD}`);
+  return answer ? { kind: 'last-good', target, record } : { kind: 'failed', exit };
+}
+
+function interrupted(target: Target, exit: Exit): Obtained {
+  const hasRecord = scriptRecords(target).length > 0;
+  say('interrupted', hasRecord ? `To start from the last good shell without waiting, ${LAST_GOOD}.` : undefined);
+  return { kind: 'failed', exit };
+}

@@ -1,0 +1,98 @@
+import { missingFlake } from '../config/flake-dir.ts';
+import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
+import { isTrusted, type Settings } from '../config/settings.ts';
+import { flakeFor, launchersIn, targetFor } from '../config/target.ts';
+import { unrecordableArg } from '../nix/args.ts';
+import type { Target } from '../nix/command.ts';
+import { missingNix } from '../nix/program.ts';
+import type { Start } from '../records/activation.ts';
+import { knownTarget } from '../records/implied.ts';
+import { scriptRecords, whyNoRecord } from '../records/record.ts';
+import { doubt } from '../system/consulted.ts';
+import { EmsError, EXIT } from '../system/errors.ts';
+import { statOf } from '../system/files.ts';
+import { isVerbose, say, verbose, warn } from '../system/output.ts';
+import { formatDate } from '../system/text.ts';
+import { adoptEarlierState } from '../updates/adopt.ts';
+import { type Choice, choosePlain, chooseShell, lookForRecord } from './choose.ts';
+
+/** A wish to start a program in a shell. */
+export interface Launch {
+  settings: Settings;
+  launcher?: Launcher;
+  start: Start;
+  /** The command as it was typed, for hints. */
+  words: readonly string[];
+  options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean };
+}
+
+/** Decides how the program gets its shell. A dry run gets the plain command, which a record stands for. */
+export async function decide(launch: Launch): Promise<Choice> {
+  const { settings, launcher, options } = launch;
+  const target = targetFor(settings, launcher);
+  if (options.lastGood || !options.dryRun) await adoptEarlierState(target);
+  if (options.lastGood) return chooseLastGood(knownTarget(target), programFor(launch));
+  checkFlakeAndNix(launch, target);
+
+  const { cache } = settings.values;
+  const isOff = !cache.value && !options.refresh;
+  const arg = unrecordableArg(target.nixArgs);
+  const whyPlain = isOff ? `records are turned off by ${cache.origin}` : arg && `nixArgs has ${arg}`;
+  if (options.dryRun) return explainDryRun(settings, knownTarget(target), whyPlain);
+  if (isOff) verbose(() => `Not using a record: ${whyPlain}`);
+  if (whyPlain) return choosePlain(target, isOff ? undefined : whyPlain);
+  if (options.refresh) doubt('--refresh was given');
+  return chooseShell({
+    target,
+    program: programFor(launch),
+    programsIn: (used) => launchersIn(settings, used).map(programOf),
+    refresh: options.refresh ?? false,
+  });
+}
+
+/** It needs neither Nix nor a flake.nix, only the directory for the hook to run in. */
+export function hasLastGood(target: Target): boolean {
+  return statOf(target.dir) !== undefined && scriptRecords(knownTarget(target)).length > 0;
+}
+
+/** For `exec`, a launcher of the same program lends its check. */
+function programFor({ settings, launcher, start }: Launch): Program {
+  if (launcher) return programOf(launcher);
+  const name = programName([...start.command, ...start.args]);
+  return (name && settings.launchers.map(programOf).find((program) => program.name === name)) || { name };
+}
+
+function checkFlakeAndNix({ settings, launcher, words, options }: Launch, target: Target): void {
+  for (const problem of [
+    missingFlake(target.dir, flakeFor(settings, launcher).origin, words),
+    missingNix(target.nix),
+  ]) {
+    if (!problem) continue;
+    if (options.dryRun) warn(problem.message, problem.hint);
+    else if (!hasLastGood(target)) throw problem;
+    else throw problem.withHint('To start from the last good shell meanwhile, put --last-good before the command.');
+  }
+}
+
+function explainDryRun(settings: Settings, target: Target, whyPlain: string | undefined): Choice {
+  // Checking a record runs git in the flake that the settings name.
+  const reason = isTrusted(settings) ? whyPlain : 'the project config is untrusted';
+  if (reason) verbose(() => `Not using a record: ${reason}`);
+  else if (isVerbose()) lookForRecord(target, true);
+  return { kind: 'plain', target };
+}
+
+async function chooseLastGood(target: Target, program: Program): Promise<Choice> {
+  const { lastGoodRecord } = await import('../records/worked.ts');
+  const record = statOf(target.dir) ? await lastGoodRecord(target, program) : undefined;
+  if (!record) {
+    const reason = statOf(target.dir) ? whyNoRecord(target) : 'the directory does not exist';
+    throw new EmsError(
+      EXIT.failure,
+      `there is no last good shell "${target.shell}" of ${target.dir}: ${reason}`,
+      'Run the command without --last-good to ask Nix for it.',
+    );
+  }
+  say(`starting from the shell recorded ${formatDate(record.date)}, which may be out of date`);
+  return { kind: 'last-good', target, record };
+}

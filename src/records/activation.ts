@@ -1,0 +1,71 @@
+import { delimiter } from 'node:path';
+import { nixConfig, type Target } from '../nix/command.ts';
+import { type Environment, variable } from '../system/environment.ts';
+import { shortHash } from '../system/hash.ts';
+import { packageFile } from '../system/paths.ts';
+import type { Plan } from '../system/plan.ts';
+import type { Startable } from './record.ts';
+
+/** The manners that libexec/activate.bash knows. */
+export type Manner = 'interactive' | 'last-good' | 'no-hook';
+
+/** A program to start in a shell. */
+export interface Start {
+  /** The words that ems supplies. */
+  command: readonly string[];
+  /** The caller's words, which follow them. */
+  args: readonly string[];
+  /** Without one, it starts wherever the shell's hook leaves it. */
+  dir?: string;
+  manners?: readonly Manner[];
+  /** The ems command that would use a flake in or above the caller's directory instead. */
+  nearby?: string;
+}
+
+export function activationPlan(target: Target, shell: Startable, start: Start): Plan {
+  return {
+    program: shell.bash,
+    args: activationArgs(target, shell.dir, start),
+    cwd: target.dir,
+    env: shellEnv(target),
+  };
+}
+
+/** For bash. With no `recordDir`, the script takes the shell as set up already. */
+export function activationArgs(target: Target, recordDir: string, start: Start): string[] {
+  const { command, args, dir = '', manners = [], nearby = '' } = start;
+  const script = packageFile('libexec/activate.bash');
+  return [
+    script,
+    manners.join(' '),
+    recordDir,
+    dir,
+    markerOf(target),
+    nearby,
+    `${command.length}`,
+    ...command,
+    ...args,
+  ];
+}
+
+/** What ems changes in the environment of a program in a shell. */
+export function shellEnv(target: Target): Environment {
+  const env = { NIX_CONFIG: nixConfig(), EMS_ACTIVE: target.shell };
+  return variable(markerOf(target)) === undefined
+    ? env
+    : { ...env, PATH: outerPath(target), [markerOf(target)]: undefined };
+}
+
+/** The caller's PATH, less what this very shell has put there if the caller is inside it. */
+export function outerPath(target: Target): string {
+  const entries = (variable('PATH') ?? '').split(delimiter);
+  for (const own of variable(markerOf(target))?.split(delimiter) ?? []) {
+    if (entries.includes(own)) entries.splice(entries.indexOf(own), 1);
+  }
+  return entries.join(delimiter);
+}
+
+/** The variable in which a shell names its own PATH entries. */
+function markerOf({ dir, shell }: Target): string {
+  return `EMS_PATH_${shortHash(`${dir}#${shell}`)}`;
+}

@@ -1,0 +1,79 @@
+import { dirname, join } from 'node:path';
+import { installable, nixPlan, type Target } from '../nix/command.ts';
+import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
+import { inputPaths } from '../nix/input-paths.ts';
+import { readInputs, readLock } from '../nix/lockfile.ts';
+import { type Locked, rootWithBash } from '../nix/roots.ts';
+import { capture } from '../system/child.ts';
+import type { Exit } from '../system/errors.ts';
+import { linkTarget, makePrivateDir, statOf, writePrivate } from '../system/files.ts';
+import { shortHash } from '../system/hash.ts';
+import { warn } from '../system/output.ts';
+import { which } from '../system/paths.ts';
+import { singleQuote } from '../system/plan.ts';
+import { noteFlake } from './places.ts';
+import type { Startable } from './record.ts';
+
+export type Built =
+  | { kind: 'script'; env: DevEnv; shell: Startable; doubt?: string }
+  | { kind: 'plain'; env?: DevEnv; reason: string }
+  | { kind: 'failed'; exit: Exit };
+
+const UNKNOWN_FORM = "Nix's output is not of a form that ems knows";
+
+/**
+ * Builds a shell with Nix's progress in view, and puts in `dir` its script and the roots of all that it takes to start
+ * or evaluate it offline. One call follows the other: side by side, Nix can fail on a database that it has just made.
+ */
+export async function buildShell(target: Target, dir: string, locked?: Locked): Promise<Built> {
+  const profile = join(dir, 'profile');
+  const flake = locked?.flake ?? '.';
+  noteFlake(target.dir);
+  makePrivateDir(dir);
+  const words = ['print-dev-env', installable(target, flake), '--profile', profile];
+  const { exit, stdout } = await capture(nixPlan(target, 'flake', words, locked ? ['--no-write-lock-file'] : []));
+  if (exit !== 0) return { kind: 'failed', exit };
+  const env = readDevEnv(profile);
+  if (!env) {
+    const isElsewhere = linkTarget(profile) !== undefined && !statOf(profile);
+    return { kind: 'plain', reason: isElsewhere ? 'it is in a chroot store, which only Nix can enter' : UNKNOWN_FORM };
+  }
+
+  // One character stands for one byte, since a variable need not hold UTF-8.
+  const printed = stdout.toString('latin1');
+  const lock = locked?.lock ?? readLock(target.dir);
+  const loose = loosePaths(printed, env);
+  const inputs = inputPaths(lock, dirname(env.storePath)).filter((path) => statOf(path));
+  const paths = [...new Set([env.storePath, ...inputs, ...loose])];
+  const rooted = await rootWithBash(target, join(dir, 'root'), paths, { flake, lock });
+
+  const body = scriptBeforeHook(printed);
+  if (env.hasStructuredAttrs) return { kind: 'plain', env, reason: 'it has structured attributes' };
+  if (body === undefined) return { kind: 'plain', env, reason: UNKNOWN_FORM };
+  const { PATH: path = '', builder = '', shellHook = '' } = env.variables;
+  const bash = rooted.bash.kind === 'found' ? rooted.bash.path : which(builder);
+  if (!bash) return { kind: 'plain', env, reason: 'it has no bash to start under' };
+  if (rooted.bash.kind === 'missing' && !rooted.doubt && readInputs(lock).has('nixpkgs')) {
+    warn(`the shell starts under ${bash}, since Nix could not provide bashInteractive: ${rooted.bash.error}`);
+  }
+
+  const script = `export NIX_GCROOT=${Buffer.from(singleQuote(env.storePath)).toString('latin1')}\n${body}`;
+  const needs = [env.storePath, bash, ...loose, ...path.split(':').filter((it) => it.startsWith('/') && statOf(it))];
+  const shell = { dir, bash, scriptHash: writeScript(dir, script), needs, path, hasHook: shellHook.trim() !== '' };
+  return { kind: 'script', env, shell, doubt: rooted.doubt };
+}
+
+/** Returns its hash. */
+export function writeScript(dir: string, script: string): string {
+  writePrivate(join(dir, 'env.sh'), Buffer.from(script, 'latin1'));
+  return shortHash(script);
+}
+
+/** The store paths that a script names and that its shell may not keep alive, as `toString ./file` gives them. */
+export function loosePaths(script: string, env: DevEnv): string[] {
+  const storeDir = dirname(env.storePath);
+  const { PATH = '', stdenv = '', builder = '' } = env.variables;
+  const kept = new Set(namedStorePaths([...listedPackages(env), PATH, stdenv, builder].join(' '), storeDir));
+  // Given a derivation, Nix would build it.
+  return namedStorePaths(script, storeDir).filter((path) => !kept.has(path) && !path.endsWith('.drv') && statOf(path));
+}

@@ -1,0 +1,35 @@
+import { join } from 'node:path';
+import { IMPLIED_SHELL, standInFor, type Target } from '../nix/command.ts';
+import { listDir, readText } from '../system/files.ts';
+import { finishedDirs, listRecords } from './record.ts';
+
+const COMMENT = /#.*|\/\*[\s\S]*?\*\//g;
+// As in "lisp = pkgs.mkShell {" or "devShells.${system}.lisp =".
+const DECLARATION = new RegExp(
+  `(?<![\\w-])${IMPLIED_SHELL}"?\\s*=\\s*[\\w.]*mkShell|devShells\\S*\\.${IMPLIED_SHELL}\\s*=`,
+);
+
+/** The shell that a launch would use, as far as ems knows without asking Nix. */
+export function knownTarget(target: Target): Target {
+  if (!mayHaveStandIn(target)) return target;
+  const standIn = standInFor(target);
+  return listRecords(standIn).some((record) => record.standsIn) ? standIn : target;
+}
+
+/** The shell that a launch would use. It asks Nix only where the flake's text does not settle it. */
+export async function resolveTarget(target: Target, announce?: () => void): Promise<Target> {
+  if (!mayHaveStandIn(target) || declaresImplied(target.dir)) return target;
+  announce?.();
+  const { resolveImplied } = await import('../nix/offered.ts');
+  return (await resolveImplied(target)) ?? knownTarget(target);
+}
+
+/** Once a flake has had the implied shell, its loss is a failure, which another shell must not hide. */
+export function mayHaveStandIn(target: Target): boolean {
+  return target.role === 'implied' && finishedDirs(target).length === 0;
+}
+
+function declaresImplied(dir: string): boolean {
+  const files = listDir(dir).filter((name) => name.endsWith('.nix'));
+  return files.some((name) => DECLARATION.test(readText(join(dir, name))?.replace(COMMENT, '') ?? ''));
+}

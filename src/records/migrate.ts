@@ -1,0 +1,89 @@
+import { symlinkSync } from 'node:fs';
+import { basename, join, relative } from 'node:path';
+import type { Target } from '../nix/command.ts';
+import { readDevEnv } from '../nix/dev-env.ts';
+import {
+  isObject,
+  isStrings,
+  listDir,
+  lstatIfPresent,
+  makePrivateDir,
+  readJson,
+  readText,
+  remove,
+  statOf,
+} from '../system/files.ts';
+import { shortHash } from '../system/hash.ts';
+import { withLock } from '../system/lock.ts';
+import { xdgDir } from '../system/paths.ts';
+import { loosePaths, writeScript } from './build.ts';
+import { noteFlake, oldCacheDir, shellDir, stateDir, subdirs } from './places.ts';
+import { publish } from './record.ts';
+import { rootAgain, rootedPaths } from './roots.ts';
+
+// A script of version 1 takes the directory and the program as arguments, and from this line on runs the hook itself.
+const OLD_ARGUMENTS = 'set -- "$__ems_dir" "${__ems_command[@]}"\n';
+const OLD_ENDING = 'SHELL=$__ems_shell\neval "${shellHook:-}" >&2\n';
+
+/**
+ * Moves the records and roots of version 1 out of the cache. A flake's old folder goes only once Nix has rooted the
+ * new one; until then, each run for that flake tries again.
+ */
+export function migrateRecords(target: Target): Promise<void> {
+  return withLock(xdgDir('STATE', 'ems', 'locks', 'migration'), 'moving the records out of the cache', async () => {
+    for (const old of subdirs(oldCacheDir())) {
+      const wasTried = statOf(join(stateDir(), basename(old))) !== undefined;
+      if (wasTried && old !== oldCacheDir(target.dir)) continue;
+      const records = subdirs(join(old, 'shells')).flatMap(copyRecord);
+      const generations = subdirs(join(old, 'generations')).flatMap(subdirs).map(copyGeneration);
+      noteFlakeOfHistory(basename(old));
+      let isRooted = true;
+      for (const dir of [...records, ...generations]) isRooted = (await rootAgain(target, dir)) && isRooted;
+      if (isRooted) remove(old);
+    }
+    if (listDir(oldCacheDir()).length === 0) remove(oldCacheDir());
+  });
+}
+
+/** Returns the new directory, or none if the old record was damaged. */
+function copyRecord(old: string): string[] {
+  const data = readJson(join(old, 'record.json'));
+  if (!isObject(data) || data.version !== 1 || !isStrings(data.needs)) return [];
+  const [flake, shell, id, date, bash, path] = [data.flake, data.shell, data.id, data.date, data.bash, data.path];
+  const script = readText(join(old, `${id}.sh`), 'latin1') ?? '';
+  if (shortHash(script) !== data.scriptHash) return [];
+  const dir = join(shellDir({ dir: `${flake}`, shell: `${shell}` }), `${id}`);
+  if (statOf(join(dir, 'record.json'))) return [dir];
+
+  const env = readDevEnv(join(old, `${id}`, 'profile'));
+  noteFlake(`${flake}`);
+  linkPaths(dir, [...rootedPaths(join(old, `${id}`)), ...(env ? loosePaths(script, env) : [])], env?.storePath);
+  const end = script.lastIndexOf(OLD_ENDING);
+  const scriptHash = writeScript(dir, OLD_ARGUMENTS + (end < 0 ? script : script.slice(0, end)));
+  const notes = { dir, shell: `${shell}`, date: `${date}`, standsIn: false, conditions: {}, lock: '' };
+  const start = { bash: `${bash}`, scriptHash, needs: data.needs, path: `${path}`, hasHook: true };
+  // It was the last good shell, and stays that until another has worked.
+  publish({ kind: 'script', ...notes, ...start, doubt: 'its record is from an earlier version of ems' }, true);
+  return [dir];
+}
+
+function copyGeneration(old: string): string {
+  const dir = join(stateDir(), relative(oldCacheDir(), old));
+  linkPaths(dir, rootedPaths(old), readDevEnv(join(old, 'profile'))?.storePath);
+  return dir;
+}
+
+/** Links as Nix names them, so that they count as roots that it does not know yet. */
+function linkPaths(dir: string, paths: readonly string[], env: string | undefined): void {
+  makePrivateDir(dir);
+  const links = paths.map((path, index) => ({ name: index === 0 ? 'root' : `root-${index}`, path }));
+  for (const { name, path } of [...links, ...(env ? [{ name: 'profile', path: env }] : [])]) {
+    if (!lstatIfPresent(join(dir, name))) symlinkSync(path, join(dir, name));
+  }
+}
+
+/** A flake with roots but no record was only ever updated, so its history knows its path. */
+function noteFlakeOfHistory(key: string): void {
+  const position = readJson(xdgDir('STATE', 'ems', 'history', key, 'position.json'));
+  if (isObject(position) && typeof position.flake === 'string') noteFlake(position.flake);
+}

@@ -1,0 +1,66 @@
+import { join } from 'node:path';
+import type { Target } from '../nix/command.ts';
+import { isObject, listDir, readJson, statOf, writeJson } from '../system/files.ts';
+import { sha256 } from '../system/hash.ts';
+import { keyOf, xdgDir } from '../system/paths.ts';
+
+const VERSION = 1;
+
+/** A flake that ems keeps records or roots for. */
+export interface KeptFlake {
+  flake: string;
+  dir: string;
+}
+
+/** Where the records and roots of one flake, or of all, are kept. Not in the cache, which anybody may delete. */
+export function stateDir(flake?: string): string {
+  return xdgDir('STATE', 'ems', 'flakes', ...(flake === undefined ? [] : [keyOf(flake)]));
+}
+
+/** Where records of version 1 are. */
+export function oldCacheDir(flake?: string): string {
+  return xdgDir('CACHE', 'ems', 'flakes', ...(flake === undefined ? [] : [keyOf(flake)]));
+}
+
+/** It holds a directory for each record of the shell. */
+export function shellDir({ dir, shell }: Pick<Target, 'dir' | 'shell'>): string {
+  return join(stateDir(dir), 'shells', keyOf(shell));
+}
+
+/** Where a shell is rooted as it is under one lock. Nix registers a root by path, so the name must be known early. */
+export function generationDir({ dir, shell }: Target, lock: Buffer): string {
+  return join(stateDir(dir), 'generations', lockKey(lock), keyOf(shell));
+}
+
+export function lockKey(lock: Buffer | undefined): string {
+  return lock ? sha256(lock).slice(0, 16) : '';
+}
+
+/** A directory's name does not tell which flake it stands for, so a note in it does. */
+export function noteFlake(flake: string): void {
+  if (notedFlake(stateDir(flake)) !== flake)
+    writeJson(join(stateDir(flake), 'flake.json'), { version: VERSION, flake });
+}
+
+export function keptFlakes(): KeptFlake[] {
+  return subdirs(stateDir()).flatMap((dir) => {
+    const flake = notedFlake(dir);
+    return flake === undefined ? [] : { flake, dir };
+  });
+}
+
+/** Every directory with GC roots below a flake's own: its records, and its shells under other locks. */
+export function rootDirs(flakeDir: string): string[] {
+  return ['shells', 'generations'].flatMap((kind) => subdirs(join(flakeDir, kind)).flatMap(subdirs));
+}
+
+export function subdirs(dir: string): string[] {
+  return listDir(dir)
+    .map((name) => join(dir, name))
+    .filter((path) => statOf(path)?.isDirectory());
+}
+
+function notedFlake(dir: string): string | undefined {
+  const note = readJson(join(dir, 'flake.json'));
+  return isObject(note) && typeof note.flake === 'string' ? note.flake : undefined;
+}

@@ -1,0 +1,83 @@
+import { join } from 'node:path';
+import type { Program } from '../config/launchers.ts';
+import type { Target } from '../nix/command.ts';
+import { readLock } from '../nix/lockfile.ts';
+import { statOf, writeCached } from '../system/files.ts';
+import { shortHash } from '../system/hash.ts';
+import { type CheckResult, hasProgram, runCheck } from './check.ts';
+import { lockKey } from './places.ts';
+import { lastPassed, type ScriptRecord, type ShellRecord, scriptRecords } from './record.ts';
+
+// Each record keeps a whole shell in the store.
+const KEPT_RECORDS = 4;
+
+/** The record to start from when the flake will not do. Undefined only if the shell has none at all. */
+export async function lastGoodRecord(target: Target, program: Program): Promise<ScriptRecord | undefined> {
+  const records = scriptRecords(target).toSorted((a, b) => b.date.localeCompare(a.date));
+  // After a rollback, the user wants the shell of the lock that they went back to.
+  const lock = currentLock(target);
+  const passed = byLastPass(records).toSorted((a, b) => Number(b.lock === lock) - Number(a.lock === lock));
+  const untried = records.filter((record) => !passed.includes(record));
+  return (await firstWorking(target, [...passed, ...untried], program)) ?? records[0];
+}
+
+/** Of `records`, most recently used first: the first few, and for each program the last that has worked. */
+export async function recordsToKeep(
+  target: Target,
+  records: readonly ShellRecord[],
+  programs: readonly Program[],
+): Promise<ShellRecord[]> {
+  const kept = records.slice(0, KEPT_RECORDS);
+  if (kept.length === records.length) return kept;
+  const passed = byLastPass(records.filter((record) => record.kind === 'script'));
+  kept.push(...passed.slice(0, 1));
+  for (const program of programs) {
+    if (program.name !== undefined && !passed.some((record) => hasProgram(record, program))) continue;
+    const worked = await firstWorking(target, passed, program);
+    if (worked) kept.push(worked);
+  }
+  return kept;
+}
+
+/** The first of `records` that has the program, if any has, and in which its check passes. */
+export async function firstWorking(
+  target: Target,
+  records: readonly ScriptRecord[],
+  program: Program,
+): Promise<ScriptRecord | undefined> {
+  const providing = records.filter((record) => hasProgram(record, program));
+  for (const record of providing.length > 0 ? providing : records) {
+    if ((await checkOnce(target, record, program)).kind === 'passed') return record;
+  }
+  return undefined;
+}
+
+/** A pass is remembered. A failure is not, since it may have been the moment's. */
+export async function checkOnce(target: Target, record: ScriptRecord, { check }: Program): Promise<CheckResult> {
+  const mark = join(record.dir, `checked-${shortHash(JSON.stringify(check ?? []))}`);
+  if (!check || statOf(mark)) return { kind: 'passed' };
+  const result = await runCheck(target, record, check);
+  try {
+    if (result.kind === 'passed') writeCached(mark, '');
+  } catch {
+    // A full disk must not stand between the user and the last good shell.
+  }
+  return result;
+}
+
+/** Those whose hook has come through, the latest first. */
+function byLastPass(records: readonly ScriptRecord[]): ScriptRecord[] {
+  const passes = records.flatMap((record) => {
+    const pass = lastPassed(record);
+    return pass ? { record, time: pass.time } : [];
+  });
+  return passes.toSorted((a, b) => b.time - a.time).map(({ record }) => record);
+}
+
+function currentLock({ dir }: Target): string | undefined {
+  try {
+    return lockKey(readLock(dir)) || undefined;
+  } catch {
+    return undefined;
+  }
+}

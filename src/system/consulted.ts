@@ -1,0 +1,109 @@
+import { type BigIntStats, lstatSync, readlinkSync } from 'node:fs';
+import { dirname, isAbsolute, join } from 'node:path';
+
+// files.ts and environment.ts report here all that they are asked, and the linter keeps the code that decides a launch
+// from going around them. So a memo rests on everything that its decision did, whoever adds to that decision.
+
+const MAX_LINKS = 40;
+
+/** What has to stay true of a path. A `file` or `directory` may change inside; a `stamped` path may not. */
+export type Sighting =
+  { kind: 'absent' | 'directory' | 'file' } | { kind: 'stamped'; stats: BigIntStats; time: number; link?: string };
+
+export interface Consulted {
+  paths: Map<string, Sighting>;
+  variables: Map<string, string | undefined>;
+  /** Why the same paths and variables might not lead to the same decision again. */
+  doubt?: string;
+}
+
+/** How closely a caller looks: at what kind of thing is there, at a file's content, or also at a directory's. */
+export type Depth = 'kind' | 'file' | 'all';
+
+const consulted: Consulted = { paths: new Map(), variables: new Map() };
+let isObserving = false;
+
+export function startObserving(): Consulted {
+  isObserving = true;
+  return consulted;
+}
+
+/** For work whose result is checked again afterwards, or has no bearing on the decision. */
+export function unobserved<T>(work: () => T): T {
+  const before = isObserving;
+  const resume = (): void => {
+    isObserving = before && consulted.doubt === undefined;
+  };
+  isObserving = false;
+  let result: T | undefined;
+  try {
+    result = work();
+    return result instanceof Promise ? (result.finally(resume) as T) : result;
+  } finally {
+    if (!(result instanceof Promise)) resume();
+  }
+}
+
+export function doubt(reason: string): void {
+  if (!isObserving) return;
+  consulted.doubt = reason;
+  isObserving = false;
+}
+
+export function consultVariable(name: string, value: string | undefined): void {
+  if (isObserving) consulted.variables.set(name, value);
+}
+
+/** Call it before reading, so that a change in between outdates the memo. Every step of the way there counts. */
+export function consultPath(path: string, depth: Depth, follow = true): void {
+  if (!isAbsolute(path)) doubt(`${path} is relative`);
+  if (!isObserving) return;
+  const steps = path.split('/');
+  let dir = '/';
+  let links = 0;
+  for (let step = steps.shift(); step !== undefined; step = steps.shift()) {
+    if (step === '' || step === '.') continue;
+    const next = step === '..' ? dirname(dir) : join(dir, step);
+    const isLast = steps.length === 0;
+    const seen = sight(next, isLast ? depth : 'kind');
+    const link = seen.kind === 'stamped' ? seen.link : undefined;
+    if (link !== undefined && (follow || !isLast)) {
+      if (++links > MAX_LINKS) return;
+      steps.unshift(...link.split('/'));
+      if (isAbsolute(link)) dir = '/';
+    } else if (seen.kind === 'directory' || (seen.kind === 'stamped' && seen.stats.isDirectory())) {
+      dir = next;
+    } else {
+      return;
+    }
+  }
+}
+
+/** The first sighting of a path stands, unless this one looks closer. */
+function sight(path: string, depth: Depth): Sighting {
+  const known = consulted.paths.get(path);
+  if (known && !needsStamp(known.kind, depth)) return known;
+  const seen = lookAt(path, depth);
+  if (known && seen.kind !== 'stamped') doubt(`${path} changed meanwhile`);
+  consulted.paths.set(path, seen);
+  return seen;
+}
+
+function lookAt(path: string, depth: Depth): Sighting {
+  const time = Date.now();
+  try {
+    const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
+    if (!stats) return { kind: 'absent' };
+    if (stats.isSymbolicLink()) return { kind: 'stamped', stats, time, link: readlinkSync(path) };
+    if (!stats.isDirectory() && !stats.isFile()) doubt(`${path} is no regular file`);
+    const kind = stats.isDirectory() ? 'directory' : 'file';
+    return needsStamp(kind, depth) ? { kind: 'stamped', stats, time } : { kind };
+  } catch {
+    // To the front too, what cannot be reached is not there.
+    return { kind: 'absent' };
+  }
+}
+
+function needsStamp(kind: Sighting['kind'], depth: Depth): boolean {
+  return (kind === 'file' && depth !== 'kind') || (kind === 'directory' && depth === 'all');
+}

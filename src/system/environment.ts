@@ -1,0 +1,15 @@
+import { consultVariable, doubt } from './consulted.ts';
+
+/** Changes to the caller's environment; `undefined` takes a variable away. */
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+export function variable(name: string): string | undefined {
+  consultVariable(name, process.env[name]);
+  return process.env[name];
+}
+
+/** The environment for a child. What a child answers may rest on anything. */
+export function environmentWith(changes: Environment = {}): Environment {
+  doubt('another program was asked');
+  return { ...process.env, ...changes };
+}

@@ -1,0 +1,16 @@
+import type { Target } from '../nix/command.ts';
+import { oldCacheDir } from '../records/places.ts';
+import { codeOf, messageOf } from '../system/errors.ts';
+import { statOf } from '../system/files.ts';
+import { trace } from '../system/output.ts';
+
+/** Takes over what an earlier ems stored in the cache, and what was stored for this flake under another name. */
+export async function adoptEarlierState(target: Target): Promise<void> {
+  try {
+    if (statOf(oldCacheDir())) await (await import('../records/migrate.ts')).migrateRecords(target);
+  } catch (error) {
+    // Nothing is lost, and the next run tries again.
+    if (codeOf(error) === undefined) throw error;
+    trace('cache', `cannot take over the earlier records: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,105 @@
+// No hook here may remove anything by a pattern: if TMPDIR went wrong again, that would reach the machine's own files.
+import { dirname } from 'node:path';
+import { expect } from 'vitest';
+import { gate, SBCL, test } from '../support/fixtures.js';
+import { openTerminal } from '../support/terminal.js';
+
+const FAMILY = ['NIX_BUILD_TOP', 'TMP', 'TMPDIR', 'TEMP', 'TEMPDIR'];
+const SHOW_FAMILY = `echo ${FAMILY.map((name) => `"''\${${name}-unset}"`).join(' ')}`;
+
+function withHook(world, hook) {
+  return world.addFlake({ shells: `lisp = mkShell { packages = [ sbcl ]; shellHook = ''${hook}\n''; };` });
+}
+
+test.for([
+  ['set', (world) => world.env.TMPDIR],
+  ['unset', () => undefined],
+  ['gone', (world) => `${world.root}/gone`],
+])('with TMPDIR %s, the hook has a private folder, and the program the caller’s values', ([, tmpOf], { world }) => {
+  withHook(world, `set -u; ${SHOW_FAMILY}; ls -ld "$TMPDIR" >"$HOME/mode"`);
+  const env = { TMPDIR: tmpOf(world), TEMP: '' };
+  for (const _ of ['cold', 'warm']) {
+    const { stdout, stderr } = world.ems(['x', 'sh', '-c', SHOW_FAMILY.replaceAll("''", '')], { env });
+    const seen = stderr.trimEnd().split('\n').at(-1).split(' ');
+    expect(seen).toEqual(Array(5).fill(seen[0]));
+    expect(seen[0]).toMatch(/^\/.*\/nix-shell\.\w{6}$/);
+    expect(world.read('mode')).toMatch(/^drwx------/);
+    expect(world.exists(seen[0])).toBe(false);
+    expect(stdout).toBe(`unset unset ${env.TMPDIR ?? 'unset'}  unset\n`);
+  }
+});
+
+test('a hook that cleans its TMPDIR leaves the user’s alone', ({ world }) => {
+  const mine = world.write(`${world.env.TMPDIR}/ems-test-file-of-mine`, '');
+  expect(withHook(world, 'rm -f "$TMPDIR/ems-test-file-of-mine"').ems(['sv'])).toMatchObject(SBCL);
+  expect(world.exists(mine)).toBe(true);
+});
+
+test.for([
+  ['a variable names it', 'export DB=$TMPDIR/db; echo $DB'],
+  ['the hook put something in it', 'echo $NIX_BUILD_TOP/x; : >$NIX_BUILD_TOP/x'],
+])('the folder stays if %s', ([, hook], { world }) => {
+  withHook(world, hook).ems(['sv']);
+  const folder = dirname(world.ems(['sv']).stderr.trim());
+  expect(dirname(folder)).toBe(world.env.TMPDIR);
+  expect(world.exists(folder)).toBe(true);
+});
+
+test('a shell without a hook makes no folder', ({ world }) => {
+  const spy = `runCommand "spy" { } "mkdir -p $out/bin; ln -s ${world.write('spy', '#!/bin/sh\n: >~/called', 0o755)} $out/bin/mktemp"`;
+  world.addFlake({
+    shells: `lisp = mkShell { packages = [ sbcl (${spy}) ]; }; hooked = mkShell { packages = [ (${spy}) ]; shellHook = ":"; };`,
+  });
+  expect(world.ems(['sv'])).toMatchObject(SBCL);
+  expect(world.exists('called')).toBe(false);
+  world.ems(['--shell', 'hooked', 'x', 'env']);
+  expect(world.exists('called')).toBe(true);
+});
+
+test('the hook sees a terminal on stdout just where it does under Nix', async ({ world }) => {
+  withHook(world, '[ -t 1 ] && s=1 || s=0; echo $s >>"$HOME/tty"; echo "hook $((6 * 7))"; wait');
+  const terminal = await openTerminal(world);
+  const cases = ['', '>~/out', '2>~/err', '>~/out 2>~/err'];
+  const run = (command) => cases.map((redirection) => `${command} sh -c 'echo ran' ${redirection}`).join('; ');
+  terminal.enter(`cd ~/myflake; ${run('nix develop .#lisp -c')}; mv ~/tty ~/nix-tty; printf '\\033c'; echo first$?`);
+  await terminal.sees('first0');
+  terminal.enter(`${run('ems x')}; printf '\\033c'; ems x sh -c 'echo ran' >~/out; echo second$?`);
+  await terminal.sees('second0');
+  await terminal.sees('hook 42');
+  expect(world.read('nix-tty')).toBe('1\n0\n1\n0\n');
+  expect(world.read('tty')).toBe('1\n0\n1\n0\n0\n');
+  expect(world.read('out')).toBe('ran\n');
+});
+
+test.for([
+  ['a subshell', (wait) => `(${wait}; :) >/dev/null 2>&1 &`],
+  ['a function', (wait) => `serve() { ${wait}; :; }; serve >/dev/null 2>&1 &`],
+  ['a program', (wait) => `sh -c "${wait}" >/dev/null 2>&1 &`],
+])('%s that the hook leaves running keeps no reader waiting', async ([, leave], { world }) => {
+  const stop = gate(world);
+  const { done } = withHook(world, leave(stop.code)).start(['sv']);
+  await stop.reached();
+  expect(await done).toMatchObject(SBCL);
+  stop.open();
+});
+
+test.for([[], ['--no-cache']].map((mode) => ({ mode })))('$mode OLDPWD is as under Nix', ({ mode }, { world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { shellHook = "[ -z $MOVE ] || cd /"; };' });
+  for (const env of [{}, { OLDPWD: world.home }, { MOVE: '1' }]) {
+    const show = ['sh', '-c', 'echo ${OLDPWD-unset}'];
+    const nixs = world.must('nix', ['develop', '.#lisp', '-c', ...show], { cwd: world.flake, env });
+    expect(world.ems([...mode, 'x', ...show], { env }).stdout).toBe(`${nixs}\n`);
+  }
+});
+
+test('with --impure, PWD is the flake directory', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { ROOT = builtins.getEnv "PWD"; };' }).configure('nixArgs: --impure');
+  expect(world.ems(['x', 'printenv', 'ROOT'], { env: { PWD: world.cwd } }).stdout).toBe(`${world.flake}\n`);
+});
+
+test('a file that the hook names in the store survives a garbage collection', ({ world }) => {
+  world.write('myflake/env.sh', 'export FROM_FILE=yes');
+  withHook(world, 'source ${toString ./env.sh}').ems(['sv']);
+  world.collectGarbage();
+  expect(world.ems(['x', 'printenv', 'FROM_FILE'])).toMatchObject({ stdout: 'yes\n', stderr: '' });
+});

@@ -6,6 +6,7 @@ MODULES := node_modules/.installed
 GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --format=esm --packages=external \
 	--log-level=warning --outfile=.cache/generate.mjs && node .cache/generate.mjs
 WORLD_TOOLS := nix git emacs sbcl rlwrap
+SHELL_SCRIPTS := .ci/run bin/ems libexec/*.bash completions/ems.bash scripts/debian-nix scripts/install scripts/need-tools
 
 .PHONY: help build demo test bench lint format generate install clean
 
@@ -20,16 +21,18 @@ demo: build ## Run ems on a bundled offline flake, in a scratch store and HOME
 	@node scripts/demo.js
 
 test: $(MODULES) ## Run the tests on the Nix that is on PATH
-	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man
+	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl
 	$(BIN)/vitest run $(TESTS)
 
 bench: build ## Measure start-up against an empty Node script and bare Nix
-	@scripts/need-tools $(WORLD_TOOLS) hyperfine ps
+	@scripts/need-tools $(WORLD_TOOLS) hyperfine direnv
 	@node scripts/bench.js
 
 lint: $(MODULES) ## Check style, types and generated files
 	$(BIN)/biome ci --error-on-warnings
 	$(BIN)/tsc
+	@scripts/need-tools shellcheck
+	shellcheck --external-sources $(SHELL_SCRIPTS)
 	@$(GENERATE) --check
 
 format: $(MODULES) ## Format the code

@@ -17,7 +17,10 @@ pkgs.runCommand "ems-${manifest.version}"
   rm -rf node_modules
   cp -R ${import ./libraries.nix { inherit pkgs; }} node_modules
 
-  # Node is named in the first line, not in a wrapper, so that it stays off the PATH of what ems starts.
-  node scripts/build.js ${pkgs.nodejs}/bin/node
+  # Node and bash are named by their paths, not in a wrapper, so that they stay off the PATH of what ems starts.
+  node scripts/build.js
+  ln -sfn ${pkgs.nodejs}/bin/node dist/node
+  front=$(<bin/ems)
+  printf '#!%s -p\n%s\n' ${pkgs.bash}/bin/bash "''${front#*$'\n'}" >bin/ems
   PREFIX=$out sh scripts/install
 ''

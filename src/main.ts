@@ -1,15 +1,49 @@
 import { dispatch } from './cli/dispatch.ts';
-import { readArguments } from './system/argv.ts';
-import { EmsError, EXIT, type Exit, hintOf, messageOf } from './system/errors.ts';
-import { isDebugging, say, write } from './system/output.ts';
-import { endAs } from './system/signals.ts';
+import { leaveMemo } from './launch/memo.ts';
+import { doubt, startObserving } from './system/consulted.ts';
+import { EmsError, EXIT, hintOf, messageOf } from './system/errors.ts';
+import { answer, exitSteps, meetFront, planSteps, type Step } from './system/front.ts';
+import { isDebugging, isLogging, say, write } from './system/output.ts';
+import { borrow, handBack, lender } from './system/owner.ts';
+import { xdgDir } from './system/paths.ts';
+import { logPlan, printPlan } from './system/plan.ts';
+import { checkpoint } from './system/signals.ts';
 
-dispatch(process.argv[1] ?? 'ems', readArguments())
+const front = meetFront();
+
+decide()
   .catch(report)
-  .then(endAs);
+  .then((steps) => {
+    handBack();
+    answer(steps);
+  });
 
-function report(error: unknown): Exit {
+/** Runs the command, and returns what the front is to do then. A plan is printed, logged or handed over only here. */
+async function decide(): Promise<Step[]> {
+  borrowHome();
+  const consulted = startObserving();
+  if (lender()) doubt("this is root in another user's home");
+  const result = await dispatch(front.program, front.words);
+  if (result.kind === 'ended') return exitSteps(result.exit);
+  const { plan, passed, isDryRun } = result;
+  if (isDryRun) return exitSteps(printPlan(plan));
+  if (isLogging()) return exitSteps(await (await import('./system/logged.ts')).runLogged(plan, passed));
+  await checkpoint();
+  logPlan(plan);
+  const steps = planSteps(front, plan, passed);
+  if (isDebugging()) doubt('--debug was given');
+  leaveMemo(front, consulted, steps, passed);
+  return steps;
+}
+
+function borrowHome(): void {
+  for (const kind of ['STATE', 'CACHE', 'DATA'] as const) {
+    for (const program of ['ems', 'nix']) borrow(xdgDir(kind, program), 'and above');
+  }
+}
+
+function report(error: unknown): Step[] {
   say(messageOf(error), error instanceof EmsError ? error.hint : (hintOf(error) ?? 'For details, add "--debug all".'));
   if (isDebugging() && error instanceof Error) write(2, `${error.stack}\n`);
-  return error instanceof EmsError ? error.exit : EXIT.failure;
+  return exitSteps(error instanceof EmsError ? error.exit : EXIT.failure);
 }

@@ -1,19 +1,19 @@
+import { type Command, namesOf } from '../commands/command.ts';
 import { SHELLS } from '../commands/completions.ts';
-import type { Options } from '../commands/context.ts';
+import { type GlobalOptions, type OptionSpec, optionsOf } from '../commands/options.ts';
 import type { Settings } from '../config/settings.ts';
 import { usedTargets } from '../config/target.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { print, TOPICS } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { listGenerations } from '../updates/history.ts';
-import type { CommandSpec } from './fixed-commands.ts';
 import { availableCommands, settingsLoader } from './load.ts';
-import { type OptionSpec, optionsOf } from './options.ts';
-import { ALL_OPTIONS, parse } from './parse.ts';
-import { findCommand, namesOf } from './table.ts';
+import { parse } from './parse.ts';
+import { ALL_OPTIONS, split } from './split.ts';
+import { findCommand, RESERVED } from './table.ts';
 
 type Offer = readonly [word: string, description?: string];
-type Kind = NonNullable<CommandSpec['completes'] | OptionSpec['value']>;
+type Kind = NonNullable<Command['completes'] | OptionSpec['value']>;
 
 /** What a kind of word can be. The shell itself completes what starts with a colon. None of this starts Nix. */
 const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => Offer[])>> = {
@@ -21,6 +21,8 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
   dir: [[':dirs']],
   program: [[':programs']],
   topic: [...TOPICS, 'all'].map((topic) => [topic]),
+  days: [],
+  format: [],
   script: SHELLS.map((shell) => [shell]),
   name: (settings) => usedTargets(settings).map(({ shell }) => [shell]),
   input: ({ values }) =>
@@ -44,7 +46,7 @@ export async function complete(words: readonly string[]): Promise<0> {
 }
 
 /** The list of the original ems: each command followed by its aliases, then the options. */
-export async function printWordList(word: string | undefined, options: Options): Promise<0> {
+export async function printWordList(word: string | undefined, options: GlobalOptions): Promise<0> {
   const table = await availableCommands(settingsLoader(options));
   const spec = findCommand(table, word);
   const commands = spec ? [] : table.flatMap(namesOf);
@@ -60,10 +62,12 @@ async function offersFor(before: readonly string[], current: string): Promise<re
   const pending = ALL_OPTIONS.find(
     ({ short, long, value }) => value && [short ?? long, long].includes(before.at(-1) ?? ''),
   );
-  const { word, options, args } = parse(pending ? before.slice(0, -1) : before);
-  const settings = settingsLoader(options);
+  const complete = pending ? before.slice(0, -1) : before;
+  const settings = settingsLoader(parse(split(complete, RESERVED), RESERVED).options);
   const table = await availableCommands(settings);
-  const spec = findCommand(table, word);
+  const line = split(complete, table);
+  const { word } = line;
+  const { command: spec, args } = parse(line, table);
   const isOurs = !before.includes('--') && !(spec?.passesOn && args.length > 0);
   const offersOf = async (kind: Kind | undefined): Promise<readonly Offer[]> => {
     const offers = kind ? OFFERS[kind] : [];
@@ -73,6 +77,6 @@ async function offersFor(before: readonly string[], current: string): Promise<re
   if (isOurs && current.startsWith('-')) return optionsOf(spec).map(({ long, description }) => [long, description]);
   if (word === undefined)
     return table.flatMap((command) => namesOf(command).map((name): Offer => [name, command.description]));
-  if (args.length > 0 && !spec?.usage.endsWith('...]')) return [];
+  if (args.length > 0 && !spec?.usage?.endsWith('...]')) return [];
   return offersOf(spec?.completes === 'program' && args.length > 0 ? 'file' : spec?.completes);
 }

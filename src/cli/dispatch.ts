@@ -1,47 +1,92 @@
 import { basename } from 'node:path';
 import { version } from '../../package.json';
-import type { Options } from '../commands/context.ts';
-import { didYouMean, type Exit, usageError } from '../system/errors.ts';
+import { type Command, namesOf } from '../commands/command.ts';
+import { COMMANDS } from '../commands/index.ts';
+import type { GlobalOptions } from '../commands/options.ts';
+import { didYouMean, type EmsError, type Exit, usageError } from '../system/errors.ts';
 import { configureOutput, copyOutputTo, print } from '../system/output.ts';
 import { expandPath } from '../system/paths.ts';
-import { type CommandSpec, FIXED_COMMANDS } from './fixed-commands.ts';
-import { availableCommands, settingsLoader } from './load.ts';
-import { checkArguments, parse } from './parse.ts';
-import { commandTable, findCommand, namesOf } from './table.ts';
+import type { Plan } from '../system/plan.ts';
+import { availableCommands, isLauncher, settingsLoader } from './load.ts';
+import { parse } from './parse.ts';
+import { checkArguments, checkFlags, split } from './split.ts';
+import { commandTable, findCommand, RESERVED } from './table.ts';
+
+/** Of a plan's arguments, the last `passed` are the last words of the command line. */
+export type Result = { kind: 'ended'; exit: Exit } | { kind: 'plan'; plan: Plan; passed: number; isDryRun: boolean };
 
 /** Runs the command that the words, or the name `ems-<command>` of the program, ask for. */
-export async function dispatch(program: string, words: readonly string[]): Promise<Exit> {
+export async function dispatch(program: string, words: readonly string[]): Promise<Result> {
   const linked = /^ems-(.+)$/.exec(basename(program))?.[1];
   const argv = linked === undefined ? words : [linked, ...words];
-  if (argv[0] === '--complete') return (await import('./complete.ts')).complete(argv.slice(1));
-  const { word, options } = parse(argv);
+  if (argv[0] === '--complete') return ended(await (await import('./complete.ts')).complete(argv.slice(1)));
+  const builtIn = await builtInCommands(argv);
+  const line = split(argv, builtIn);
+  const { word } = line;
+  const { command, options } = parse(line, builtIn);
+  if (word !== undefined) checkFlags(line, command);
   configureOutput(options);
-  if (options.version) {
-    print(`ems version ${version}`);
-    return 0;
-  }
-  if (options.bashCompletions) return (await import('./complete.ts')).printWordList(word, options);
-  if (options.help || word === undefined) return help(word, options);
+  if (options.version) return ended(printVersion());
+  if (options.bashCompletions) return ended(await (await import('./complete.ts')).printWordList(word, options));
+  if (options.help || word === undefined) return ended(await help(word, options));
 
   if (options.logFile && !options.dryRun) copyOutputTo(expandPath(options.logFile));
   const settings = settingsLoader(options);
-  const spec = findCommand(FIXED_COMMANDS, word) ?? requireCommand(commandTable((await settings()).launchers), word);
-  const { args, extra } = parse(argv, spec);
-  checkArguments(spec, args);
-  const { command } = await spec.load();
-  return command({ word, args, extra, options, settings });
+  if (command && !command.yields && !('lastGood' in command.options)) return run(argv, builtIn, settings);
+  try {
+    await settings();
+  } catch (error) {
+    const { rescueSettings } = await import('./rescue.ts');
+    const rescued = await rescueSettings(error, line, options);
+    return run(argv, commandTable(rescued.launchers), async () => rescued, { lastGood: true });
+  }
+  return run(argv, commandTable((await settings()).launchers), settings);
 }
 
-async function help(word: string | undefined, options: Options): Promise<Exit> {
-  const { printHelp } = await import('./help.ts');
-  const table = await availableCommands(settingsLoader(options));
-  printHelp(table, word === undefined ? undefined : requireCommand(table, word));
+async function run(
+  argv: readonly string[],
+  table: readonly Command[],
+  settings: ReturnType<typeof settingsLoader>,
+  forced: { lastGood?: true } = {},
+): Promise<Result> {
+  const line = split(argv, table);
+  const invocation = parse(line, table);
+  const { command, args, options } = invocation;
+  if (!command) throw unknownCommand(table, line.word ?? '');
+  checkFlags(line, command);
+  checkArguments(command, args);
+  Object.assign(options, forced);
+  const outcome = await invocation.run(settings);
+  if (typeof outcome !== 'object') return ended(outcome);
+  return { kind: 'plan', plan: outcome, passed: line.rest.length, isDryRun: options.dryRun ?? false };
+}
+
+/** Whose the words after `list` are depends on whether the user has a launcher of that name. */
+async function builtInCommands(argv: readonly string[]): Promise<readonly Command[]> {
+  const line = split(argv, RESERVED);
+  const command = findCommand(COMMANDS, line.word);
+  return command?.yields && (await isLauncher(command.name, parse(line, RESERVED).options)) ? RESERVED : COMMANDS;
+}
+
+function printVersion(): Exit {
+  print(`ems version ${version}`);
   return 0;
 }
 
-function requireCommand(table: readonly CommandSpec[], word: string): CommandSpec {
-  const spec = findCommand(table, word);
-  if (spec) return spec;
+async function help(word: string | undefined, options: GlobalOptions): Promise<Exit> {
+  const { printHelp } = await import('./help.ts');
+  const table = await availableCommands(settingsLoader(options));
+  const command = findCommand(table, word);
+  if (word !== undefined && !command) throw unknownCommand(table, word);
+  printHelp(table, command);
+  return 0;
+}
+
+function unknownCommand(table: readonly Command[], word: string): EmsError {
   const suggestion = didYouMean(word, table.flatMap(namesOf));
-  throw usageError(`unknown command "${word}"`, `${suggestion}"ems --help" lists the commands.`);
+  return usageError(`unknown command "${word}"`, `${suggestion}"ems --help" lists the commands.`);
+}
+
+function ended(exit: Exit): Result {
+  return { kind: 'ended', exit };
 }

@@ -1,13 +1,14 @@
-import type { Context, Options } from '../commands/context.ts';
+import type { Command, Context } from '../commands/command.ts';
+import type { GlobalOptions } from '../commands/options.ts';
+import { rememberConfig } from '../config/last-loaded.ts';
 import { resolveSettings, type Settings } from '../config/settings.ts';
 import { loadSources, type Untrusted } from '../config/sources.ts';
 import { messageOf } from '../system/errors.ts';
 import { verbose, warn } from '../system/output.ts';
-import type { CommandSpec } from './fixed-commands.ts';
 import { commandTable } from './table.ts';
 
 /** Loads the settings when a command first asks for them, and only once. */
-export function settingsLoader(options: Options): Context['settings'] {
+export function settingsLoader(options: GlobalOptions): Context['settings'] {
   let loaded: Promise<Settings> | undefined;
   return (untrusted = options.dryRun ? 'read' : 'ask') => {
     loaded ??= load(options, untrusted);
@@ -16,7 +17,7 @@ export function settingsLoader(options: Options): Context['settings'] {
 }
 
 /** The commands to offer in help, which has to work whatever state the config is in. */
-export async function availableCommands(settings: Context['settings']): Promise<CommandSpec[]> {
+export async function availableCommands(settings: Context['settings']): Promise<Command[]> {
   try {
     return commandTable((await settings('skip')).launchers);
   } catch (error) {
@@ -25,15 +26,25 @@ export async function availableCommands(settings: Context['settings']): Promise<
   }
 }
 
-async function load(options: Options, untrusted: Untrusted): Promise<Settings> {
+/** A look ahead, which asks nothing and runs no untrusted script. What is wrong with the config shows later. */
+export async function isLauncher(word: string, options: GlobalOptions): Promise<boolean> {
+  try {
+    const { launchers } = resolveSettings(await loadSources(options.config, 'read'), options);
+    return launchers.some(({ name, aliases }) => name === word || aliases.includes(word));
+  } catch {
+    return false;
+  }
+}
+
+async function load(options: GlobalOptions, untrusted: Untrusted): Promise<Settings> {
   const settings = resolveSettings(await loadSources(options.config, untrusted), options);
   // Launchers that collide are a broken config for every command.
   commandTable(settings.launchers);
+  if (untrusted === 'ask') rememberConfig(options.config, settings.sources);
   for (const { path, trusted, config } of settings.sources) {
     if (trusted || untrusted !== 'read') continue;
-    warn(
-      `${path} is untrusted${config ? ': it is read here, but counts' : ' and a script: it is read'} only after "ems trust"`,
-    );
+    if (config) warn(`${path} is untrusted: it is read here, but counts only after "ems trust"`);
+    else warn(`${path} is untrusted and a script: it is read only after "ems trust"`);
   }
   for (const [key, { value, origin }] of Object.entries(settings.values)) {
     verbose(() => `Setting ${key}: ${typeof value === 'string' ? value : JSON.stringify(value)} (from ${origin})`, 2);

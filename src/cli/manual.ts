@@ -1,7 +1,7 @@
 import { description, version } from '../../package.json';
-import type { CommandSpec } from './fixed-commands.ts';
-import { GLOBAL_OPTIONS, type OptionSpec, signature } from './options.ts';
-import { commandTable, usageOf } from './table.ts';
+import { type Command, usageOf } from '../commands/command.ts';
+import { GLOBAL_OPTIONS, type OptionSpecs, signature } from '../commands/options.ts';
+import { commandTable } from './table.ts';
 
 type Pairs = readonly (readonly [term: string, meaning: string])[];
 
@@ -18,12 +18,13 @@ const REFERENCE: Readonly<Record<string, Pairs>> = {
     ['EMS_CONFIG', 'As --config.'],
     ['EMS_NIX', 'The Nix program.'],
     ['EMS_ACTIVE', 'Set by ems, for the programs it starts, to the name of the dev shell.'],
+    ['EMS_PATH_*', "Set by ems to a dev shell's own PATH entries, so that entering it again replaces them."],
     ['NO_COLOR', 'Turns off the colour that ems uses on a terminal.'],
   ],
   Files: [
     ['$XDG_CONFIG_HOME/ems/config.yaml', 'Your config; also .json, .yml, .js, .cjs and .mjs, or else ~/.emsrc.'],
-    ['$XDG_CACHE_HOME/ems', 'Recorded shells and GC roots.'],
-    ['$XDG_STATE_HOME/ems', 'The trust list and the update history.'],
+    ['$XDG_STATE_HOME/ems', 'Recorded shells, GC roots, the update history, the trust list and a copy of your config.'],
+    ['$XDG_CACHE_HOME/ems', 'Memos of launches. Removing them loses nothing.'],
   ],
   'Exit status': [
     ['any', "The program's, or Nix's. If it dies of a signal, so does ems."],
@@ -56,7 +57,7 @@ export function markdownManual(): string {
   ]);
   const blocks = [
     '# Commands',
-    '<!-- Made by "make generate" from src/cli/. -->',
+    '<!-- Made by "make generate" from src/commands/. -->',
     `\`${SYNOPSIS}\``,
     prose(OPTION_RULE),
     ...table('option', optionPairs(GLOBAL_OPTIONS)),
@@ -80,7 +81,7 @@ export function manPage(): string {
     ...['.PP', '.RS', '.nf', ...spec.examples.map((example) => roff(`$ ${example}`)), '.fi', '.RE'],
   ]);
   const lines = [
-    '.\\" Made by "make generate" from src/cli/.',
+    '.\\" Made by "make generate" from src/commands/.',
     `.TH EMS 1 "" "ems ${version}" "User Commands"`,
     ...['.nh', '.ad l', '.SH NAME', `ems \\- ${description}`, '.SH SYNOPSIS', roff(SYNOPSIS)],
     ...['.SH OPTIONS', roff(OPTION_RULE), ...list(optionPairs(GLOBAL_OPTIONS)), '.SH COMMANDS', ...commands],
@@ -89,10 +90,10 @@ export function manPage(): string {
   return `${lines.join('\n')}\n`;
 }
 
-function textOf({ description: summary, details, aliases }: CommandSpec): string {
+function textOf({ description: summary, details, aliases = [] }: Command): string {
   return [`${summary}.`, details, aliases.length > 0 && `Alias: "${aliases.join('", "')}".`].filter(Boolean).join(' ');
 }
 
-function optionPairs(options: readonly OptionSpec[]): Pairs {
-  return options.map((option) => [signature(option), `${option.description}.`]);
+function optionPairs(options: OptionSpecs): Pairs {
+  return Object.values(options).map((option) => [signature(option), `${option.description}.`]);
 }

@@ -1,127 +1,86 @@
-import type { Options } from '../commands/context.ts';
-import { didYouMean, type EmsError, usageError } from '../system/errors.ts';
-import { type CommandSpec, FIXED_COMMANDS } from './fixed-commands.ts';
-import { GLOBAL_OPTIONS, type OptionSpec, optionsOf, START_OPTIONS } from './options.ts';
-import { findCommand, usageOf } from './table.ts';
+import { type CAC, type Command as CacCommand, cac } from 'cac';
+import type { Command, Context } from '../commands/command.ts';
+import { GLOBAL_OPTIONS, type GlobalOptions, type OptionSpecs, signature } from '../commands/options.ts';
+import type { Line } from './split.ts';
+
+// cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. Behind this mark, a word stays text.
+const TEXT = 'text:';
+
+type Parsed = Readonly<Record<string, unknown>>;
 
 export interface Invocation {
-  /** The command's name or alias, as typed. */
-  word: string | undefined;
-  options: Options;
-  args: string[];
-  extra: string[];
+  /** Undefined if no command has that name or alias. */
+  command: Command | undefined;
+  args: readonly string[];
+  options: GlobalOptions & { lastGood?: boolean; logFile?: string };
+  /** Has cac call the command. */
+  run: (settings: Context['settings']) => ReturnType<Command['run']>;
 }
 
-type Syntax = Pick<CommandSpec, 'options' | 'passesOn' | 'takesExtra'>;
-
-/** Which launchers exist depends on the config, and so on the options; but all of them read their words alike. */
-const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
-export const ALL_OPTIONS: readonly OptionSpec[] = [
-  ...GLOBAL_OPTIONS,
-  ...START_OPTIONS,
-  ...FIXED_COMMANDS.flatMap((command) => command.options),
-];
-
-/**
- * Splits the words into ours and the child's. cac's parser cannot: it turns `1.10` into a number, swallows `false`,
- * and takes Emacs's `-nw` for our `-n`.
- */
-export function parse(argv: readonly string[], launcher: Syntax = ANY_LAUNCHER): Invocation {
-  const words = [...argv];
-  const options: Options = { verbose: 0 };
-  const early = takeOptions(words, ALL_OPTIONS, options);
-  if (words[0] === '--') words.shift();
-  else if (looksLikeOption(words[0])) throw unknownOption(words[0], ALL_OPTIONS);
-  const word = words.shift();
-  const syntax = findCommand(FIXED_COMMANDS, word) ?? launcher;
-  const allowed = optionsOf(syntax);
-  const misplaced = early.find(({ key }) => !allowed.some((option) => option.key === key));
-  if (misplaced && word !== undefined) throw unknownOption(misplaced.long, allowed, word);
-
-  const args: string[] = [];
-  for (takeOptions(words, allowed, options); !syntax.passesOn; takeOptions(words, allowed, options)) {
-    const [next] = words;
-    if (next === undefined || next === '--') break;
-    if (looksLikeOption(next)) throw unknownOption(next, allowed, word);
-    args.push(...words.splice(0, 1));
+/** A cac that holds the commands, with their aliases and options. */
+export function makeCli(commands: readonly Command[]): { cli: CAC; entries: Map<Command, CacCommand> } {
+  const cli = cac('ems');
+  declare(cli.globalCommand, GLOBAL_OPTIONS);
+  const entries = new Map<Command, CacCommand>();
+  for (const command of commands) {
+    const entry = cli.command(`${asText(command.name)} [...args]`, command.description);
+    for (const alias of command.aliases ?? []) entry.alias(asText(alias));
+    declare(entry, command.options);
+    entries.set(command, entry);
   }
-  checkContradictions(allowed.filter(({ key }) => options[key]));
-  if (words[0] === '--') words.shift();
-  return syntax.takesExtra
-    ? { word, options, args, extra: words }
-    : { word, options, args: [...args, ...words], extra: [] };
+  return { cli, entries };
 }
 
-/** Holds the arguments to the command's usage line. */
-export function checkArguments(spec: CommandSpec, args: readonly string[]): void {
-  const { name, usage } = spec;
-  const slots = usage.split(' ').filter(Boolean);
-  const hint = `Usage: ${usageOf(spec)}`;
-  const missing = slots[args.length];
-  if (missing?.startsWith('<')) throw usageError(`"${name}" needs ${missing}`, hint);
-  if (slots[0]?.startsWith('<') && looksLikeOption(args[0])) throw unknownOption(args[0], optionsOf(spec), name);
-  const surplus = args[slots.length];
-  if (surplus !== undefined && !usage.endsWith('...]')) throw usageError(`unexpected argument "${surplus}"`, hint);
-}
-
-function checkContradictions(given: readonly OptionSpec[]): void {
-  for (const { long, excludes } of given) {
-    const other = given.find(({ key }) => excludes?.includes(key));
-    if (other) throw usageError(`${long} and ${other.long} contradict each other`, 'Give one of them.');
-  }
-}
-
-/** Moves our options from the front of `words` into `options`, and returns them. */
-function takeOptions(words: string[], specs: readonly OptionSpec[], options: Options): OptionSpec[] {
-  const taken: OptionSpec[] = [];
-  for (let found = match(words[0], specs); found.length > 0; found = match(words[0], specs)) {
-    const attached = /^--[^=]*=(.*)$/s.exec(words.shift() ?? '')?.[1];
-    for (const spec of found) {
-      if (!spec.value && attached !== undefined)
-        throw usageError(`${spec.long} takes no value`, `Write just ${spec.long}.`);
-      const value = spec.value ? takeValue(spec, attached, words, specs) : true;
-      Object.assign(options, { [spec.key]: spec.key === 'verbose' ? options.verbose + 1 : value });
-    }
-    taken.push(...found);
-  }
-  return taken;
-}
-
-function takeValue(
-  spec: OptionSpec,
-  attached: string | undefined,
-  words: string[],
-  specs: readonly OptionSpec[],
-): string {
-  const nextIsOurs = words[0] === '--' || match(words[0], specs).length > 0;
-  const value = attached ?? (nextIsOurs ? undefined : words.shift());
-  if (!value) throw usageError(`${spec.long} needs a value`, `Write ${spec.long} <${spec.value}>.`);
-  return value;
-}
-
-/** The options that a word stands for. A cluster is ours only as a whole: `-nv` is, `-nw` and `-daemon` are not. */
-function match(word: string | undefined, specs: readonly OptionSpec[]): OptionSpec[] {
-  if (!looksLikeOption(word)) return [];
-  if (word.startsWith('--')) return specs.filter(({ long }) => long === word.split('=')[0]).slice(0, 1);
-  const letters = [...word.slice(1)];
-  const found = letters.flatMap((letter) => specs.find(({ short }) => short === `-${letter}`) ?? []);
-  return found.length === letters.length && !found.slice(0, -1).some(({ value }) => value) ? found : [];
-}
-
-function looksLikeOption(word: string | undefined): word is `-${string}` {
-  return word !== undefined && word.length > 1 && word.startsWith('-');
-}
-
-function unknownOption(word: string, specs: readonly OptionSpec[], command?: string): EmsError {
-  const [name = word] = word.split('=');
-  const suggestion = didYouMean(
-    name,
-    specs.map(({ long }) => long),
+/** Gives cac our own words of a line. */
+export function parse({ word = '', flags, args: own, rest }: Line, commands: readonly Command[]): Invocation {
+  const { cli, entries } = makeCli(commands);
+  const optionWords = flags.map(({ spec, value }) =>
+    value === undefined ? spec.long : `${spec.long}=${asText(value)}`,
   );
-  return command === undefined
-    ? usageError(`unknown option "${name}"`, `${suggestion}"ems --help" lists the options.`)
-    : usageError(
-        `unknown option "${name}" for "${command}"`,
-        `${suggestion}"ems ${command} --help" lists its options.`,
+  const parsed = cli.parse(['node', 'ems', ...[word, ...own].map(asText), ...optionWords], { run: false });
+  const command = commands.find((candidate) => entries.get(candidate) === cli.matchedCommand);
+  const options = {
+    ...valuesOf({ ...GLOBAL_OPTIONS, ...command?.options }, parsed.options),
+    verbose: timesGiven(parsed.options.verbose),
+  };
+  const args = command?.passesOn ? rest : parsed.args.map(fromText);
+  const extra = command?.takesExtra ? rest : [];
+  return {
+    command,
+    args,
+    options,
+    run: (settings) => {
+      cli.matchedCommand?.action(() =>
+        command?.run({ word, args, extra, options: options as Context<OptionSpecs>['options'], settings }),
       );
+      return cli.runMatchedCommand();
+    },
+  };
+}
+
+function declare(entry: CacCommand, specs: OptionSpecs): void {
+  for (const spec of Object.values(specs)) entry.option(signature(spec), spec.description);
+}
+
+/** cac has `cache: false` for --no-cache, and a list for an option that was given again, of which the last counts. */
+function valuesOf(specs: OptionSpecs, parsed: Parsed): Record<string, string | true> {
+  const values = Object.keys(specs).flatMap((key): [string, string | true][] => {
+    const negated = /^no([A-Z].*)/.exec(key)?.[1]?.toLowerCase();
+    const value = negated ? parsed[negated] === false : [parsed[key]].flat().at(-1);
+    if (!value) return [];
+    return [[key, typeof value === 'string' ? fromText(value) : true]];
+  });
+  return Object.fromEntries(values);
+}
+
+function timesGiven(value: unknown): number {
+  return [value ?? []].flat().length;
+}
+
+function asText(word: string): string {
+  return TEXT + encodeURIComponent(word);
+}
+
+function fromText(word: string): string {
+  return decodeURIComponent(word.slice(TEXT.length));
 }

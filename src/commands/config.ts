@@ -7,11 +7,26 @@ import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { isObject } from '../system/files.ts';
 import { print, printJson } from '../system/output.ts';
 import { columns, printable } from '../system/text.ts';
-import type { Context } from './context.ts';
+import { type Context, defineCommand } from './command.ts';
+import { JSON_OPTION } from './options.ts';
 
 type Entry = [key: string, setting: Setting<unknown>];
 
-export async function command({ args: [key], options, settings: load }: Context): Promise<Exit> {
+const OPTIONS = { json: JSON_OPTION } as const;
+
+export const config = defineCommand({
+  name: 'config',
+  group: 'Setting up',
+  usage: '[key]',
+  completes: 'key',
+  description: 'Show the settings and where they came from',
+  details: 'An untrusted JSON or YAML project file is read and marked, so that you can look first.',
+  options: OPTIONS,
+  examples: ['ems config', 'ems config commands.run.run'],
+  run,
+});
+
+async function run({ args: [key], options, settings: load }: Context<typeof OPTIONS>): Promise<Exit> {
   const settings = await load('read');
   const launchers = settings.launchers.map((launcher): Entry => [launcher.name, describe(settings, launcher)]);
   const entries = [
@@ -36,9 +51,13 @@ export async function command({ args: [key], options, settings: load }: Context)
 }
 
 function describe(settings: Settings, launcher: Launcher): Setting<unknown> {
-  const { run, aliases, description, origin } = launcher;
-  const [flake, shell] = [flakeFor(settings, launcher).value, shellFor(settings, launcher).value];
-  return { value: { run, alias: aliases, description, flake, shell }, origin };
+  const { check, aliases, description, origin } = launcher;
+  const flake = flakeFor(settings, launcher).value;
+  const shell = shellFor(settings, launcher).value;
+  return {
+    value: { run: launcher.run, alias: aliases, description, flake, shell, ...(check ? { check } : {}) },
+    origin,
+  };
 }
 
 /** Each entry, followed by its fields if it has any. */

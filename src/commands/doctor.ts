@@ -1,13 +1,26 @@
-import { examineAll } from '../doctor/examine.ts';
 import type { Finding } from '../doctor/finding.ts';
 import { EXIT, type Exit } from '../system/errors.ts';
 import { paint, print, printJson } from '../system/output.ts';
 import { printable } from '../system/text.ts';
-import type { Context } from './context.ts';
+import { type Context, defineCommand } from './command.ts';
+import { JSON_OPTION } from './options.ts';
 
 const COLOURS = { ok: 'green', warning: 'yellow', failure: 'red' } as const;
 
-export async function command({ options, settings }: Context): Promise<Exit> {
+const OPTIONS = { json: JSON_OPTION } as const;
+
+export const doctor = defineCommand({
+  name: 'doctor',
+  group: 'Setting up',
+  description: 'Check Nix, the config, the flake and the records',
+  details: 'It gives a remedy for each finding, and exits 1 if a check fails. It neither builds nor changes anything.',
+  options: OPTIONS,
+  examples: ['ems doctor', 'ems doctor --json'],
+  run,
+});
+
+async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
+  const { examineAll } = await import('../doctor/examine.ts');
   const checks: Finding[] = [];
   for await (const finding of examineAll(() => settings('skip'), options)) {
     checks.push(finding);

@@ -5,9 +5,23 @@ import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { generationOf, listGenerations } from '../updates/history.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
-import type { Context } from './context.ts';
+import { type Context, defineCommand } from './command.ts';
+import { JSON_OPTION } from './options.ts';
 
-export async function command({ options, settings }: Context): Promise<Exit> {
+const OPTIONS = { json: JSON_OPTION } as const;
+
+export const history = defineCommand({
+  name: 'history',
+  group: 'Updates and disk space',
+  description: "List the flake's saved locks",
+  details:
+    'Each lock that ems has replaced or installed is a numbered generation. With -v, dependencies are listed too.',
+  options: OPTIONS,
+  examples: ['ems history', 'ems history --json'],
+  run,
+});
+
+async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
   const flake = flakeFor(await settings()).value;
   const generations = listGenerations(flake);
   const current = generationOf(flake, readLock(flake));

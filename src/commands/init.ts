@@ -1,20 +1,31 @@
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isFromFlag, type Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
 import { missingNix } from '../nix/program.ts';
-import { nixVersion, tooOldForNixpkgs } from '../nix/version.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
-import { lstatIfPresent, statOf } from '../system/files.ts';
+import { lstatIfPresent, readBytes, statOf } from '../system/files.ts';
 import { git, repositoryOf, requireGit } from '../system/git.ts';
 import { print, say, warn } from '../system/output.ts';
 import { ancestors, expandPath, packageFile, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
-import type { Context } from './context.ts';
+import { type Context, defineCommand } from './command.ts';
 
 const ADD = ['add', '--force', 'flake.nix'];
 
-export async function command({ args: [named], options, settings: load }: Context): Promise<Exit> {
+export const init = defineCommand({
+  name: 'init',
+  group: 'Setting up',
+  usage: '[dir]',
+  completes: 'dir',
+  description: 'Write a starter flake with Emacs, SBCL and rlwrap',
+  details: 'It goes in the flake directory unless you name another, and is added to git. Nothing is overwritten.',
+  options: {},
+  examples: ['ems init', 'ems init ~/src/tools'],
+  run,
+});
+
+async function run({ args: [named], options, settings: load }: Context): Promise<Exit> {
   const settings = await load();
   const dir = named === undefined ? settings.namedFlake : realPath(expandPath(named));
   const [template, file] = [packageFile('templates/default/flake.nix'), join(dir, 'flake.nix')];
@@ -41,8 +52,9 @@ export async function command({ args: [named], options, settings: load }: Contex
   requireGit();
   const target = targetFor(settings);
   mkdirSync(dir, { recursive: true });
-  writeFileSync(file, readFileSync(template), { flag: 'wx' });
+  writeFileSync(file, readBytes(template), { flag: 'wx' });
   for (const args of gitCalls) git(dir, args);
+  const { nixVersion, tooOldForNixpkgs } = await import('../nix/version.ts');
   const tooOld = missingNix(target.nix) ? undefined : tooOldForNixpkgs(await nixVersion(target).catch(() => undefined));
   if (tooOld) warn(tooOld.message, tooOld.hint);
   say(

@@ -4,20 +4,32 @@ import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
-import { exclusively } from '../updates/exclusive.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
 import { isSameLock, lockPath } from '../updates/lock-file.ts';
 import { chooseGeneration, restore } from '../updates/rollback.ts';
 import { describeSummary, PLAIN } from '../updates/summary.ts';
-import type { Context } from './context.ts';
+import { type Context, defineCommand } from './command.ts';
 
-export async function command({ args: [named], options, settings: load }: Context): Promise<Exit> {
+export const rollback = defineCommand({
+  name: 'rollback',
+  group: 'Updates and disk space',
+  usage: '[generation]',
+  completes: 'generation',
+  description: 'Go back to the previous lock, or to the one named',
+  details: 'The present lock is saved first, so a rollback can be undone.',
+  options: {},
+  examples: ['ems rollback', 'ems rollback 3'],
+  run,
+});
+
+async function run({ args: [named], options, settings: load }: Context): Promise<Exit> {
   const settings = await load();
   const { value: flake, origin } = flakeFor(settings);
   const problem = missingFlake(flake, origin, ['rollback']);
   if (problem) throw problem;
   if (options.dryRun) return printRollback(flake, named);
 
+  const { exclusively } = await import('../updates/exclusive.ts');
   await exclusively(flake, async () => {
     const lock = readLock(flake);
     const generation = chooseGeneration(flake, lock, named);

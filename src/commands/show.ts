@@ -1,8 +1,21 @@
 import { nixPlan } from '../nix/command.ts';
-import type { Exit } from '../system/errors.ts';
-import { type Context, checkedTarget, runOrPrint } from './context.ts';
+import { defineCommand } from './command.ts';
+import { checkedTarget } from './flake.ts';
+import { LOG_OPTION } from './options.ts';
 
-export async function command(context: Context): Promise<Exit> {
-  const target = checkedTarget(context, await context.settings());
-  return runOrPrint(context, nixPlan(target, 'flake', ['flake', 'show'], context.args));
-}
+export const show = defineCommand({
+  name: 'show',
+  aliases: ['s'],
+  group: 'Commands',
+  usage: '[args...]',
+  passesOn: true,
+  description: "Show the flake's outputs",
+  details: 'Runs "nix flake show" with the arguments given.',
+  options: { logFile: LOG_OPTION },
+  examples: ['ems s', 'ems s --json'],
+  async run(context) {
+    const target = checkedTarget(context, await context.settings());
+    const plan = nixPlan(target, 'flake', ['flake', 'show'], context.args);
+    return context.options.dryRun ? plan : (await import('../system/child.ts')).run(plan);
+  },
+});

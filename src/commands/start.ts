@@ -1,18 +1,38 @@
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
-import { decide } from '../launch/launch.ts';
+import { targetFor } from '../config/target.ts';
+import type { Choice } from '../launch/choose.ts';
+import { decide, hasLastGood } from '../launch/launch.ts';
 import { developPlan, planFor } from '../launch/plan.ts';
 import type { Start } from '../records/activation.ts';
-import type { Exit } from '../system/errors.ts';
-import { shellLine } from '../system/plan.ts';
-import { type Context, runOrPrint } from './context.ts';
+import { EmsError, type Exit } from '../system/errors.ts';
+import { type Plan, shellLine } from '../system/plan.ts';
+import { adoptEarlierState } from '../updates/adopt.ts';
+import type { Context } from './command.ts';
+import { checkedTarget } from './flake.ts';
+import type { START_OPTIONS } from './options.ts';
 
-/** Starts a program in the dev shell, for launchers, `exec` and `shell`. */
-export async function startInShell(context: Context, start: Start, launcher?: Launcher): Promise<Exit> {
-  const { word, args, options } = context;
-  const choice = await decide({ settings: await context.settings(), launcher, start, words: [word, ...args], options });
+export type StartContext = Context<typeof START_OPTIONS>;
+
+/** The plan that starts a program in the dev shell, for launchers, `exec` and `shell`. */
+export async function startInShell(context: StartContext, start: Start, launcher?: Launcher): Promise<Exit | Plan> {
+  const choice = await chooseFor(context, start, launcher);
   if (choice.kind === 'failed') return choice.exit;
-  if (options.dryRun && choice.kind === 'plain') return runOrPrint(context, developPlan(choice.target, start));
+  if (context.options.dryRun && choice.kind === 'plain') return developPlan(choice.target, start);
   const nearby = nearbyFlakeWords(choice.target.dir);
-  return runOrPrint(context, planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, word]) }));
+  return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]) });
+}
+
+export async function chooseFor(context: StartContext, start: Start, launcher?: Launcher): Promise<Choice> {
+  const { options } = context;
+  const settings = await context.settings();
+  const target = targetFor(settings, launcher);
+  if (options.lastGood || !options.dryRun) await adoptEarlierState(target);
+  try {
+    if (!options.lastGood) checkedTarget(context, settings, launcher);
+  } catch (error) {
+    if (!(error instanceof EmsError) || !hasLastGood(target)) throw error;
+    throw error.withHint('To start from the last good shell meanwhile, put --last-good before the command.');
+  }
+  return decide({ settings, launcher, start, options });
 }

@@ -1,13 +1,25 @@
 import { checkSupported, isScript, loadConfig, readConfigFile } from '../config/file.ts';
-import { findProjectFile } from '../config/find.ts';
-import { revoke, trust } from '../config/trust.ts';
+import { searchProjectFile } from '../config/search.ts';
+import { trust as addTrust, revoke } from '../config/trust.ts';
 import { configError, type Exit } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { callerDir } from '../system/paths.ts';
-import type { Context } from './context.ts';
+import { type Context, defineCommand } from './command.ts';
 
-export async function command({ options }: Context): Promise<Exit> {
-  const path = findProjectFile();
+const OPTIONS = { revoke: { long: '--revoke', description: 'Stop trusting it' } } as const;
+
+export const trust = defineCommand({
+  name: 'trust',
+  group: 'Setting up',
+  description: 'Trust the project config of this directory',
+  details: 'Trust covers the path and the content, so a change asks again.',
+  options: OPTIONS,
+  examples: ['ems trust', 'ems trust --revoke'],
+  run,
+});
+
+async function run({ options }: Context<typeof OPTIONS>): Promise<Exit> {
+  const path = await searchProjectFile(async (found) => found);
   if (path === undefined) {
     throw configError(
       `there is no project config in ${callerDir()} or above it`,
@@ -22,7 +34,7 @@ export async function command({ options }: Context): Promise<Exit> {
   checkSupported(path);
   const file = await readConfigFile(path);
   if (!isScript(path)) await loadConfig(file);
-  if (!options.dryRun) trust(file);
+  if (!options.dryRun) addTrust(file);
   say(`${options.dryRun ? 'would trust' : 'trusting'} ${path} until it changes`);
   return 0;
 }

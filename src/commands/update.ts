@@ -1,18 +1,44 @@
 import { isTrusted } from '../config/settings.ts';
 import { missingNix } from '../nix/program.ts';
-import { updatePlan } from '../nix/update.ts';
-import type { Exit } from '../system/errors.ts';
-import { printPlan } from '../system/plan.ts';
 import { adoptEarlierState } from '../updates/adopt.ts';
-import { type Context, checkedTarget } from './context.ts';
+import { defineCommand } from './command.ts';
+import { checkedTarget } from './flake.ts';
+import { JSON_OPTION, LOG_OPTION } from './options.ts';
 
-export async function command(context: Context): Promise<Exit> {
-  const settings = await context.settings();
-  const target = checkedTarget(context, settings);
-  const request = { inputs: context.args, extra: context.extra };
-  if (!context.options.dryRun) await adoptEarlierState(target);
-  if (!context.options.dryRun) return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);
-  const mayAsk = request.inputs.length > 0 && isTrusted(settings) && !missingNix(target.nix);
-  const version = mayAsk ? await (await import('../nix/version.ts')).nixVersion(target) : undefined;
-  return printPlan(updatePlan(target, version, request));
-}
+export const update = defineCommand({
+  name: 'update',
+  aliases: ['u'],
+  group: 'Commands',
+  usage: '[inputs...]',
+  takesExtra: true,
+  completes: 'input',
+  description: 'Update the flake, if its shells still build and run',
+  details:
+    'Works out the new lock, builds every shell that you use, runs the checks of your launchers, prints what changed, ' +
+    'and only then replaces flake.lock. Words after "--" go to Nix.',
+  options: {
+    preview: {
+      long: '--preview',
+      description: 'Download, build and print what would change, but keep flake.lock',
+      excludes: ['--no-verify', '--commit'],
+    },
+    noVerify: { long: '--no-verify', description: 'Run plain "nix flake update"; the old lock is still saved' },
+    commit: { long: '--commit', description: 'Commit flake.lock alone, with the summary as the message' },
+    json: JSON_OPTION,
+    logFile: LOG_OPTION,
+  },
+  examples: ['ems u', 'ems u nixpkgs --preview', 'ems u --commit --log-file ~/ems.log'],
+  async run(context) {
+    const settings = await context.settings();
+    const target = checkedTarget(context, settings);
+    const request = { inputs: context.args, extra: context.extra };
+    if (!context.options.dryRun) {
+      await adoptEarlierState(target);
+      return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);
+    }
+    const { nixVersion } = await import('../nix/version.ts');
+    const { updatePlan } = await import('../nix/update.ts');
+    const mayAsk = request.inputs.length > 0 && isTrusted(settings) && !missingNix(target.nix);
+    return updatePlan(target, mayAsk ? await nixVersion(target) : undefined, request);
+  },
+});

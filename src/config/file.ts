@@ -1,13 +1,14 @@
-import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { basename, extname } from 'node:path';
+import { doubt } from '../system/consulted.ts';
 import { configError, messageOf } from '../system/errors.ts';
-import { isObject } from '../system/files.ts';
+import { isObject, readUpTo } from '../system/files.ts';
 import { decode, isUtf16 } from './decode.ts';
 import { evaluateScript, parseEither, parseJsonc, parseYaml } from './parse.ts';
 import type { Config } from './schema.ts';
 import { validate } from './validate.ts';
 
 const MAX_BYTES = 1_000_000;
+const MAX_PACKAGE_BYTES = 16_000_000;
 const SUPPORTED = 'A config can be JSON, YAML or JavaScript (.js, .cjs, .mjs).';
 
 /** A config as it was read. What is trusted and what is parsed are these same bytes. */
@@ -22,7 +23,7 @@ export function isScript(path: string): boolean {
 
 /** Of a package.json, only the `ems` value is the config. */
 export async function readConfigFile(path: string): Promise<ConfigFile> {
-  const content = basename(path) === 'package.json' ? await emsValue(path) : read(path, readBeginning);
+  const content = basename(path) === 'package.json' ? await emsValue(path) : read(path, MAX_BYTES + 1);
   if (content.length <= MAX_BYTES) return { path, content };
   throw configError(`${path}: larger than 1 MB, which is too large for a config`, 'Check that it is the right file.');
 }
@@ -38,27 +39,15 @@ export function checkSupported(path: string): void {
 }
 
 async function emsValue(path: string): Promise<Buffer> {
-  const data = await parseJsonc(decode(read(path, readFileSync), path), path);
+  const data = await parseJsonc(decode(read(path, MAX_PACKAGE_BYTES), path), path);
   return Buffer.from(JSON.stringify((isObject(data) ? data.ems : undefined) ?? {}));
 }
 
-function read(path: string, reader: (path: string) => Buffer): Buffer {
+function read(path: string, limit: number): Buffer {
   try {
-    return reader(path);
+    return readUpTo(path, limit);
   } catch (error) {
     throw configError(`cannot read the config ${path}: ${messageOf(error)}`, 'Check the file and its permissions.');
-  }
-}
-
-/** Up to one byte too many. A pipe or a device does not tell its size beforehand. */
-function readBeginning(path: string): Buffer {
-  const [fd, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(MAX_BYTES + 1)];
-  try {
-    let length = 0;
-    for (let got = 1; got > 0 && length < buffer.length; length += got) got = readSync(fd, buffer.subarray(length));
-    return buffer.subarray(0, length);
-  } finally {
-    closeSync(fd);
   }
 }
 
@@ -68,6 +57,7 @@ async function parse({ path, content }: ConfigFile): Promise<unknown> {
   if (text.trim() === '') return undefined;
   if (isScript(path)) {
     if (isUtf16(content)) throw configError(`${path}: Node cannot run a script in UTF-16`, 'Save the file as UTF-8.');
+    doubt('a script may give another config each time');
     const onlyComments = text.replace(/\/\/.*|\/\*[\s\S]*?(\*\/|$)/g, '').trim() === '';
     return onlyComments ? undefined : evaluateScript(path);
   }

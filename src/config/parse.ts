@@ -51,10 +51,7 @@ export async function parseEither(text: string, file: string): Promise<unknown> 
   });
 }
 
-/**
- * Runs a script. It uses cosmiconfig's loader and never its explorer, which executes ./.config/config.js as soon as
- * it is made, and follows `$import` to files that nobody has trusted.
- */
+/** Runs a script, as an ES module or as CommonJS. */
 export async function evaluateScript(file: string): Promise<unknown> {
   const { defaultLoaders } = await import('cosmiconfig');
   let data: unknown;
@@ -76,7 +73,7 @@ export async function evaluateScript(file: string): Promise<unknown> {
 /** Node keeps the place of an ES module's syntax error to itself, unless asked to check the file. */
 async function checkSyntax(file: string): Promise<EmsError | undefined> {
   const { spawnSync } = await import('node:child_process');
-  const { stderr } = spawnSync(process.execPath, ['--check', file], { encoding: 'utf8' });
+  const { stderr } = spawnSync(process.execPath, ['--check', file], { encoding: 'utf8', env: {} });
   const [, line, reason] = /:(\d+)$.*^SyntaxError: ([^\n]*)/ms.exec(stderr) ?? [];
   return reason === undefined ? undefined : syntaxError(file, Number(line), reason);
 }

@@ -1,11 +1,12 @@
+import { variable } from '../system/environment.ts';
 import { configError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { trace } from '../system/output.ts';
 import { expandPath, realPath } from '../system/paths.ts';
 import { confirm } from '../system/prompt.ts';
 import { type ConfigFile, checkSupported, isScript, loadConfig, readConfigFile } from './file.ts';
-import { findProjectFile, findUserFile } from './find.ts';
 import type { Config } from './schema.ts';
+import { loadNamedFile, searchProjectFile, searchUserFile } from './search.ts';
 import { trust, trustOf } from './trust.ts';
 
 /** What to do about a project file that is not trusted: ask, read it if it is only data, or leave it out. */
@@ -19,27 +20,46 @@ export interface Source {
   config: Config | undefined;
 }
 
+// A config may be asked for twice, and a pipe can be read only once.
+const userFiles = new Map<string, Promise<Source>>();
+
 /** The config files that bear on this run, weakest first. */
 export async function loadSources(flag: string | undefined, untrusted: Untrusted): Promise<Source[]> {
-  const named = namedFile(flag);
-  const user = named ?? findUserFile();
-  const project = named ? undefined : findProjectFile();
-  const sources: Source[] = [];
-  if (user)
-    sources.push({ path: user, kind: 'user', trusted: true, config: await loadConfig(await readConfigFile(user)) });
-  // The user's file may be a link into the repository that they stand in.
-  if (project && !(user && realPath(project) === realPath(user))) sources.push(await loadProject(project, untrusted));
+  const named = namedPath(flag);
+  if (named !== undefined && !statOf(named)) {
+    const origin = flag === undefined ? 'EMS_CONFIG' : '--config';
+    throw configError(`the config ${named} (from ${origin}) does not exist`, `Create it, or correct ${origin}.`);
+  }
+  const user = named === undefined ? await searchUserFile(loadUser) : await loadNamedFile(named, loadUser);
+  const project = named === undefined ? await loadProjectSource(user, untrusted) : undefined;
+  const sources = [user, project].filter((source) => source !== undefined);
   for (const { path, config } of sources) trace('config', `${path}: ${config ? JSON.stringify(config) : 'left out'}`);
   return sources;
 }
 
-function namedFile(flag: string | undefined): string | undefined {
-  const text = flag ?? process.env.EMS_CONFIG;
-  if (!text) return undefined;
-  const path = expandPath(text);
-  if (statOf(path)) return path;
-  const origin = flag === undefined ? 'EMS_CONFIG' : '--config';
-  throw configError(`the config ${path} (from ${origin}) does not exist`, `Create it, or correct ${origin}.`);
+/** The file that --config or EMS_CONFIG names. */
+export function namedPath(flag: string | undefined): string | undefined {
+  const text = flag ?? variable('EMS_CONFIG');
+  return text ? expandPath(text) : undefined;
+}
+
+export function loadProjectSource(user: Source | undefined, untrusted: Untrusted): Promise<Source | undefined> {
+  // The user's file may be a link into the repository that they stand in.
+  return searchProjectFile(async (path) =>
+    user && realPath(path) === realPath(user.path) ? undefined : loadProject(path, untrusted),
+  );
+}
+
+function loadUser(path: string): Promise<Source> {
+  const load = async (): Promise<Source> => ({
+    path,
+    kind: 'user',
+    trusted: true,
+    config: await loadConfig(await readConfigFile(path)),
+  });
+  const loading = userFiles.get(path) ?? load();
+  userFiles.set(path, loading);
+  return loading;
 }
 
 async function loadProject(path: string, untrusted: Untrusted): Promise<Source> {

@@ -1,4 +1,4 @@
-import { isObject, readJson, remove, statOf, writePrivate } from '../system/files.ts';
+import { isObject, readJson, remove, statOf, writeJson } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import type { ConfigFile } from './file.ts';
@@ -13,7 +13,7 @@ export function trustOf(file: ConfigFile): 'trusted' | 'changed' | 'new' {
 
 export function trust(file: ConfigFile): void {
   const entry = { version: VERSION, path: file.path, sha256: sha256(file.content) };
-  writePrivate(entryPath(file.path), `${JSON.stringify(entry, null, 2)}\n`);
+  writeJson(entryPath(file.path), entry);
 }
 
 /** Returns whether the file had been trusted. */

@@ -1,19 +1,16 @@
-import { missingFlake } from '../config/flake-dir.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
-import { flakeFor, launchersIn, targetFor } from '../config/target.ts';
+import { launchersIn, targetFor } from '../config/target.ts';
 import { unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
-import { missingNix } from '../nix/program.ts';
 import type { Start } from '../records/activation.ts';
 import { knownTarget } from '../records/implied.ts';
 import { scriptRecords, whyNoRecord } from '../records/record.ts';
 import { doubt } from '../system/consulted.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
-import { isVerbose, say, verbose, warn } from '../system/output.ts';
+import { isVerbose, say, verbose } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
-import { adoptEarlierState } from '../updates/adopt.ts';
 import { type Choice, choosePlain, chooseShell, lookForRecord } from './choose.ts';
 
 /** A wish to start a program in a shell. */
@@ -21,8 +18,6 @@ export interface Launch {
   settings: Settings;
   launcher?: Launcher;
   start: Start;
-  /** The command as it was typed, for hints. */
-  words: readonly string[];
   options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean };
 }
 
@@ -30,9 +25,7 @@ export interface Launch {
 export async function decide(launch: Launch): Promise<Choice> {
   const { settings, launcher, options } = launch;
   const target = targetFor(settings, launcher);
-  if (options.lastGood || !options.dryRun) await adoptEarlierState(target);
   if (options.lastGood) return chooseLastGood(knownTarget(target), programFor(launch));
-  checkFlakeAndNix(launch, target);
 
   const { cache } = settings.values;
   const isOff = !cache.value && !options.refresh;
@@ -60,18 +53,6 @@ function programFor({ settings, launcher, start }: Launch): Program {
   if (launcher) return programOf(launcher);
   const name = programName([...start.command, ...start.args]);
   return (name && settings.launchers.map(programOf).find((program) => program.name === name)) || { name };
-}
-
-function checkFlakeAndNix({ settings, launcher, words, options }: Launch, target: Target): void {
-  for (const problem of [
-    missingFlake(target.dir, flakeFor(settings, launcher).origin, words),
-    missingNix(target.nix),
-  ]) {
-    if (!problem) continue;
-    if (options.dryRun) warn(problem.message, problem.hint);
-    else if (!hasLastGood(target)) throw problem;
-    else throw problem.withHint('To start from the last good shell meanwhile, put --last-good before the command.');
-  }
 }
 
 function explainDryRun(settings: Settings, target: Target, whyPlain: string | undefined): Choice {

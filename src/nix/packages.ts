@@ -1,6 +1,5 @@
-import { readdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { linkTarget, readText, statOf } from '../system/files.ts';
+import { linkTarget, listDir, readText } from '../system/files.ts';
 import { type DevEnv, listedPackages, namedStorePaths } from './dev-env.ts';
 
 const PROPAGATION_FILES = ['build-inputs', 'native-build-inputs', 'user-env-packages'].map(
@@ -33,10 +32,11 @@ function propagatedBy(storePath: string): string[] {
 }
 
 function linkedPackages(dir: string, storeDir: string, depth: number): string[] {
-  if (depth >= MAX_LINK_DEPTH || !statOf(dir)?.isDirectory()) return [];
-  return readdirSync(dir, { withFileTypes: true }).flatMap((entry) => {
-    const path = join(dir, entry.name);
-    if (entry.isSymbolicLink()) return namedStorePaths(linkTarget(path) ?? '', storeDir);
-    return entry.isDirectory() ? linkedPackages(path, storeDir, depth + 1) : [];
+  if (depth >= MAX_LINK_DEPTH) return [];
+  return listDir(dir).flatMap((name) => {
+    const target = linkTarget(join(dir, name));
+    return target === undefined
+      ? linkedPackages(join(dir, name), storeDir, depth + 1)
+      : namedStorePaths(target, storeDir);
   });
 }

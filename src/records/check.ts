@@ -14,7 +14,8 @@ export async function runCheck(target: Target, shell: Startable, check: readonly
   const plan = activationPlan(target, shell, { command: check, args: [], manners: ['no-hook'] });
   // The hook may be what puts the program on PATH. And a service manager is waiting for the program, not for this.
   const env = { ...plan.env, PATH: `${ownPath(shell)}:${outerPath(target)}`, NOTIFY_SOCKET: undefined };
-  const { exit, timedOut, output } = await tryOut({ ...plan, env }, TIME_LIMIT_SECONDS * 1000);
+  const { exit, timedOut, stdout, stderr } = await tryOut({ ...plan, env }, TIME_LIMIT_SECONDS * 1000);
+  const output = stdout.toString() + stderr;
   if (timedOut) return { kind: 'failed', how: `does not end within ${TIME_LIMIT_SECONDS} seconds`, output };
   if (exit === 0) return { kind: 'passed' };
   return { kind: 'failed', how: typeof exit === 'number' ? `exits with ${exit}` : `dies of ${exit}`, output };

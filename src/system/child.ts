@@ -1,9 +1,10 @@
-import { execa } from 'execa';
-import type { Exit } from './errors.ts';
+import { execa, type Options, type ResultPromise } from 'execa';
+import { environmentWith } from './environment.ts';
+import { codeOf, EmsError, EXIT, type Exit, messageOf } from './errors.ts';
 import { isLogging, trace } from './output.ts';
 import { logPlan, type Plan, shellLine } from './plan.ts';
-import { cannotStart } from './run.ts';
 import { checkpoint, holdSignals, supervise } from './signals.ts';
+import { withTee } from './tee.ts';
 
 export interface Captured {
   exit: Exit;
@@ -11,45 +12,62 @@ export interface Captured {
   stderr: string;
 }
 
-/** Asks Nix something out of the user's sight. */
-export async function query(plan: Plan): Promise<Captured> {
-  await checkpoint();
-  const result = await start(plan, 'ignore', 'pipe');
+/** A number is a descriptor of ours. */
+type Stream = 'inherit' | 'ignore' | 'pipe' | number;
+
+/** Runs a plan where the user watches. `more` are its descriptors from 3 on. */
+export async function run(plan: Plan, more: readonly Stream[] = []): Promise<Exit> {
+  logPlan(plan);
+  const { exit } = await shown(1, (stdout) =>
+    shown(2, (stderr) => start(plan, [inputOf(plan), stdout, stderr, ...more])),
+  );
+  return exit;
+}
+
+/** Keeps stdout, with progress and questions on the user's terminal. With `into`, stdout goes to that descriptor. */
+export function capture(plan: Plan, into: Stream = 'pipe'): Promise<Captured> {
+  logPlan(plan);
+  return shown(2, (stderr) => start(plan, [inputOf(plan), into, stderr]));
+}
+
+/** Asks something out of the user's sight. `onLine` gets each line of stderr as it comes. */
+export async function query(plan: Plan, onLine?: (line: string) => void): Promise<Captured> {
+  const result = await start(plan, ['ignore', 'pipe', 'pipe'], {}, onLine);
   if (result.stderr) trace('nix', result.stderr.trimEnd());
   await checkpoint();
   return result;
 }
 
-/** Keeps Nix's stdout, with its progress and questions on the user's terminal. */
-export async function capture(plan: Plan): Promise<Captured> {
-  await checkpoint();
-  logPlan(plan);
-  if (!isLogging()) return start(plan, 'inherit', 'inherit');
-  const { withTee } = await import('./tee.ts');
-  return withTee(2, (stderr) => start(plan, 'inherit', stderr));
-}
-
 /** Runs a program with no input and a time limit, in a process group that ends with it. */
-export async function tryOut(plan: Plan, timeout: number): Promise<{ exit: Exit; timedOut: boolean; output: string }> {
+export async function tryOut(plan: Plan, timeout: number): Promise<Captured & { timedOut: boolean }> {
+  const result = await start(plan, ['ignore', 'pipe', 'pipe'], { detached: true, timeout, killSignal: 'SIGKILL' });
   await checkpoint();
-  holdSignals();
-  const { program, args, cwd, env } = plan;
-  const options = { stdin: 'ignore', all: true, detached: true, reject: false, killSignal: 'SIGKILL' } as const;
-  const child = execa(program, args, { cwd, env, timeout, ...options });
-  if (child.pid === undefined) throw cannotStart(plan, (await child).cause);
-  const exit = await supervise(child, 'own group');
-  const { timedOut, all } = await child;
-  await checkpoint();
-  return { exit, timedOut, output: all };
+  return result;
 }
 
-async function start(plan: Plan, stdin: 'ignore' | 'inherit', stderr: 'pipe' | 'inherit' | number): Promise<Captured> {
+function inputOf(plan: Plan): Stream {
+  return plan.withoutInput ? 'ignore' : 'inherit';
+}
+
+function shown<T>(stream: 1 | 2, use: (target: Stream) => Promise<T>): Promise<T> {
+  return isLogging() ? withTee(stream, use) : use('inherit');
+}
+
+async function start(
+  plan: Plan,
+  stdio: readonly Stream[],
+  options: Pick<Options, 'detached' | 'timeout' | 'killSignal'> = {},
+  onLine?: (line: string) => void,
+): Promise<Captured & { timedOut: boolean }> {
+  await checkpoint();
   holdSignals();
   const child = execa(plan.program, plan.args, {
+    ...options,
     cwd: plan.cwd,
-    env: plan.env,
+    env: environmentWith(plan.env),
+    extendEnv: false,
     // execa's types know only the descriptors 0 to 9.
-    stdio: [stdin, 'pipe', stderr as 'pipe'],
+    stdio: stdio as ['pipe', 'pipe', 'pipe'],
     encoding: 'buffer',
     stripFinalNewline: false,
     reject: false,
@@ -57,7 +75,18 @@ async function start(plan: Plan, stdin: 'ignore' | 'inherit', stderr: 'pipe' | '
     cleanup: false,
   });
   if (child.pid === undefined) throw cannotStart(plan, (await child).cause);
-  const [exit, result] = await Promise.all([supervise(child), child]);
+  if (onLine) followLines(child, onLine);
+  const [exit, result] = await Promise.all([supervise(child, options.detached ? 'own group' : 'our group'), child]);
   trace('nix', `${shellLine([plan.program, ...plan.args])}: exit ${exit} after ${Math.round(result.durationMs)} ms`);
-  return { exit, stdout: Buffer.from(result.stdout), stderr: Buffer.from(result.stderr ?? []).toString() };
+  const stderr = Buffer.from(result.stderr ?? []).toString();
+  return { exit, stdout: Buffer.from(result.stdout ?? []), stderr, timedOut: result.timedOut };
+}
+
+function followLines({ stderr }: Pick<ResultPromise, 'stderr'>, onLine: (line: string) => void): void {
+  if (stderr) process.getBuiltinModule('node:readline').createInterface({ input: stderr }).on('line', onLine);
+}
+
+function cannotStart(plan: Plan, error: unknown): EmsError {
+  const exit = codeOf(error) === 'ENOENT' ? EXIT.notFound : EXIT.failure;
+  return new EmsError(exit, `cannot start ${plan.program}: ${messageOf(error)}`, 'Check that it runs on its own.');
 }

@@ -8,6 +8,10 @@ export function variable(name: string): string | undefined {
   return process.env[name];
 }
 
+export function restoreVariable(name: string, value: string): void {
+  process.env[name] = value;
+}
+
 /** The environment for a child. What a child answers may rest on anything. */
 export function environmentWith(changes: Environment = {}): Environment {
   doubt('another program was asked');

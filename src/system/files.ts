@@ -10,6 +10,7 @@ import {
   readdirSync,
   readFileSync,
   readlinkSync,
+  readSync,
   renameSync,
   rmSync,
   type Stats,
@@ -51,13 +52,31 @@ export function lstatIfPresent(path: string, depth: Depth = 'all'): Stats | unde
   }
 }
 
-export function readIfPresent(path: string): Buffer | undefined {
+export function readBytes(path: string): Buffer {
   consultPath(path, 'file');
+  return readFileSync(path);
+}
+
+export function readIfPresent(path: string): Buffer | undefined {
   try {
-    return readFileSync(path);
+    return readBytes(path);
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return undefined;
     throw error;
+  }
+}
+
+/** For what may be a pipe or a device, which does not tell its size beforehand. */
+export function readUpTo(path: string, limit: number): Buffer {
+  consultPath(path, 'file');
+  const buffer = Buffer.allocUnsafe(limit);
+  const fd = openSync(path, 'r');
+  try {
+    let length = 0;
+    for (let got = 1; got > 0 && length < limit; length += got) got = readSync(fd, buffer.subarray(length));
+    return buffer.subarray(0, length);
+  } finally {
+    closeSync(fd);
   }
 }
 

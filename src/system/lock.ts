@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { listDir, makePrivateDir, remove, statOf } from './files.ts';
+import { listDir, makePrivateDir, readText, remove, statOf } from './files.ts';
 import { say } from './output.ts';
 import { checkpoint, holdSignals } from './signals.ts';
 
@@ -27,7 +27,8 @@ async function acquire(path: string, ticket: string, what: string): Promise<void
     await checkpoint();
     const holder = otherHolder(path, ticket);
     if (holder === undefined) {
-      writeFileSync(ticket, '', { mode: 0o600 });
+      // The user knows this ems by the number of its front.
+      writeFileSync(ticket, `${process.ppid}`, { mode: 0o600 });
       if (otherHolder(path, ticket) === undefined) return;
       remove(ticket);
     } else if (!told) {
@@ -37,7 +38,7 @@ async function acquire(path: string, ticket: string, what: string): Promise<void
   }
 }
 
-function otherHolder(path: string, own: string): number | undefined {
+function otherHolder(path: string, own: string): string | undefined {
   const prefix = `${basename(path)}.`;
   for (const name of listDir(dirname(path))) {
     const ticket = join(dirname(path), name);
@@ -45,7 +46,7 @@ function otherHolder(path: string, own: string): number | undefined {
     const [pid, start] = name.slice(prefix.length).split('.');
     const age = (Date.now() - (statOf(ticket)?.mtimeMs ?? Date.now())) / 1000;
     // Where a process's start is not known, a ticket from before the last boot is still surely dead.
-    if (startOf(Number(pid)) === start && (start !== '0' || age < uptime())) return Number(pid);
+    if (startOf(Number(pid)) === start && (start !== '0' || age < uptime())) return readText(ticket) || pid;
     remove(ticket);
   }
   return undefined;

@@ -1,4 +1,6 @@
 import { openSync, writeSync } from 'node:fs';
+import { doubt } from './consulted.ts';
+import { variable } from './environment.ts';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
 import { whenReady } from './files.ts';
 import { printable } from './text.ts';
@@ -75,7 +77,7 @@ export function trace(topic: (typeof TOPICS)[number], message: string): void {
 }
 
 export function paint(colour: Colour, text: string, stream: Stream = 1): string {
-  const plain = process.env.NO_COLOR || process.env.TERM === 'dumb' || isLogging() || !isTerminal(stream);
+  const plain = variable('NO_COLOR') || variable('TERM') === 'dumb' || isLogging() || !isTerminal(stream);
   return plain ? text : `\x1b[${COLOURS[colour]}m${text}\x1b[0m`;
 }
 
@@ -88,6 +90,7 @@ export function isTerminal(fd: number): boolean {
  * the child shares non-blocking.
  */
 export function write(stream: Stream, data: string | Buffer): boolean {
+  doubt('the front would not repeat what was said');
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   appendToLog(bytes);
   try {

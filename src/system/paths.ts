@@ -6,7 +6,7 @@ import { EmsError, EXIT } from './errors.ts';
 import { mayAccess, statOf } from './files.ts';
 import { shortHash } from './hash.ts';
 
-const XDG_DEFAULTS = { CONFIG: '.config', CACHE: '.cache', STATE: '.local/state' } as const;
+const XDG_DEFAULTS = { CONFIG: '.config', CACHE: '.cache', DATA: '.local/share', STATE: '.local/state' } as const;
 
 export function homeDir(): string {
   return variable('HOME') || process.getBuiltinModule('node:os').userInfo().homedir;

@@ -1,4 +1,4 @@
-import { bytesOf } from './argv.ts';
+import type { Environment } from './environment.ts';
 import { print, trace, verbose } from './output.ts';
 
 /** What to run, as data. The same plan is run, logged and printed, so the three cannot disagree. */
@@ -6,8 +6,9 @@ export interface Plan {
   program: string;
   args: readonly string[];
   cwd: string;
-  /** Added to the caller's environment; `undefined` takes a variable away. */
-  env?: Readonly<Record<string, string | undefined>>;
+  env?: Environment;
+  /** Keeps the program from asking questions. */
+  withoutInput?: boolean;
   /** A line for the user, each time that the plan is run. */
   notice?: string;
 }
@@ -41,13 +42,13 @@ export function singleQuote(text: string): string {
 function quote(word: string, isProgram: boolean): string {
   const bare = isProgram ? /^[\w@+:,./-]+$/ : /^(?!=)[\w@%+=:,./-]+$/;
   if (bare.test(word)) return word;
-  const parts = word.split(/([\p{Cc}\udc80-\udcff])/u);
+  const parts = word.split(/(\p{Cc})/u);
   return parts.map((part, index) => (index % 2 ? spell(part) : part && singleQuote(part))).join('') || "''";
 }
 
 /** A character that cannot be pasted. */
 function spell(char: string): string {
   if (char === '\n') return NEWLINE.use;
-  const octal = bytesOf(char).map((byte) => `\\${byte.toString(8).padStart(3, '0')}`);
+  const octal = [...Buffer.from(char)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`);
   return `"$(printf '${octal.join('')}')"`;
 }

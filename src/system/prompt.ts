@@ -4,9 +4,13 @@ import { isTerminal, write } from './output.ts';
 import { releaseSignals } from './signals.ts';
 import { printable } from './text.ts';
 
+export function canAsk(): boolean {
+  return isTerminal(0) && isTerminal(2);
+}
+
 /** Asks a yes-or-no question. Undefined when there is no terminal to ask on. */
 export function confirm(question: string, byDefault: boolean): boolean | undefined {
-  if (!isTerminal(0) || !isTerminal(2)) return undefined;
+  if (!canAsk()) return undefined;
   // Ctrl-C at the question ends ems.
   releaseSignals();
   write(2, `${printable(question)} ${byDefault ? '[Y/n]' : '[y/N]'} `);

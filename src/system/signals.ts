@@ -1,5 +1,4 @@
 import type { ChildProcess } from 'node:child_process';
-import { closeSync, fstatSync } from 'node:fs';
 import { EmsError, EXIT, type Exit } from './errors.ts';
 
 // The terminal sends these to the child as well, so passing them on would deliver them twice.
@@ -10,6 +9,7 @@ const HELD: readonly NodeJS.Signals[] = [...ENDING, 'SIGUSR1', 'SIGUSR2'];
 type Group = 'our group' | 'own group';
 
 const children = new Map<ChildProcess, Group>();
+const front = process.ppid;
 let holding = false;
 let received: NodeJS.Signals | undefined;
 
@@ -40,25 +40,13 @@ export function supervise(child: ChildProcess, group: Group = 'our group'): Prom
 export async function wasInterrupted(): Promise<boolean> {
   // Node delivers signals when it polls, which it surely has between two immediates.
   if (holding) await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+  // The one signal that the front cannot pass on has left us another parent.
+  if (process.ppid !== front) received ??= 'SIGKILL';
   return received !== undefined;
 }
 
 export async function checkpoint(): Promise<void> {
   if (await wasInterrupted()) throw new EmsError(received ?? EXIT.failure, 'interrupted');
-}
-
-/** Ends ems the way its child ended. */
-export function endAs(exit: Exit): never {
-  // Node would put a terminal back in the modes it had at our start, even under another program's feet after `ems r &`.
-  for (const fd of [0, 1, 2]) if (fstatSync(fd).isCharacterDevice()) closeSync(fd);
-  if (typeof exit === 'number') process.exit(exit);
-  releaseSignals();
-  if (exit !== 'SIGKILL') {
-    // Dropping the last listener restores the default action, also for SIGPIPE, which Node ignores.
-    process.on(exit, onSignal).removeAllListeners(exit);
-  }
-  process.kill(process.pid, exit);
-  process.exit(128 + process.getBuiltinModule('node:os').constants.signals[exit]);
 }
 
 function onSignal(signal: NodeJS.Signals): void {

@@ -11,5 +11,5 @@ export function stampOf(stats: Stats | undefined): string {
  */
 export function isSettled(stamp: string, time: number, inSeconds = false): boolean {
   const changed = Number.parseFloat(stamp || '0');
-  return changed < time - (inSeconds || changed % 1000 === 0 ? 2100 : 50);
+  return changed < time - (inSeconds || changed % 1000 === 0 ? 2100 : 20);
 }

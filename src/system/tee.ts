@@ -1,11 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { closeSync, constants, mkdtempSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { remove } from './files.ts';
 import { write } from './output.ts';
-import { which } from './paths.ts';
+import { temporaryDir, which } from './paths.ts';
 
 /** Gives `use` a descriptor for a child to write to. What arrives goes to our own stream, and so to the log. */
 export async function withTee<T>(stream: 1 | 2, use: (fd: number) => Promise<T>): Promise<T> {
@@ -29,7 +28,7 @@ export async function withTee<T>(stream: 1 | 2, use: (fd: number) => Promise<T>)
 
 /** A true pipe. Node's are sockets, on which a child's `> /dev/stderr` fails. */
 function openPipe(): { reader: number; writer: number } {
-  const dir = mkdtempSync(join(tmpdir(), 'ems-'));
+  const dir = mkdtempSync(join(temporaryDir(), 'ems-'));
   try {
     const fifo = join(dir, 'pipe');
     execFileSync(which('mkfifo') ?? '/usr/bin/mkfifo', [fifo]);

@@ -1,11 +1,15 @@
+import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { oldCacheDir } from '../records/places.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
+import { repositoryOf } from '../system/git.ts';
 import { trace } from '../system/output.ts';
+import { borrow } from '../system/owner.ts';
 
 /** Takes over what an earlier ems stored in the cache, and what was stored for this flake under another name. */
 export async function adoptEarlierState(target: Target): Promise<void> {
+  borrowFlake(target.dir);
   try {
     if (statOf(oldCacheDir())) await (await import('../records/migrate.ts')).migrateRecords(target);
   } catch (error) {
@@ -13,4 +17,10 @@ export async function adoptEarlierState(target: Target): Promise<void> {
     if (codeOf(error) === undefined) throw error;
     trace('cache', `cannot take over the earlier records: ${messageOf(error)}`);
   }
+}
+
+/** Nix may write the lock, and git its index and objects. */
+function borrowFlake(dir: string): void {
+  borrow(join(dir, 'flake.lock'));
+  borrow(join(repositoryOf(dir) ?? dir, '.git'));
 }

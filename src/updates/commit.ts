@@ -1,7 +1,7 @@
 import { basename, dirname } from 'node:path';
+import { run } from '../system/child.ts';
 import { EmsError, usageError } from '../system/errors.ts';
 import { NO_GIT_CONTEXT, repositoryOf } from '../system/git.ts';
-import { run } from '../system/run.ts';
 import { lockPath } from './lock-file.ts';
 import { describeSummary, PLAIN, type Summary } from './summary.ts';
 

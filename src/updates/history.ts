@@ -1,7 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { isObject, listDir, readJson, remove, statOf, writePrivate } from '../system/files.ts';
+import { isObject, listDir, readBytes, readJson, remove, statOf, writePrivate } from '../system/files.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import type { ShellChange } from './summary.ts';
 
@@ -42,7 +41,7 @@ export function listGenerations(flake: string): Generation[] {
       source: source === 'update' || source === 'unverified update' ? source : 'found',
       parent: numberOrNull(parent),
       shells: Array.isArray(shells) ? shells : [],
-      lock: readFileSync(path),
+      lock: readBytes(path),
     };
   });
 }

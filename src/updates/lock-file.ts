@@ -1,8 +1,8 @@
-import { chownSync, readlinkSync, renameSync } from 'node:fs';
+import { chownSync, renameSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { lstatIfPresent, remove, statOf, writeDurably } from '../system/files.ts';
+import { linkTarget, remove, statOf, writeDurably } from '../system/files.ts';
 import { isHiddenFromNix, tryGit } from '../system/git.ts';
 import { realPath } from '../system/paths.ts';
 
@@ -15,7 +15,8 @@ export function isSameLock(a: Buffer | undefined, b: Buffer | undefined): boolea
 /** Where the lock's bytes are: flake.lock may be a link, even to a file that does not exist yet. */
 export function lockPath(dir: string): string {
   const path = realPath(join(dir, 'flake.lock'));
-  return lstatIfPresent(path)?.isSymbolicLink() ? resolve(dir, readlinkSync(path)) : path;
+  const target = linkTarget(path);
+  return target === undefined ? path : resolve(dir, target);
 }
 
 /** Replaces the lock in one rename, provided that it still holds what was `expected`. */

@@ -1,4 +1,3 @@
-import type { Options } from '../commands/context.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn, targetFor, usedTargets } from '../config/target.ts';
@@ -12,6 +11,14 @@ import { exclusively } from './exclusive.ts';
 import { checkInputs } from './inputs.ts';
 import { describeSummary, type Summary } from './summary.ts';
 import { installUpdate, prepareUpdate, type Update, updateUnverified } from './update.ts';
+
+export interface Options {
+  verbose: number;
+  preview?: boolean;
+  noVerify?: boolean;
+  commit?: boolean;
+  json?: boolean;
+}
 
 interface Result extends Summary {
   status: 'updated' | 'preview' | 'up-to-date';

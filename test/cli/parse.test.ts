@@ -1,5 +1,14 @@
 import { expect, test } from 'vitest';
-import { parse } from '../../src/cli/parse.ts';
+import { parse as parseLine } from '../../src/cli/parse.ts';
+import { checkFlags, split } from '../../src/cli/split.ts';
+import { commandTable } from '../../src/cli/table.ts';
+
+function parse(words) {
+  const line = split(words, commandTable());
+  const invocation = parseLine(line, commandTable());
+  checkFlags(line, invocation.command);
+  return { ...invocation, extra: line.rest };
+}
 
 test.each([
   ['r -nw', {}, ['-nw']],
@@ -13,6 +22,8 @@ test.each([
   ['-vd nix r', { verbose: 1, debug: 'nix' }, []],
   ['--shell 1.10 r --flake=a=b', { shell: '1.10', flake: 'a=b' }, []],
   ['--shell r r', { shell: 'r' }, []],
+  ['--shell a --no-cache r --shell false', { shell: 'false', noCache: true }, []],
+  ['--dry-run u 007 %41 --no-verify', { dryRun: true, noVerify: true }, ['007', '%41']],
   ['s --json', {}, ['--json']],
   ['x ls -n', {}, ['ls', '-n']],
   ['u a -n b', { dryRun: true }, ['a', 'b']],

@@ -1,7 +1,7 @@
 import { getDefaultSearchPlaces } from 'cosmiconfig';
 import { expect, test } from 'vitest';
 import { loadConfig } from '../../src/config/file.ts';
-import { PROJECT_PLACES } from '../../src/config/find.ts';
+import { PROJECT_PLACES } from '../../src/config/search.ts';
 
 const load = (path, content) => loadConfig({ path, content: Buffer.from(content) });
 const CLEAN = { flake: '~/é', nixArgs: ['-L'] };

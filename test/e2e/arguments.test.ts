@@ -63,8 +63,8 @@ test('any dry-run line, run by sh, does what ems does', ({ world }) => {
 
 test.runIf(process.platform === 'linux')('bytes that are not UTF-8 reach the child', ({ world }) => {
   const echo = withEcho(world);
-  for (const mode of ['', '--no-cache']) {
-    const { stdout } = world.run('sh', ['-c', `ems ${mode} x ${echo} "$(printf 'caf\\351')" é`], {
+  for (const mode of ['', '', '', '--no-cache', '--log-file log']) {
+    const { stdout } = world.run('sh', ['-c', `ems x ${mode} ${echo} "$(printf 'caf\\351')" é`], {
       encoding: 'latin1',
     });
     expect(stdout.split('\0').slice(1)).toEqual(['caf\xe9', '\xc3\xa9', '']);

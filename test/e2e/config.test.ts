@@ -82,6 +82,25 @@ test.for([
   expect(world.ems(['--version']).status).toBe(0);
 });
 
+test('a config may come through a pipe, and a pipe with a config’s name is passed over', ({ world }) => {
+  world.must('mkfifo', [world.path('work/.emsrc')]);
+  expect(value(world, 'shell')).toBe('lisp');
+  expect(world.must('bash', ['--norc', '-c', 'ems --config <(echo "shell: piped") config shell'])).toBe('piped');
+});
+
+test('the search stops at an empty config, but not at an empty package.json', ({ world }) => {
+  world.write('work/package.json', '');
+  world.write('work/.emsrc.yaml', '');
+  world.write('work/ems.config.cjs', 'exports.shell = "later"');
+  expect(world.ems(['trust']).stderr).toContain('.emsrc.yaml');
+});
+
+test('a config that may not be read is an error, not passed over', ({ world }) => {
+  world.write('.emsrc', 'shell: later');
+  chmodSync(world.configure('shell: locked'), 0);
+  expectFailure(world.dropRoot().ems(['config', 'shell']), 78, 'cannot read the config');
+});
+
 test('an endless config is refused', ({ world }) => {
   expectFailure(world.ems(['--config', '/dev/zero', 'r']), 78, 'larger than 1 MB');
 });

@@ -33,4 +33,7 @@ test.for(Object.entries(INSTALLERS))('installed from %s, ems runs without the ch
   expect(world.must(ems, ['answer'])).toBe('42');
   expect(world.must(ems, ['completions', 'zsh'])).toMatch(/^#compdef ems/);
   expect(world.run(ems, ['init', 'new']).status).toBe(0);
+  // It keeps to the Node that it was installed with.
+  world.remove(`${world.env.PATH}/node`);
+  expect(world.must(world.link(ems, 'ems-sv'), [])).toMatch(/^SBCL/);
 });

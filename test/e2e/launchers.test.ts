@@ -27,6 +27,12 @@ test.for(['echo a;', 'echo a &', 'echo a # note'])(
   },
 );
 
+test('a launcher’s name may hold what cac gives a meaning', ({ world }) => {
+  world.addFlake().configure(`commands: { "<a>": { run: echo one, alias: "!" }, "1.10": echo two }`);
+  expect(['<a>', '!', '1.10'].map((name) => world.ems([name]).stdout)).toEqual(['one\n', 'one\n', 'two\n']);
+  expectFailure(world.ems(['other']), 64, 'unknown command');
+});
+
 test('a changed built-in launcher keeps its alias', ({ world }) => {
   world.configure('commands: { run: { run: [emacs, -nw] }, sbcl-version: { shell: old } }');
   expect(world.ems(['-n', 'r']).stdout).toBe(`cd ${world.flake} && nix develop '.#lisp' -c emacs -nw\n`);

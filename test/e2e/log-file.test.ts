@@ -18,6 +18,13 @@ test('exec streams live, appends both streams and keeps the exit code', async ({
   expect(world.read('work/log')).toBe('earlier\nout\nerr\n');
 });
 
+test('a descriptor that an argument names stays open', ({ world }) => {
+  world.addFlake().write('work/file', 'five\n');
+  expect(world.must('bash', ['--norc', '-c', 'ems x --log-file log cat /dev/fd/5 <(echo piped) 5<file'])).toBe(
+    'five\npiped',
+  );
+});
+
 test('a reader that leaves ends the child as it would without the log', ({ world }) => {
   expect(world.addFlake().must('sh', ['-c', `ems x --log-file log sh -c 'while echo y; do :; done' | head -1`])).toBe(
     'y',

@@ -67,7 +67,11 @@ test('the hook may set SHELL and TMPDIR, and may be strict', ({ world }) => {
 
 test('records are private and hold nothing of the caller’s', ({ world }) => {
   world.addFlake({ shells: RICH }).ems(['sv'], { env: { SECRET: 'hunter2', NIX_CONFIG: 'access-tokens = a=hunter2' } });
-  const entries = cached(world, /./).filter((path) => !lstatSync(path).isSymbolicLink());
+  for (const _ of [1, 2]) world.ems(['sv'], { env: { SECRET: 'hunter2', NIX_CONFIG: 'access-tokens = a=hunter2' } });
+  world.ems(['sv'], { env: { SECRET: 'hunter2' } });
+  const entries = [...cached(world, /./), ...world.tree('.cache/ems')].filter(
+    (path) => !lstatSync(path).isSymbolicLink(),
+  );
   expect(entries.filter((path) => lstatSync(path).mode & 0o077)).toEqual([]);
   const contents = entries
     .filter((path) => lstatSync(path).isFile())

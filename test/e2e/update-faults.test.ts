@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { eventually, expectFailure, gate, spyOnNix, test } from '../support/fixtures.js';
+import { eventually, expectFailure, gate, spyOnNix, spyOnNode, test } from '../support/fixtures.js';
 
 const LOCK = 'myflake/flake.lock';
 const UNHARMED = /flake.lock is unchanged\n.*--no-verify/;
@@ -71,15 +71,15 @@ const FAULT = `
   const fs = require('node:fs');
   const rename = fs.renameSync;
   fs.renameSync = (from, to) => {
-    if (!to.endsWith(process.env.FILE)) return rename(from, to);
+    if (!process.env.FILE || !to.endsWith(process.env.FILE)) return rename(from, to);
     if (process.env.FAULT === 'kill') process.kill(process.pid, 'SIGKILL');
     throw Object.assign(new Error('ENOSPC: no space left on device'), { code: 'ENOSPC' });
   };
 `;
 
 function updateWithFault(world, fault, FILE) {
-  const NODE_OPTIONS = `--require ${world.write('fault.cjs', FAULT)}`;
-  return world.ems(['u'], { env: { NODE_OPTIONS, FAULT: fault, FILE } });
+  if (!world.exists('fault.cjs')) spyOnNode(world, `--require ${world.write('fault.cjs', FAULT)}`);
+  return world.ems(['u'], { env: { FAULT: fault, FILE } });
 }
 
 test('a full disk at any write up to the lock’s leaves it as it was', ({ world }) => {

@@ -51,6 +51,34 @@ export function spyOnNix(world, before = '') {
   };
 }
 
+/** Has ems start its Node through a script that counts the starts, and gives Node the `options`. */
+export function spyOnNode(world, options = '') {
+  const node = `${world.installCopy()}/dist/node`;
+  const log = world.write(`${world.root}/node-starts`, '');
+  world.remove(node);
+  world.write(
+    node,
+    `#!${hostProgram('bash')} -p\necho >>'${log}'\nexec '${process.execPath}' ${options} "$@"\n`,
+    0o755,
+  );
+  /** How often Node has started since it was last asked. */
+  return () => {
+    const starts = world.read(log).length;
+    world.write(log, '');
+    return starts;
+  };
+}
+
+/** Launches until the front replays a memo, which it does only once no file is too new to trust. */
+export function untilMemo(nodeStarts, launch) {
+  return eventually(() => {
+    nodeStarts();
+    const result = launch();
+    expect(nodeStarts()).toBe(0);
+    return result;
+  });
+}
+
 /** A point at which a script waits until the test lets it through. */
 export function gate(world) {
   const [fifo, armed, reached] = ['fifo', 'armed', 'reached'].map((name) => `${world.root}/gate-${name}`);

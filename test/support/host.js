@@ -4,7 +4,7 @@ import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url)).replace(/\/$/, '');
-export const EMS = join(ROOT, 'dist/ems.cjs');
+export const EMS = join(ROOT, 'bin/ems');
 
 export function hostProgram(name) {
   if (name === 'node') return process.execPath;

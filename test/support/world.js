@@ -10,6 +10,15 @@ const ON_PATH =
   `bash basename cat chmod cp dirname env git grep head ln ls mkdir mkfifo mktemp mv nix nix-collect-garbage
   nix-store node printenv readlink rm rmdir sed sh sort stat stty tar touch tr uname`.split(/\s+/);
 
+const NOBODY = 65534;
+const PHASE = `
+  runHook prePhase; local flags=() file
+  if [ -z "$dontRun" ] && [[ -e Makefile || -e makefile ]]; then flags+=("SHELL=$SHELL" "-j$NIX_BUILD_CORES"); fi
+  for file in "$@"; do
+    case "$file" in *.tar.xz | *.txz) xz -d <"$file" | tar xf - ;; *) echo "unknown $file" >&2; return 1 ;; esac
+  done
+  runHook postPhase;`;
+
 export class World {
   root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'ems-')));
   home = join(this.root, 'home');
@@ -32,6 +41,9 @@ export class World {
     NIX_LOG_DIR: join(this.root, 'nix/log'),
     NIX_CONF_DIR: join(this.root, 'nix/conf'),
   };
+  program = EMS;
+  /** Who runs what, if not the user of the tests. */
+  user = {};
   #children = [];
 
   constructor() {
@@ -51,9 +63,11 @@ export class World {
     this.write('.gitconfig', '[user]\nname = ems\nemail = ems@example.invalid\n[init]\ndefaultBranch = main\n');
   }
 
-  /** Adds the stand-in for nixpkgs, as a git repository. */
-  addNixpkgs() {
+  /** Adds the stand-in for nixpkgs, as a git repository. Its stdenv gets that many more `functions`. */
+  addNixpkgs({ functions = 0 } = {}) {
     fs.cpSync(join(ROOT, 'examples/offline/nixpkgs'), this.nixpkgs, { recursive: true });
+    const more = Array.from({ length: functions }, (_, index) => `phase${index}() { ${PHASE} }\n`);
+    this.edit(join(this.nixpkgs, 'flake.nix'), 'runHook() {', `${more.join('')}runHook() {`);
     const programs = Object.values(this.#catalogue()).flatMap((entry) => entry.programs ?? []);
     this.write(
       join(this.nixpkgs, 'host.json'),
@@ -85,6 +99,31 @@ export class World {
     for (const [name, change] of Object.entries(changes)) catalogue[name] = { ...catalogue[name], ...change };
     this.write(join(this.nixpkgs, 'packages.json'), JSON.stringify(catalogue));
     return this.commit(this.nixpkgs);
+  }
+
+  /** From here on the world has an ems of its own, which a test may tamper with. Returns its folder. */
+  installCopy() {
+    const dir = join(this.root, 'ems');
+    fs.mkdirSync(dir);
+    spawnSync('cp', ['-RP', 'bin', 'completions', 'dist', 'libexec', 'templates', dir], { cwd: ROOT });
+    this.program = join(dir, 'bin/ems');
+    this.remove(join(this.env.PATH, 'ems'));
+    this.link(this.program, join(this.env.PATH, 'ems'));
+    return dir;
+  }
+
+  /** From here on, programs run as a user who is not root and owns the world. Call it again after writing files. */
+  dropRoot() {
+    if (process.getuid() !== 0) return this;
+    if (this.program === EMS) {
+      // The checkout, and a Node inside it, may be closed to other users.
+      const node = join(this.installCopy(), 'dist/node');
+      this.remove(node);
+      fs.copyFileSync(process.execPath, node);
+    }
+    this.user = { uid: NOBODY, gid: NOBODY };
+    spawnSync('chown', ['-hR', `${NOBODY}:${NOBODY}`, this.root]);
+    return this;
   }
 
   /** Paths are relative to HOME. */
@@ -151,12 +190,12 @@ export class World {
   }
 
   ems(args, options = {}) {
-    return this.run(EMS, args, options);
+    return this.run(this.program, args, options);
   }
 
-  /** Starts ems in a process group of its own. `output` grows as it runs, and `done` gives the result. */
-  start(args, options = {}) {
-    const child = spawn(EMS, args, { detached: true, ...this.#options(options) });
+  /** Starts ems, or another `program`, in a process group of its own. `output` grows as it runs, and `done` gives the result. */
+  start(args, { program = this.program, ...options } = {}) {
+    const child = spawn(program, args, { detached: true, ...this.#options(options) });
     this.#children.push(child);
     const output = { stdout: '', stderr: '' };
     for (const stream of ['stdout', 'stderr']) child[stream].on('data', (chunk) => (output[stream] += chunk));
@@ -202,6 +241,6 @@ export class World {
   }
 
   #options({ cwd = this.cwd, env = {}, ...rest }) {
-    return { cwd, env: { ...this.env, ...env }, ...rest };
+    return { cwd, env: { ...this.env, ...env }, ...this.user, ...rest };
   }
 }

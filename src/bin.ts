@@ -1,3 +1,0 @@
-import { loadBundle } from './system/bundle.ts';
-
-loadBundle(__dirname, './main.cjs');

@@ -1,0 +1,65 @@
+import type { Launcher } from '../config/launchers.ts';
+import type { Settings } from '../config/settings.ts';
+import type { Untrusted } from '../config/sources.ts';
+import type { Exit } from '../system/errors.ts';
+import type { Plan } from '../system/plan.ts';
+import type { Given, GlobalOptions, OptionSpecs } from './options.ts';
+
+/** The headings of --help, in its order. */
+export const GROUPS = [
+  'Commands',
+  'Your launchers',
+  'In the dev shell',
+  'Updates and disk space',
+  'Setting up',
+] as const;
+
+/** All that a command gets. */
+export interface Context<Specs = unknown> {
+  /** The command's name or alias, as typed. */
+  word: string;
+  args: readonly string[];
+  /** The words after `--`, for a command that keeps them apart. */
+  extra: readonly string[];
+  options: GlobalOptions & Given<Specs>;
+  /** Loads the config. By default an untrusted project file is asked about, or only read in a dry run. */
+  settings: (untrusted?: Untrusted) => Promise<Settings>;
+}
+
+/** One declaration yields parsing, help, completions and the manual. */
+export interface Command<Specs = OptionSpecs> {
+  name: string;
+  aliases?: readonly string[];
+  group: (typeof GROUPS)[number];
+  /** `<required>`, `[optional]` and `[many...]`. */
+  usage?: string;
+  /** Whether all from the first word that is not our option belongs to a child. */
+  passesOn?: boolean;
+  /** Whether the words after `--` are kept apart, for Nix. */
+  takesExtra?: boolean;
+  /** Whether a user's launcher may take its name, as it may that of any command that came after the first release. */
+  yields?: boolean;
+  /** What Tab offers for its arguments. */
+  completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format';
+  description: string;
+  details: string;
+  options: Specs;
+  examples: readonly string[];
+  launcher?: Launcher;
+  /** Returns how it ended, or the plan that ems is to become. The plan's arguments end with the command's own. */
+  run(context: Context<Specs>): Promise<Exit | Plan> | Exit;
+}
+
+/** Types a command's options by their declaration. */
+export function defineCommand<const Specs extends OptionSpecs>(command: Command<Specs>): Command {
+  return command;
+}
+
+/** Its name, then its aliases. */
+export function namesOf({ name, aliases = [] }: Command): string[] {
+  return [name, ...aliases];
+}
+
+export function usageOf({ name, usage = '' }: Command): string {
+  return `ems ${name} ${usage}`.trimEnd();
+}

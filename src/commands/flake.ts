@@ -1,0 +1,19 @@
+import { missingFlake } from '../config/flake-dir.ts';
+import type { Launcher } from '../config/launchers.ts';
+import type { Settings } from '../config/settings.ts';
+import { flakeFor, targetFor } from '../config/target.ts';
+import type { Target } from '../nix/command.ts';
+import { missingNix } from '../nix/program.ts';
+import { warn } from '../system/output.ts';
+import type { Context } from './command.ts';
+
+/** The flake and Nix to work with. A missing one is an error, or a warning in a dry run. */
+export function checkedTarget({ word, args, options }: Context, settings: Settings, launcher?: Launcher): Target {
+  const target = targetFor(settings, launcher);
+  const { origin } = flakeFor(settings, launcher);
+  for (const problem of [missingFlake(target.dir, origin, [word, ...args]), missingNix(target.nix)]) {
+    if (problem && !options.dryRun) throw problem;
+    if (problem) warn(problem.message, problem.hint);
+  }
+  return target;
+}

@@ -1,0 +1,50 @@
+import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { bashCommand } from '../nix/command.ts';
+import { usageError } from '../system/errors.ts';
+import { callerDir } from '../system/paths.ts';
+import { type Command, defineCommand } from './command.ts';
+import { START_OPTIONS } from './options.ts';
+import { startInShell } from './start.ts';
+
+export function launcherCommand(launcher: Launcher): Command {
+  const { name, aliases, description, takesArgs, startsInFlake } = launcher;
+  const call = `ems ${aliases[0] ?? name}`;
+  const isEmacs = DEFAULT_LAUNCHERS.includes(launcher) && takesArgs;
+  return defineCommand({
+    name,
+    aliases,
+    group: DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name) ? 'Commands' : 'Your launchers',
+    usage: takesArgs ? '[args...]' : '',
+    passesOn: takesArgs,
+    completes: takesArgs ? 'file' : undefined,
+    description,
+    details: `Runs "${[launcher.run].flat().join(' ').trim()}" in ${describePlace(launcher)}.`,
+    options: START_OPTIONS,
+    examples: isEmacs ? [call, `${call} -nw notes.org`, `${call} -- -d :1`] : [call],
+    launcher,
+    run(context) {
+      const { args } = context;
+      const dir = startsInFlake && args.length === 0 ? undefined : callerDir();
+      return startInShell(context, { command: commandLine(launcher, args), args, dir }, launcher);
+    },
+  });
+}
+
+function describePlace({ startsInFlake, takesArgs }: Launcher): string {
+  if (!startsInFlake) return 'your current directory';
+  return takesArgs ? 'the flake directory, or in yours when given arguments' : 'the flake directory';
+}
+
+function commandLine({ name, run }: Launcher, args: readonly string[]): string[] {
+  if (typeof run !== 'string') return [...run];
+  const script = run.trim();
+  if (args.length === 0) return bashCommand(script, name);
+  // After these, bash would take the first argument for a command to run, or drop them all.
+  if (/(?<!\\)[;&|]$|(^|\s)#[^'"\n]*$/.test(script)) {
+    throw usageError(
+      `"${name}" cannot take arguments: its command ends in a separator or a comment`,
+      `Remove that ending from "commands.${name}", or leave the arguments out.`,
+    );
+  }
+  return bashCommand(`${script} "$@"`, name);
+}

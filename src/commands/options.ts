@@ -1,0 +1,62 @@
+export interface OptionSpec {
+  long: string;
+  short?: string;
+  /** The name of its value, if it takes one. */
+  value?: 'topic' | 'dir' | 'name' | 'file' | 'days';
+  description: string;
+  /** The options that it contradicts. */
+  excludes?: readonly string[];
+}
+
+/** By the name under which a command gets each. */
+export type OptionSpecs = Readonly<Record<string, OptionSpec>>;
+
+export type Given<Specs> = { [Key in keyof Specs]?: Specs[Key] extends { value: string } ? string : boolean };
+
+export type GlobalOptions = Omit<Given<typeof GLOBAL_OPTIONS>, 'verbose'> & { verbose: number };
+
+export const GLOBAL_OPTIONS = {
+  verbose: { short: '-v', long: '--verbose', description: 'Log what is run; twice, also where settings came from' },
+  debug: {
+    short: '-d',
+    long: '--debug',
+    value: 'topic',
+    description: 'Trace config, nix or cache; any other topic traces all',
+  },
+  dryRun: { short: '-n', long: '--dry-run', description: 'Print the command instead of running it' },
+  flake: { long: '--flake', value: 'dir', description: 'The flake directory, or <dir>#<shell> (default ~/myflake)' },
+  shell: { long: '--shell', value: 'name', description: "The dev shell (default lisp, or else the flake's default)" },
+  config: { long: '--config', value: 'file', description: 'Read this config file and no other' },
+  noCache: { long: '--no-cache', description: 'Use plain "nix develop" rather than a recorded shell' },
+  help: { short: '-h', long: '--help', description: 'Show help' },
+  version: { long: '--version', description: 'Print the version of ems' },
+  bashCompletions: { long: '--bash-completions', description: 'List the commands and options, one a line' },
+} as const satisfies OptionSpecs;
+
+/** For every command that enters a shell. */
+export const START_OPTIONS = {
+  refresh: { long: '--refresh', description: 'Record the shell anew', excludes: ['--no-cache'] },
+  lastGood: {
+    long: '--last-good',
+    description: 'Start from the last record that worked, without asking Nix',
+    excludes: ['--no-cache', '--refresh'],
+  },
+} as const satisfies OptionSpecs;
+
+export const JSON_OPTION = { long: '--json', description: 'Print the result as JSON' } as const satisfies OptionSpec;
+
+export const LOG_OPTION = {
+  long: '--log-file',
+  value: 'file',
+  description: 'Also append the output to this file',
+} as const satisfies OptionSpec;
+
+/** All the options that a command takes. */
+export function optionsOf(command: { options: OptionSpecs } | undefined): OptionSpec[] {
+  return Object.values({ ...GLOBAL_OPTIONS, ...command?.options });
+}
+
+/** As help shows it: `-d, --debug <topic>`. */
+export function signature({ short, long, value }: OptionSpec): string {
+  return `${short ? `${short}, ` : ''}${long}${value ? ` <${value}>` : ''}`;
+}

@@ -1,0 +1,96 @@
+import { basename, join, relative } from 'node:path';
+import type { Loader, PublicExplorerSync } from 'cosmiconfig';
+import { isObject, mayAccess, parseJson, readBytes, statOf } from '../system/files.ts';
+import { trace } from '../system/output.ts';
+import { ancestors, homeDir, isWithin, packageFile, realPath, workingDir, xdgDir } from '../system/paths.ts';
+import { toText } from './decode.ts';
+
+// A TypeScript config is looked for too, last, so that it is refused rather than overlooked.
+const SCRIPTS = ['.js', '.cjs', '.mjs', '.ts'];
+const ENDINGS = ['.json', '.yaml', '.yml', ...SCRIPTS];
+const RC_ENDINGS = ['', ...ENDINGS];
+
+export const PROJECT_PLACES: readonly string[] = [
+  'package.json',
+  ...RC_ENDINGS.map((ending) => `.emsrc${ending}`),
+  ...RC_ENDINGS.map((ending) => `.config/emsrc${ending}`),
+  ...SCRIPTS.map((ending) => `ems.config${ending}`),
+];
+
+/** What to make of the file that is found: all decoding, and all asking for trust, happens here. */
+export type Load<T> = (path: string) => Promise<T>;
+
+export function searchUserFile<T>(load: Load<T>): Promise<T | undefined> {
+  const places = [
+    ...ENDINGS.map((ending) => xdgDir('CONFIG', 'ems', `config${ending}`)),
+    ...RC_ENDINGS.map((ending) => join(homeDir(), `.emsrc${ending}`)),
+  ];
+  trace('config', `looking for the user's file: ${places.join(', ')}`);
+  return search(places, load);
+}
+
+/** The nearest from the working directory upward. HOME and the directories above it are not projects. */
+export function searchProjectFile<T>(load: Load<T>): Promise<T | undefined> {
+  const start = workingDir();
+  const home = realPath(homeDir());
+  const dirs = (start === undefined ? [] : ancestors(start)).filter((dir) => !isWithin(dir, home));
+  trace('config', `looking for a project file in: ${dirs.join(', ')}`);
+  return search(
+    dirs.flatMap((dir) => PROJECT_PLACES.map((place) => join(dir, place))),
+    load,
+  );
+}
+
+export async function loadNamedFile<T>(path: string, load: Load<T>): Promise<T> {
+  // cosmiconfig would drain a pipe before our loader saw it, and never finish reading a device.
+  if (!statOf(path)?.isFile() || !mayAccess(path, 'R_OK')) return load(path);
+  const explorer = await makeExplorer([], (file) => ({ loading: load(file) }));
+  return explorer.load(path)?.config?.loading ?? load(path);
+}
+
+async function search<T>(places: readonly string[], load: Load<T>): Promise<T | undefined> {
+  // This look is what a memo rests on. It also keeps cosmiconfig from opening a pipe or a device with a config's name.
+  const files = places.filter((path) => statOf(path)?.isFile());
+  if (files.length === 0) return undefined;
+  // cosmiconfig would pass over a config that it may not read, in silence.
+  const locked = files.findIndex((path) => !mayAccess(path, 'R_OK') && isConfig(path));
+  const open = locked < 0 ? files : files.slice(0, locked);
+  const explorer = await makeExplorer(open, (path) => (isConfig(path) ? { loading: load(path) } : null));
+  const found = explorer.search('/');
+  if (found && !found.isEmpty) return found.config.loading;
+  // It calls no loader for an empty file.
+  if (found && !isConfig(found.filepath)) return search(files.slice(files.indexOf(found.filepath) + 1), load);
+  const path = found?.filepath ?? files[locked];
+  return path === undefined ? undefined : load(path);
+}
+
+/** What a loader returns is a box, so that cosmiconfig cannot follow a `$import` to files that nobody has trusted. */
+async function makeExplorer(places: readonly string[], loader: Loader): Promise<PublicExplorerSync> {
+  const { cosmiconfigSync, defaultLoadersSync } = await import('cosmiconfig');
+  const endings = [...Object.keys(defaultLoadersSync), '.mjs', 'default'];
+  const { cwd } = process;
+  // As an explorer is made, cosmiconfig executes ./.config/config.js. So it is shown a directory that has none.
+  process.cwd = () => packageFile('libexec');
+  try {
+    return cosmiconfigSync('ems', {
+      searchPlaces: places.map((path) => relative('/', path)),
+      loaders: Object.fromEntries(endings.map((ending) => [ending, loader])),
+      packageProp: [],
+      ignoreEmptySearchPlaces: false,
+    });
+  } finally {
+    process.cwd = cwd;
+  }
+}
+
+function isConfig(path: string): boolean {
+  return basename(path) !== 'package.json' || (mayAccess(path, 'R_OK') && hasEmsKey(path));
+}
+
+function hasEmsKey(path: string): boolean {
+  const text = toText(readBytes(path)).replace(/^\ufeff/, '');
+  if (!text.includes('"ems"')) return false;
+  const data = parseJson(text);
+  // In a broken file, "ems": "1.0" is a dependency or a script rather than our config.
+  return data === undefined ? /"ems"\s*:\s*\{/.test(text) : isObject(data) && data.ems !== undefined;
+}

@@ -1,0 +1,106 @@
+import { utimesSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import type { Consulted, Sighting } from '../system/consulted.ts';
+import { unobserved } from '../system/consulted.ts';
+import { messageOf } from '../system/errors.ts';
+import { listDir, remove, statOf, writePrivate } from '../system/files.ts';
+import { encodeSteps, type Front, type Step } from '../system/front.ts';
+import { shortHash } from '../system/hash.ts';
+import { trace } from '../system/output.ts';
+import { isWithin, packageFile, realPath, which, workingDir, xdgDir } from '../system/paths.ts';
+import { isSettled } from '../system/stamp.ts';
+
+const VERSION = 1;
+const MAX_MEMOS = 100;
+// Beyond this, the front would take longer over them than Node and git do.
+const MAX_PATHS = 1500;
+// A token in Nix's settings, or a password in a URL.
+const SECRET = /access-tokens|:\/\/[^/\s\0]*:[^/\s\0]*@/;
+
+type Stamped = [path: string, sighting: Extract<Sighting, { kind: 'stamped' }>];
+
+export function memoDir(): string {
+  return xdgDir('CACHE', 'ems', 'memos');
+}
+
+/** Lets the front repeat `plan` without Node, for as long as all that was `consulted` stays as it is. */
+export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Step[], passed: number): void {
+  statOf(resolve(workingDir() ?? '/', front.program));
+  statOf(packageFile('dist/main.cjs'));
+  unobserved(() => {
+    const call = callSteps(front, consulted, passed);
+    const text = encodeSteps([...call, ...pathSteps(consulted), ...plan]);
+    const doubt = consulted.doubt ?? pathDoubt(consulted) ?? (SECRET.test(text) ? 'it would hold a secret' : undefined);
+    try {
+      if (doubt === undefined) save(join(memoDir(), `${front.memoKey}.${shortHash(encodeSteps(call))}`), text);
+      else trace('cache', `no memo: ${doubt}`);
+    } catch (error) {
+      trace('cache', `no memo: ${messageOf(error)}`);
+    }
+  });
+}
+
+/** How ems was called. Of the child's words only the first bears on that: it might have been an option of ours. */
+function callSteps({ program, words }: Front, { variables }: Consulted, passed: number): Step[] {
+  const consumed = words.slice(0, words.length - passed);
+  const next = words[consumed.length];
+  const [optionName = ''] = next?.split('=') ?? [];
+  return [
+    ['front', `${VERSION} ${program}`],
+    ...consumed.map((word): Step => ['word', word]),
+    ['next', next === undefined || next.startsWith('-') ? optionName : 'word'],
+    ...[...variables].map(([name, value]): Step => ['variable', value === undefined ? name : `${name}=${value}`]),
+  ];
+}
+
+function pathSteps(consulted: Consulted): Step[] {
+  const linesOf = (kind: Sighting['kind']): string =>
+    [...consulted.paths].flatMap(([path, seen]) => (seen.kind === kind ? path : [])).join('\n');
+  const stamped = stampedPaths(consulted);
+  return [
+    ['absent', linesOf('absent')],
+    ['directories', linesOf('directory')],
+    ['files', linesOf('file')],
+    ['stat', [...statCommand(), linesOf('stamped')].join('\n')],
+    ['stamps', stamped.map(([, seen]) => stampLine(seen)).join('\n')],
+  ];
+}
+
+/** Prints the inode, size and change time of each path. A stat that cannot only ever makes the front ask Node. */
+function statCommand(): string[] {
+  if (process.platform === 'darwin') return ['/usr/bin/stat', '-f', '%i %z %Fc'];
+  return [which('stat') ?? '/usr/bin/stat', '-c', '%i %s %.9Z'];
+}
+
+function stampLine({ stats }: Stamped[1]): string {
+  const nanoseconds = `${stats.ctimeNs}`.padStart(10, '0');
+  return `${stats.ino} ${stats.size} ${nanoseconds.slice(0, -9)}.${nanoseconds.slice(-9)}`;
+}
+
+function pathDoubt(consulted: Consulted): string | undefined {
+  if (consulted.paths.size > MAX_PATHS) return 'there are too many paths';
+  const unfit = [...consulted.paths.keys()].find((path) => /[\n\ufffd]/.test(path));
+  if (unfit !== undefined) return `the front cannot be given the name ${unfit}`;
+  // ems replaces its own files whole, so that even a change within the same tick shows, in the inode.
+  const own = realPath(xdgDir('STATE', 'ems'));
+  const young = stampedPaths(consulted).find(
+    ([path, { stats, time }]) => !isWithin(own, path) && !isSettled(`${stats.ctimeMs}`, time),
+  );
+  return young && `${young[0]} is too new to trust`;
+}
+
+function stampedPaths({ paths }: Consulted): Stamped[] {
+  return [...paths].filter((entry): entry is Stamped => entry[1].kind === 'stamped');
+}
+
+function save(path: string, text: string): void {
+  writePrivate(path, text, (temporary, data, mode) => {
+    writeFileSync(temporary, data, { mode });
+    // The front takes a later date for damage.
+    utimesSync(temporary, 0, 0);
+  });
+  const names = listDir(memoDir());
+  if (names.length <= MAX_MEMOS) return;
+  const memos = names.map((name) => join(memoDir(), name)).map((memo) => ({ memo, time: statOf(memo)?.ctimeMs ?? 0 }));
+  for (const { memo } of memos.toSorted((a, b) => b.time - a.time).slice(MAX_MEMOS)) remove(memo);
+}

@@ -1,0 +1,20 @@
+// The first file that Node reads. It is built for any Node, so that one that is too old can say so.
+import { writeSync } from 'node:fs';
+import { engines } from '../package.json';
+
+const wanted = engines.node.slice('>='.length);
+
+if (rank(process.versions.node) >= rank(wanted)) {
+  require('./main.cjs');
+} else {
+  writeSync(
+    2,
+    `ems: Node ${process.versions.node} at ${process.execPath} is too old. Install Node ${wanted} or later.\n`,
+  );
+  process.exit(1);
+}
+
+function rank(version: string): number {
+  const [major = 0, minor = 0] = version.split('.').map(Number);
+  return major * 1000 + minor;
+}

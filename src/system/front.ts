@@ -1,0 +1,59 @@
+import { closeSync, fstatSync, writeFileSync } from 'node:fs';
+import { restoreVariable } from './environment.ts';
+import type { Exit } from './errors.ts';
+import type { Plan } from './plan.ts';
+import { printable } from './text.ts';
+
+// bin/ems starts Node, and does what Node answers. An answer, like a memo, is a list of steps. Each step is a name,
+// a space and some text, ended by a NUL, so that no text needs quoting and none is ever run as code.
+const ANSWER_FD = 9;
+
+export type Step = readonly [name: string, text: string];
+
+/** What the front tells Node. */
+export interface Front {
+  /** The name that ems was started under. */
+  program: string;
+  /** What the names of memos start with, for the front to find them. */
+  memoKey: string;
+  words: readonly string[];
+}
+
+export function meetFront(): Front {
+  const [program = 'ems', memoKey = '', nodeOptions = '', ...words] = process.argv.slice(2);
+  // They were kept from this Node, but are for whatever ems starts.
+  if (nodeOptions) restoreVariable('NODE_OPTIONS', nodeOptions.slice('='.length));
+  return { program, memoKey, words };
+}
+
+/** The front has the last `passed` arguments itself, byte for byte, where Node has only what it could decode. */
+export function planSteps({ words }: Front, plan: Plan, passed: number): Step[] {
+  const changes = Object.entries(plan.env ?? {});
+  const command = [plan.program, ...plan.args.slice(0, plan.args.length - passed)];
+  return [
+    ...(plan.notice === undefined ? [] : [['say', `ems: ${printable(plan.notice)}`] as const]),
+    ['cd', plan.cwd],
+    ...changes.map(([name, value]): Step => (value === undefined ? ['unset', name] : ['export', `${name}=${value}`])),
+    ...command.map((word): Step => ['argument', word]),
+    ['exec', `${words.length - passed}`],
+  ];
+}
+
+export function exitSteps(exit: Exit): Step[] {
+  return [typeof exit === 'number' ? ['exit', `${exit}`] : ['signal', exit.slice('SIG'.length)]];
+}
+
+export function encodeSteps(steps: readonly Step[]): string {
+  return steps.map(([name, text]) => `${name} ${text}\0`).join('');
+}
+
+/** Gives the front its steps, and ends Node. */
+export function answer(steps: readonly Step[]): never {
+  try {
+    writeFileSync(ANSWER_FD, encodeSteps(steps));
+  } finally {
+    // Node would put a terminal back in the modes it had at our start, even under another program's feet after `ems u &`.
+    for (const fd of [0, 1, 2]) if (fstatSync(fd).isCharacterDevice()) closeSync(fd);
+    process.exit();
+  }
+}

@@ -1,0 +1,40 @@
+import { lchownSync, type Stats } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { listDir, lstatIfPresent, statOf } from './files.ts';
+import { ancestors, homeDir, realPath } from './paths.ts';
+
+const borrowed = new Set<string>();
+
+/** The owner of HOME, if this is root at work in another user's, as after `sudo -E`. */
+export function lender(): Stats | undefined {
+  const home = process.getuid?.() === 0 ? statOf(homeDir()) : undefined;
+  return home?.uid === 0 ? undefined : home;
+}
+
+/** Notes a file or folder that root may write in. With `'and above'`, also the folders that it may make on the way. */
+export function borrow(path: string, reach?: 'and above'): void {
+  if (!lender()) return;
+  for (const dir of reach ? ancestors(dirname(path)).reverse() : []) borrowed.add(`${dir}/`);
+  borrowed.add(path);
+}
+
+/** What root has left in the user's folders becomes the user's, who could otherwise neither read nor replace it. */
+export function handBack(): void {
+  const user = lender();
+  if (!user) return;
+  for (const path of borrowed) {
+    try {
+      giveTo(user, realPath(path), !path.endsWith('/'));
+    } catch {
+      // What is left may yet be handed back.
+    }
+  }
+}
+
+function giveTo(user: Stats, path: string, withContents: boolean): void {
+  const stats = lstatIfPresent(path);
+  const isStray = stats?.uid === 0 && statOf(dirname(path))?.uid === user.uid;
+  if (isStray) lchownSync(path, user.uid, user.gid);
+  if (!withContents || !stats?.isDirectory() || !(isStray || stats.uid === user.uid)) return;
+  for (const name of listDir(path)) giveTo(user, join(path, name), true);
+}

@@ -1,0 +1,157 @@
+import { appendFileSync, renameSync, rmSync, truncateSync, utimesSync } from 'node:fs';
+import fc from 'fast-check';
+import { expect } from 'vitest';
+import { SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { World } from '../support/world.js';
+
+const MEMOS = '.cache/ems/memos';
+
+test('a repeated launch starts no Node, whatever the program’s arguments', async ({ world }) => {
+  const nodeStarts = spyOnNode(world.addFlake());
+  world.configure('commands: { say: [sh, -c, \'echo "$PWD:$*"\', sh] }');
+  const say = (...args) => world.ems(['say', ...args]).stdout.replace(world.cwd, '');
+  await untilMemo(nodeStarts, () => say('one'));
+  await untilMemo(nodeStarts, () => say('-x=1'));
+  expect([say('two', '-v'), say(''), say('-x=2', 'more')]).toEqual([':two -v\n', ':\n', ':-x=2 more\n']);
+  expect(nodeStarts()).toBe(0);
+  // These are not the same call.
+  expect(say()).toBe(':\n');
+  expect(say('-n')).toMatch(/^cd /);
+  expect(say('--', '-n')).toBe(':-n\n');
+  expect(nodeStarts()).toBe(3);
+});
+
+test('users’ text in a memo stays text', async ({ world }) => {
+  const text = '$(touch ~/ran) `touch ~/ran` \'"\\ * é\nexec 0';
+  const cwd = world.write(`${text.replace('\n', ' ').replaceAll('/', '-')}/file`, '').replace(/\/file$/, '');
+  const nodeStarts = spyOnNode(world.addFlake());
+  world.write('.emsrc.json', JSON.stringify({ commands: { say: ['sh', '-c', 'printf %s "$PWD$0"', text] } }));
+  const result = await untilMemo(nodeStarts, () =>
+    world.ems(['say'], { cwd, env: { EMS_SHELL: '', XDG_CONFIG_DIRS: '/$(touch ~/ran)' } }),
+  );
+  expect(result).toMatchObject({ stdout: cwd + text, stderr: '' });
+  expect(world.exists('ran')).toBe(false);
+});
+
+test.for([
+  ['cut short', (path) => [truncateSync(path, 200), utimesSync(path, 0, 0)]],
+  ['edited', (path, world) => world.edit(path, 'argument --version', 'argument --help')],
+  ['overwritten', (path, world) => [world.write(path, 'touch ~/ran\n\0'), utimesSync(path, 0, 0)]],
+])('a memo that was %s is made again', async ([, damage], { world }) => {
+  const nodeStarts = spyOnNode(world.addFlake());
+  await untilMemo(nodeStarts, () => world.ems(['sv']));
+  for (const path of world.tree(MEMOS)) damage(path, world);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+  expect(nodeStarts()).toBe(1);
+  await untilMemo(nodeStarts, () => world.ems(['sv']));
+});
+
+test('a change to ems itself outdates a memo, and clean drops them', async ({ world }) => {
+  const nodeStarts = spyOnNode(world.addFlake());
+  for (const file of ['dist/main.cjs', 'bin/ems']) {
+    await untilMemo(nodeStarts, () => world.ems(['sv']));
+    appendFileSync(`${world.root}/ems/${file}`, '\n');
+    world.ems(['sv']);
+    expect(nodeStarts()).toBe(1);
+  }
+  world.ems(['clean']);
+  expect(world.exists(MEMOS)).toBe(false);
+});
+
+test('a script config, -v and --refresh leave no memo', async ({ world }) => {
+  const nodeStarts = spyOnNode(world.addFlake());
+  world.write('script.cjs', 'exports.shell = "lisp"');
+  await untilMemo(nodeStarts, () => world.ems(['sv']));
+  world.remove(MEMOS);
+  for (const args of [['--config', '~/script.cjs'], ['-v'], ['--last-good'], ['--refresh']]) {
+    expect(world.ems([...args, 'sv'])).toMatchObject(SBCL);
+  }
+  expect(world.tree(MEMOS)).toEqual([]);
+});
+
+test('memos do not pile up', async ({ world }) => {
+  const nodeStarts = spyOnNode(world.addFlake());
+  for (let index = 0; index < 150; index++) world.write(`${MEMOS}/old.${index}`, '');
+  await untilMemo(nodeStarts, () => world.ems(['sv']));
+  expect(world.tree(MEMOS)).toHaveLength(100);
+});
+
+const shellsWith = (value) =>
+  `lisp = mkShell { VALUE = "${value}" + builtins.readFile ./data + toString (builtins.pathExists ./extra); }; web = mkShell { VALUE = "web"; };`;
+const toggle = (world, path, content) => (world.exists(path) ? world.remove(path) : world.write(path, content));
+const toggleVariable = (world, name, value) => (world.env[name] = world.env[name] === undefined ? value : undefined);
+const recordFiles = (world, name) => world.tree('.local/state/ems').filter((path) => path.endsWith(name));
+
+const CHANGES = {
+  'edit the shell': (world, step) => world.setShells(shellsWith(step), world.path('real')),
+  'edit a file that it reads': (world, step) => world.write('real/data', `${step}`),
+  'edit another file': (world, step) => world.write('real/notes', `${step}`),
+  'add or remove a file': (world) => [toggle(world, 'real/extra', ''), world.git(['add', '-A'], world.path('real'))],
+  'delete a file behind git’s back': (world) => toggle(world, 'real/extra', ''),
+  commit: (world) => world.commit(world.path('real')),
+  'point the link at another flake': (world) => {
+    const other = world.must('readlink', [world.flake]).endsWith('real') ? 'spare' : 'real';
+    rmSync(world.flake);
+    world.link(world.path(other), world.flake);
+  },
+  'swap the flakes': (world) => {
+    for (const [from, to] of [
+      ['real', 'swap'],
+      ['spare', 'real'],
+      ['swap', 'spare'],
+    ])
+      renameSync(world.path(from), world.path(to));
+  },
+  'set a variable': (world) => toggleVariable(world, 'EMS_SHELL', 'web'),
+  'move the config folder': (world) => toggleVariable(world, 'XDG_CONFIG_HOME', world.path('elsewhere')),
+  'edit the config': (world, step) => world.configure(`commands: { say: [sh, -c, 'echo ${step} $VALUE $out'] }`),
+  'add a config that comes first': (world) =>
+    toggle(world, '.config/ems/config.json', '{"commands": {"say": "echo json"}}'),
+  'add a project file': (world) => toggle(world, 'work/.config/emsrc', 'shell: web'),
+  trust: (world) => world.ems(['trust']),
+  revoke: (world) => world.ems(['trust', '--revoke']),
+  'change Nix’s settings': (world) => toggle(world, '.config/nix/nix.conf', 'cores = 1'),
+  'damage the records': (world) => recordFiles(world, 'env.sh').map((path) => world.write(path, 'VALUE=damaged')),
+  'remove the records': (world) => rmSync(world.path('.local/state/ems/flakes'), { recursive: true, force: true }),
+};
+
+function makeWorld() {
+  const world = new World();
+  for (const name of ['real', 'spare']) {
+    for (const file of ['data', 'notes', 'extra']) world.write(`${name}/${file}`, name);
+    world.addFlake({ dir: world.path(name), shells: shellsWith('first') });
+  }
+  world.link(world.path('real'), world.flake);
+  CHANGES['edit the config'](world, 'first');
+  return world;
+}
+
+test('after any changes, a launch does what it does without memos', () => {
+  let replays = 0;
+  const check = (changes) => {
+    const world = makeWorld();
+    const nodeStarts = spyOnNode(world);
+    const launch = (env = {}) => world.ems(['say'], { env });
+    try {
+      launch();
+      for (const [step, change] of changes.entries()) {
+        launch();
+        CHANGES[change](world, step);
+        nodeStarts();
+        const ours = launch();
+        const wasReplayed = nodeStarts() === 0;
+        const without = launch({ XDG_CACHE_HOME: world.path(`empty-${step}`) });
+        // A launch that has asked Nix says so, which the one after it has no need to.
+        expect(wasReplayed ? ours : { ...ours, stderr: without.stderr }, change).toEqual(without);
+        replays += Number(wasReplayed);
+      }
+    } finally {
+      world.destroy();
+    }
+  };
+  const names = Object.keys(CHANGES);
+  const sequences = fc.array(fc.constantFrom(...names), { minLength: 8, maxLength: 8 });
+  const everyChange = ['edit another file', 'edit another file', ...names];
+  fc.assert(fc.property(sequences, check), { seed: 10, numRuns: 4, examples: [[everyChange]], endOnFailure: true });
+  expect(replays).toBeGreaterThan(0);
+});

@@ -31,7 +31,8 @@ function makeFlakes() {
   world.configure('shell: lisp\ncommands:\n  repl: { alias: l, run: [rlwrap, sbcl] }\n  version: [sbcl]\n');
   world.write('empty.cjs', '');
   for (const [name, count] of Object.entries({ '10k': 10_000, '100k': 100_000 })) {
-    for (let index = 0; index < count; index++) world.write(`${name}/${Math.floor(index / 100)}/${index}.txt`, `${index}`);
+    for (let index = 0; index < count; index++)
+      world.write(`${name}/${Math.floor(index / 100)}/${index}.txt`, `${index}`);
     world.addFlake({ dir: world.path(name) });
   }
   world.write('slow/init.el', '');
@@ -84,10 +85,30 @@ function edits() {
   const command = 'ems --flake ~/slow sv';
   // The warm-up of a case comes after a commit by another, so it takes two to have a memo.
   return {
-    developEdit: { name: 'slow flake, after an unrelated edit: `nix develop`', command: develop, before: steps.edit, runs: 1 },
-    edit: { name: 'slow flake, after an unrelated edit: `ems sv`', command, before: steps.edit, limit: (ms) => 0.6 * ms.empty },
-    developCommit: { name: 'slow flake, after a commit: `nix develop`', command: develop, before: steps.commit, runs: 1 },
-    commit: { name: 'slow flake, after a commit: `ems sv`', command, before: steps.commit, limit: (ms) => 2.5 * ms.empty },
+    developEdit: {
+      name: 'slow flake, after an unrelated edit: `nix develop`',
+      command: develop,
+      before: steps.edit,
+      runs: 1,
+    },
+    edit: {
+      name: 'slow flake, after an unrelated edit: `ems sv`',
+      command,
+      before: steps.edit,
+      limit: (ms) => 0.6 * ms.empty,
+    },
+    developCommit: {
+      name: 'slow flake, after a commit: `nix develop`',
+      command: develop,
+      before: steps.commit,
+      runs: 1,
+    },
+    commit: {
+      name: 'slow flake, after a commit: `ems sv`',
+      command,
+      before: steps.commit,
+      limit: (ms) => 2.5 * ms.empty,
+    },
   };
 }
 
@@ -97,7 +118,9 @@ function firstLaunches() {
   const before = `rm -rf ${world.path('cold')}`;
   return {
     developFirst: { name: 'first launch: bare `nix develop`', command: `${cold} ${DEVELOP}`, before },
-    ...Object.fromEntries(againstReleased('first', 'first launch', (ems) => ({ command: `${cold} ${ems} sv`, before }))),
+    ...Object.fromEntries(
+      againstReleased('first', 'first launch', (ems) => ({ command: `${cold} ${ems} sv`, before })),
+    ),
   };
 }
 
@@ -117,7 +140,17 @@ function measure(cases) {
   for (let round = 1; round <= ROUNDS; round++) {
     if (round % 5 === 1) console.error(`Round ${round} of ${ROUNDS}…`);
     for (const [key, { command, before = 'sh -c :', runs = 4 }] of Object.entries(cases)) {
-      const options = ['-N', '--warmup', runs > 1 ? '2' : '0', '--runs', `${runs}`, '--export-json', json, '--prepare', before];
+      const options = [
+        '-N',
+        '--warmup',
+        runs > 1 ? '2' : '0',
+        '--runs',
+        `${runs}`,
+        '--export-json',
+        json,
+        '--prepare',
+        before,
+      ];
       world.must(hostProgram('hyperfine'), [...options, command], { cwd: world.flake, timeout: 0 });
       times[key].push(...JSON.parse(world.read(json)).results[0].times);
     }

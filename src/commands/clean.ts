@@ -1,35 +1,76 @@
-import { flakeFor } from '../config/target.ts';
+import { targetFor } from '../config/target.ts';
 import { memoDir } from '../launch/memo.ts';
-import { oldCacheDir, stateDir } from '../records/places.ts';
-import type { Exit } from '../system/errors.ts';
+import { keptShells } from '../records/inventory.ts';
+import { keptFlakes, oldCacheDir, stateDir } from '../records/places.ts';
+import { type Exit, usageError } from '../system/errors.ts';
 import { remove, statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
+import { adoptEarlierState } from '../updates/adopt.ts';
 import { type Context, defineCommand } from './command.ts';
 
-const OPTIONS = { all: { long: '--all', description: 'Drop those of every flake' } } as const;
+const DAY = 86_400_000;
+
+const OPTIONS = {
+  all: { long: '--all', description: 'Drop those of every flake' },
+  unused: {
+    long: '--unused',
+    value: 'days',
+    description: 'Drop only the shells not launched for that long, and the flakes that are gone',
+  },
+} as const;
+
+/** What to remove, and the words for it and for there being nothing. */
+interface Selection {
+  dirs: string[];
+  what: string;
+  none: string;
+}
 
 export const clean = defineCommand({
   name: 'clean',
   group: 'Updates and disk space',
   description: "Drop the flake's recorded shells and GC roots",
-  details: 'The next launch asks Nix again. The locks in the update history stay.',
+  details:
+    'The next launch asks Nix again. The locks in the update history stay. --unused covers every flake, unless --flake names one.',
   options: OPTIONS,
-  examples: ['ems clean', 'ems clean --all --dry-run'],
+  examples: ['ems clean', 'ems clean --unused 30', 'ems clean --all --dry-run'],
   run,
 });
 
-async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
-  const flake = options.all ? undefined : flakeFor(await settings()).value;
-  const dirs = [stateDir(flake), oldCacheDir(flake)].filter((dir) => statOf(dir));
-  if (!options.dryRun) remove(memoDir());
-  if (options.dryRun) {
-    print(shellLine(['rm', '-rf', ...(dirs.length > 0 ? dirs : [stateDir(flake)])]));
-  } else if (dirs.length > 0) {
-    for (const dir of dirs) remove(dir);
-    say(`dropped the records and GC roots of ${flake ?? 'every flake'}; "nix-collect-garbage" frees the space`);
-  } else {
-    say(`nothing is recorded for ${flake ?? 'any flake'}`);
+async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
+  const { unused, dryRun } = context.options;
+  const { dirs, what, none } = unused === undefined ? await selectFlakes(context) : await selectUnused(context, unused);
+  if (dryRun) {
+    print(shellLine(['rm', '-rf', ...dirs, memoDir()]));
+    return 0;
   }
+  for (const dir of [...dirs, memoDir()]) remove(dir);
+  say(dirs.length > 0 ? `dropped the records and GC roots of ${what}; "nix-collect-garbage" frees the space` : none);
   return 0;
+}
+
+async function selectFlakes({ options, settings }: Context<typeof OPTIONS>): Promise<Selection> {
+  const flake = options.all ? undefined : targetFor(await settings()).dir;
+  return {
+    dirs: [stateDir(flake), oldCacheDir(flake)].filter((dir) => statOf(dir)),
+    what: flake ?? 'every flake',
+    none: `nothing is recorded for ${flake ?? 'any flake'}`,
+  };
+}
+
+async function selectUnused({ options, settings }: Context<typeof OPTIONS>, days: string): Promise<Selection> {
+  if (!/^\d+(\.\d+)?$/.test(days))
+    throw usageError(`--unused needs a number of days, not "${days}"`, 'Write --unused 30.');
+  const target = targetFor(await settings());
+  if (!options.dryRun) await adoptEarlierState(target);
+  const only = options.flake === undefined ? undefined : target.dir;
+  const gone = keptFlakes().filter(({ flake }) => (only ?? flake) === flake && !statOf(flake));
+  const old = keptShells(only).filter((it) => !it.isGone && it.lastUsed <= Date.now() - Number(days) * DAY);
+  const names = [...gone.map(({ flake }) => `${flake} (gone)`), ...old.map(({ flake, shell }) => `${flake}#${shell}`)];
+  return {
+    dirs: [...gone.map(({ dir }) => dir), ...old.flatMap(({ dirs }) => dirs)],
+    what: names.join(', '),
+    none: 'no shell has been unused for that long, and no flake is gone',
+  };
 }

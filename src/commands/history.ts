@@ -1,8 +1,9 @@
-import { flakeFor } from '../config/target.ts';
+import { targetFor } from '../config/target.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
+import { adoptEarlierState } from '../updates/adopt.ts';
 import { generationOf, listGenerations } from '../updates/history.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';
@@ -22,7 +23,9 @@ export const history = defineCommand({
 });
 
 async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
-  const flake = flakeFor(await settings()).value;
+  const target = targetFor(await settings());
+  if (!options.dryRun) await adoptEarlierState(target);
+  const flake = target.dir;
   const generations = listGenerations(flake);
   const current = generationOf(flake, readLock(flake));
   const entries = generations.map(({ number, lock, ...notes }) => {
@@ -41,7 +44,7 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
   for (const { generation, current: isCurrent, date, source, parent, inputs, shells } of entries) {
     const heading = `${generation}  ${formatDate(date)}  ${source}${parent === null ? '' : `, after ${parent}`}`;
     const packages = shells.flatMap(({ name, packages: all }) =>
-      all.filter(({ own }) => own).map((it) => `${name}: ${describePackage(it)}`),
+      all.filter(({ own }) => own || options.verbose > 0).map((it) => `${name}: ${describePackage(it)}`),
     );
     const changes = [...(parent === null ? [] : inputs.map(describeInput)), ...packages];
     print(

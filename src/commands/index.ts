@@ -6,6 +6,7 @@ import { doctor } from './doctor.ts';
 import { exec } from './exec.ts';
 import { history } from './history.ts';
 import { init } from './init.ts';
+import { list } from './list.ts';
 import { rollback } from './rollback.ts';
 import { shell } from './shell.ts';
 import { show } from './show.ts';
@@ -20,6 +21,7 @@ export const COMMANDS: readonly Command[] = [
   shell,
   history,
   rollback,
+  list,
   clean,
   init,
   doctor,

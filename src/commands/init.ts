@@ -5,7 +5,7 @@ import { targetFor } from '../config/target.ts';
 import { missingNix } from '../nix/program.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
 import { lstatIfPresent, readBytes, statOf } from '../system/files.ts';
-import { git, repositoryOf, requireGit } from '../system/git.ts';
+import { CLASSIC_FORMAT, git, NO_SPLIT_INDEX, repositoryOf, requireGit } from '../system/git.ts';
 import { print, say, warn } from '../system/output.ts';
 import { ancestors, expandPath, packageFile, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
@@ -28,7 +28,8 @@ export const init = defineCommand({
 async function run({ args: [named], options, settings: load }: Context): Promise<Exit> {
   const settings = await load();
   const dir = named === undefined ? settings.namedFlake : realPath(expandPath(named));
-  const [template, file] = [packageFile('templates/default/flake.nix'), join(dir, 'flake.nix')];
+  const template = packageFile('templates/default/flake.nix');
+  const file = join(dir, 'flake.nix');
   const existing = ancestors(dir).find((path) => statOf(path)) ?? '/';
   const obstacle = statOf(existing)?.isDirectory() ? lstatIfPresent(file) && file : existing;
   if (obstacle) {
@@ -38,7 +39,7 @@ async function run({ args: [named], options, settings: load }: Context): Promise
       'Name another directory: ems init <dir>',
     );
   }
-  const gitCalls = repositoryOf(realPath(existing)) ? [ADD] : [['init', '--quiet'], ADD];
+  const gitCalls = repositoryOf(realPath(existing)) ? [ADD] : [['init', '--quiet'], NO_SPLIT_INDEX, ADD];
   if (options.dryRun) {
     const copy = [
       ['mkdir', '-p', dir],
@@ -46,14 +47,20 @@ async function run({ args: [named], options, settings: load }: Context): Promise
       ['cp', template, '.'],
       ['chmod', 'u+w', 'flake.nix'],
     ];
-    print(shellLine(...copy, ...gitCalls.map((args) => ['git', ...args])));
+    const format = Object.entries(CLASSIC_FORMAT).map(([name, value]) => `${name}=${value}`);
+    print(
+      shellLine(
+        ...copy,
+        ...gitCalls.map((args) => [...(args[0] === 'init' ? ['env', ...format] : []), 'git', ...args]),
+      ),
+    );
     return 0;
   }
   requireGit();
   const target = targetFor(settings);
   mkdirSync(dir, { recursive: true });
   writeFileSync(file, readBytes(template), { flag: 'wx' });
-  for (const args of gitCalls) git(dir, args);
+  for (const args of gitCalls) git(dir, args, CLASSIC_FORMAT);
   const { nixVersion, tooOldForNixpkgs } = await import('../nix/version.ts');
   const tooOld = missingNix(target.nix) ? undefined : tooOldForNixpkgs(await nixVersion(target).catch(() => undefined));
   if (tooOld) warn(tooOld.message, tooOld.hint);

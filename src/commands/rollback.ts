@@ -1,12 +1,14 @@
 import { missingFlake } from '../config/flake-dir.ts';
-import { flakeFor, usedTargets } from '../config/target.ts';
+import { emsCommand, flakeFor, targetFor, usedTargets } from '../config/target.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
+import { recordedTargets } from '../records/inventory.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
+import { adoptEarlierState } from '../updates/adopt.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
-import { isSameLock, lockPath } from '../updates/lock-file.ts';
-import { chooseGeneration, restore } from '../updates/rollback.ts';
+import { checkWritable, isSameLock, lockPath } from '../updates/lock-file.ts';
+import { checkFit, chooseGeneration, restore } from '../updates/rollback.ts';
 import { describeSummary, PLAIN } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';
 
@@ -29,16 +31,19 @@ async function run({ args: [named], options, settings: load }: Context): Promise
   if (problem) throw problem;
   if (options.dryRun) return printRollback(flake, named);
 
+  const target = targetFor(settings);
+  await adoptEarlierState(target);
   const { exclusively } = await import('../updates/exclusive.ts');
   await exclusively(flake, async () => {
     const lock = readLock(flake);
     const generation = chooseGeneration(flake, lock, named);
     if (isSameLock(lock, generation.lock)) return say(`flake.lock is already generation ${generation.number}`);
-    const previous = await restore(flake, usedTargets(settings), lock, generation);
+    checkWritable(flake, 'by rename');
+    const previous = await restore(flake, [...usedTargets(settings), ...recordedTargets(target)], lock, generation);
     print(describeSummary({ inputs: changedInputs(lock, generation.lock), shells: [] }, PLAIN).join('\n'));
-    say(
-      `flake.lock is now generation ${generation.number}${previous === null ? '' : `; "ems rollback ${previous}" undoes it`}`,
-    );
+    await checkFit(target, generation);
+    const undo = previous === null ? '' : `; "${emsCommand(settings, ['rollback', `${previous}`])}" undoes it`;
+    say(`flake.lock is now generation ${generation.number}${undo}`);
   });
   return 0;
 }

@@ -1,5 +1,6 @@
 import type { Target } from '../nix/command.ts';
 import { expandPath } from '../system/paths.ts';
+import { shellLine } from '../system/plan.ts';
 import type { Launcher } from './launchers.ts';
 import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
 
@@ -47,6 +48,16 @@ export function usedTargets(settings: Settings): Target[] {
 /** The launchers that may start in a shell: its own, and those that follow the settings. */
 export function launchersIn({ launchers }: Settings, { dir, shell }: Target): Launcher[] {
   return launchers.filter((launcher) => (launcher.flake ?? dir) === dir && (launcher.shell ?? shell) === shell);
+}
+
+/** An ems command for the user to paste, which goes to the same flake as this run. */
+export function emsCommand({ values, configured }: Settings, words: readonly string[]): string {
+  const flake = values.flake.value;
+  return shellLine([
+    'ems',
+    ...(isFromFlag(values.flake) && flake !== configured.flake.value ? ['--flake', flake] : []),
+    ...words,
+  ]);
 }
 
 /** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { gitAdd } from '../nix/diagnose.ts';
 import { storeDir } from '../nix/identity.ts';
-import { pinOf, readInputs, readLock } from '../nix/lockfile.ts';
+import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
 import { isObject, linkTarget, parseJson } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
 import { isWithin, realPath } from '../system/paths.ts';
@@ -55,6 +55,8 @@ export function examineLock(dir: string): Finding {
       'there is no flake.lock',
       'If the flake has inputs, "ems update" or the first launch writes it.',
     );
+  if (hasConflict(lock))
+    return failure('lock', 'flake.lock has a merge conflict', 'Take one side, and run "ems update".');
   if (!isObject(parseJson(lock)))
     return failure('lock', 'flake.lock is not valid JSON', 'Restore it with git or with "ems rollback".');
   if (isHiddenFromNix(dir, 'flake.lock'))

@@ -1,4 +1,5 @@
 import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import { withConsent } from '../nix/consent.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { hasProgram } from '../records/check.ts';
 import { knownTarget, resolveTarget } from '../records/implied.ts';
@@ -7,7 +8,7 @@ import { recordShell } from '../records/recorder.ts';
 import { checkOnce, firstWorking, lastGoodRecord } from '../records/worked.ts';
 import { missingWatch } from '../source/listing.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
-import { say, warn } from '../system/output.ts';
+import { isLogging, say, warn } from '../system/output.ts';
 import { confirm } from '../system/prompt.ts';
 import { wasInterrupted } from '../system/signals.ts';
 import { formatDate } from '../system/text.ts';
@@ -28,11 +29,9 @@ export async function askNix(request: Request): Promise<Obtained> {
 
 async function record(request: Request): Promise<Obtained> {
   const isFirst = knownTarget(request.target) === request.target;
-  const target = await resolveTarget(request.target, () => {
-    if (isFirst) say(`asking Nix which shells ${request.target.dir} has`);
-  });
+  const target = await resolveTarget(request.target, { announce: isFirst });
   const outcome = await recordShell({
-    target,
+    target: isLogging() ? await withConsent(target) : target,
     refresh: request.refresh,
     programs: request.programsIn(target),
     announce: (reason) => announce(target, reason),

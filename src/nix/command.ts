@@ -19,6 +19,10 @@ export interface Target {
   nixArgs: readonly string[];
   /** Absolute paths that narrow what keeps a record fresh; empty if the user has named none. */
   watch: readonly string[];
+  /** Keeps Nix from warning of a dirty tree. */
+  isQuiet?: boolean;
+  /** The settings of the flake's nixConfig that the user has allowed, if ems has asked in Nix's place. */
+  consent?: { accepted: readonly (readonly [name: string, value: string])[]; isFull: boolean };
 }
 
 export const IMPLIED_SHELL = 'lisp';
@@ -30,7 +34,8 @@ const FEATURES = 'extra-experimental-features = nix-command flakes';
 export function nixPlan(target: Target, call: Call, words: readonly string[], tail: readonly string[] = []): Plan {
   return {
     program: nixProgram(target.nix),
-    args: [...words, ...argsFor(call, target.nixArgs), ...tail],
+    args: [...words, ...argsFor(call, target.nixArgs), ...ownArgs(target, call), ...tail],
+    withoutInput: target.consent !== undefined,
     cwd: target.dir,
     env: {
       ...NO_GIT_CONTEXT,
@@ -40,6 +45,13 @@ export function nixPlan(target: Target, call: Call, words: readonly string[], ta
       ...(variable('TMPDIR') ? { TMPDIR: temporaryDir() } : {}),
     },
   };
+}
+
+function ownArgs({ isQuiet, consent }: Target, call: Call): string[] {
+  const settings = consent?.accepted.flatMap((setting) => ['--option', ...setting]) ?? [];
+  // The flag spares the user a warning that a setting is ignored. But a query may name another flake, as nixpkgs.
+  const allowed = consent?.isFull && call !== 'query' ? ['--accept-flake-config'] : settings;
+  return [...(isQuiet ? ['--no-warn-dirty'] : []), ...allowed];
 }
 
 /** How to name the shell to Nix. Only a bare flake also finds the older output `devShell.<system>`. */

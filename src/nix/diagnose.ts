@@ -2,13 +2,13 @@ import { dirname } from 'node:path';
 import { isHiddenFromNix, repositoryOf, untrackedFiles } from '../system/git.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Target } from './command.ts';
-import { evaluateDerivation, isMissingShell, listShells } from './offered.ts';
+import { evaluateDerivation, listShells, lookUpShell } from './offered.ts';
 
 /** One line of help after Nix has failed, if the cause is one we know. Its error went to the terminal, so we ask anew. */
 export async function diagnose(target: Target): Promise<string | undefined> {
   if (isHiddenFromNix(target.dir, 'flake.nix')) return notAdded(target.dir, 'flake.nix');
   const names = await listShells(target);
-  if (names && (await isMissingShell(target))) return noSuchShell(target.shell, names);
+  if (names && (await lookUpShell(target)) === 'missing') return noSuchShell(target.shell, names);
   const root = repositoryOf(target.dir);
   const untracked = root ? untrackedFiles(root) : [];
   if (!root || untracked.length === 0) return undefined;

@@ -26,7 +26,8 @@ export function readLock(dir: string): Buffer | undefined {
 }
 
 /** Every input of a lock by its path, the flake's own first. A lock that cannot be read has none. */
-export function inputsOf(lock: unknown): Map<string, Attributes> {
+export function readInputs(bytes: Buffer | undefined, side: 'locked' | 'original' = 'locked'): Map<string, Attributes> {
+  const lock = bytes && parseJson(bytes);
   const inputs = new Map<string, Attributes>();
   if (!isObject(lock) || !isObject(lock.nodes)) return inputs;
   const { nodes } = lock;
@@ -37,21 +38,24 @@ export function inputsOf(lock: unknown): Map<string, Attributes> {
       const child = typeof link === 'string' && !trail.includes(link) ? nodes[link] : undefined;
       if (Array.isArray(link)) inputs.set(prefix + name, { follows: link.join('/') });
       if (!isObject(child)) continue;
-      inputs.set(prefix + name, isObject(child.locked) ? child.locked : {});
+      const attributes = child[side];
+      inputs.set(prefix + name, isObject(attributes) ? attributes : {});
       queue.push({ prefix: `${prefix}${name}/`, trail: [...trail, String(link)] });
     }
   }
   return inputs;
 }
 
-export function readInputs(lock: Buffer | undefined): Map<string, Attributes> {
-  return inputsOf(lock && parseJson(lock));
+export function hasConflict(lock: Buffer | undefined): boolean {
+  return /^<{7}.*^={7}.*^>{7}/ms.test(lock?.toString() ?? '');
 }
 
 export function changedInputs(before: Buffer | undefined, after: Buffer | undefined): InputChange[] {
-  const [old, now] = [readInputs(before), readInputs(after)];
+  const old = readInputs(before);
+  const now = readInputs(after);
   return [...new Set([...now.keys(), ...old.keys()])].flatMap((name) => {
-    const [from, to] = [old.get(name), now.get(name)];
+    const from = old.get(name);
+    const to = now.get(name);
     if (JSON.stringify(from) === JSON.stringify(to)) return [];
     return {
       name,

@@ -19,9 +19,9 @@ export async function listShells(target: Target, flake = '.'): Promise<string[] 
   return result.kind === 'found' && isStrings(result.value) ? result.value : undefined;
 }
 
-/** Whether `nix develop` would find nothing under the shell's name. */
-export async function isMissingShell(target: Target, flake = '.'): Promise<boolean> {
-  return (await evaluateShell(target, flake, 'builtins.typeOf', [])).kind === 'missing';
+/** Whether `nix develop` would find something under the shell's name. */
+export async function lookUpShell(target: Target, flake = '.'): Promise<Evaluation['kind']> {
+  return (await evaluateShell(target, flake, 'builtins.typeOf', [])).kind;
 }
 
 /**
@@ -34,7 +34,7 @@ export async function resolveImplied(target: Target, flake = '.'): Promise<Targe
   if (names.includes(target.shell)) return target;
   if ((await evaluate(target, `${flake}#${target.shell}`, 'builtins.typeOf', [])).kind === 'found') return target;
   const standIn = standInFor(target);
-  return names.includes(standIn.shell) || !(await isMissingShell(standIn, flake)) ? standIn : target;
+  return names.includes(standIn.shell) || (await lookUpShell(standIn, flake)) !== 'missing' ? standIn : target;
 }
 
 /** Evaluates the shell to the path of its derivation. */

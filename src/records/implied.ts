@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { IMPLIED_SHELL, standInFor, type Target } from '../nix/command.ts';
 import { listDir, readText } from '../system/files.ts';
+import { say } from '../system/output.ts';
 import { finishedDirs, listRecords } from './record.ts';
 
 const COMMENT = /#.*|\/\*[\s\S]*?\*\//g;
@@ -17,15 +18,15 @@ export function knownTarget(target: Target): Target {
 }
 
 /** The shell that a launch would use. It asks Nix only where the flake's text does not settle it. */
-export async function resolveTarget(target: Target, announce?: () => void): Promise<Target> {
+export async function resolveTarget(target: Target, { flake = '.', announce = false } = {}): Promise<Target> {
   if (!mayHaveStandIn(target) || declaresImplied(target.dir)) return target;
-  announce?.();
+  if (announce) say(`asking Nix which shells ${target.dir} has`);
   const { resolveImplied } = await import('../nix/offered.ts');
-  return (await resolveImplied(target)) ?? knownTarget(target);
+  return (await resolveImplied(target, flake)) ?? knownTarget(target);
 }
 
 /** Once a flake has had the implied shell, its loss is a failure, which another shell must not hide. */
-export function mayHaveStandIn(target: Target): boolean {
+function mayHaveStandIn(target: Target): boolean {
   return target.role === 'implied' && finishedDirs(target).length === 0;
 }
 

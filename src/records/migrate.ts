@@ -17,7 +17,7 @@ import { shortHash } from '../system/hash.ts';
 import { withLock } from '../system/lock.ts';
 import { xdgDir } from '../system/paths.ts';
 import { loosePaths, writeScript } from './build.ts';
-import { noteFlake, oldCacheDir, shellDir, stateDir, subdirs } from './places.ts';
+import { LOCK_KEY_LENGTH, noteFlake, oldCacheDir, shellDir, stateDir, subdirs } from './places.ts';
 import { publish } from './record.ts';
 import { rootAgain, rootedPaths } from './roots.ts';
 
@@ -49,7 +49,7 @@ export function migrateRecords(target: Target): Promise<void> {
 function copyRecord(old: string): string[] {
   const data = readJson(join(old, 'record.json'));
   if (!isObject(data) || data.version !== 1 || !isStrings(data.needs)) return [];
-  const [flake, shell, id, date, bash, path] = [data.flake, data.shell, data.id, data.date, data.bash, data.path];
+  const { flake, shell, id, date, bash, path } = data;
   const script = readText(join(old, `${id}.sh`), 'latin1') ?? '';
   if (shortHash(script) !== data.scriptHash) return [];
   const dir = join(shellDir({ dir: `${flake}`, shell: `${shell}` }), `${id}`);
@@ -60,11 +60,27 @@ function copyRecord(old: string): string[] {
   linkPaths(dir, [...rootedPaths(join(old, `${id}`)), ...(env ? loosePaths(script, env) : [])], env?.storePath);
   const end = script.lastIndexOf(OLD_ENDING);
   const scriptHash = writeScript(dir, OLD_ARGUMENTS + (end < 0 ? script : script.slice(0, end)));
-  const notes = { dir, shell: `${shell}`, date: `${date}`, standsIn: false, conditions: {}, lock: '' };
+  const notes = {
+    dir,
+    shell: `${shell}`,
+    date: `${date}`,
+    standsIn: false,
+    conditions: {},
+    lock: lockOf(join(old, `${id}`), `${flake}`),
+  };
   const start = { bash: `${bash}`, scriptHash, needs: data.needs, path: `${path}`, hasHook: true };
   // It was the last good shell, and stays that until another has worked.
   publish({ kind: 'script', ...notes, ...start, doubt: 'its record is from an earlier version of ems' }, true);
   return [dir];
+}
+
+/** The old snapshot has the lock's SHA-256, after one character for its mode. */
+function lockOf(old: string, flake: string): string {
+  const snapshot = readJson(join(old, 'snapshot.json'));
+  const entries = isObject(snapshot) && Array.isArray(snapshot.files) ? snapshot.files.filter(isStrings) : [];
+  const locks = entries.filter(([path]) => join(flake, 'flake.lock').endsWith(`/${path}`));
+  const [, , digest = ''] = locks.toSorted(([a = ''], [b = '']) => b.length - a.length)[0] ?? [];
+  return digest.slice(1, 1 + LOCK_KEY_LENGTH);
 }
 
 function copyGeneration(old: string): string {

@@ -6,6 +6,8 @@ import { keyOf, xdgDir } from '../system/paths.ts';
 
 const VERSION = 1;
 
+export const LOCK_KEY_LENGTH = 16;
+
 /** A flake that ems keeps records or roots for. */
 export interface KeptFlake {
   flake: string;
@@ -33,7 +35,7 @@ export function generationDir({ dir, shell }: Target, lock: Buffer): string {
 }
 
 export function lockKey(lock: Buffer | undefined): string {
-  return lock ? sha256(lock).slice(0, 16) : '';
+  return lock ? sha256(lock).slice(0, LOCK_KEY_LENGTH) : '';
 }
 
 /** A directory's name does not tell which flake it stands for, so a note in it does. */

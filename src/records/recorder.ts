@@ -23,8 +23,6 @@ export interface Order {
   programs: readonly Program[];
   /** Called with the reason before Nix is asked, unless another ems has done the work meanwhile. */
   announce?: (reason: string) => void;
-  /** How Nix is to be asked, if not as the target says. */
-  asking?: Target;
 }
 
 export type Outcome =
@@ -81,9 +79,9 @@ async function evaluate(
   finding: Finding | undefined,
   retries: number,
 ): Promise<Outcome> {
-  const { target, asking = target } = order;
+  const { target } = order;
   const conditions = conditionsOf(target);
-  const built = await buildShell(asking, dir);
+  const built = await buildShell(target, dir);
   if (built.kind === 'failed') {
     // This throws if the fault was our folder's rather than the flake's.
     writeCached(join(dir, 'probe'), 'probe');

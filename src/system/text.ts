@@ -19,3 +19,8 @@ export function formatDate(iso: string): string {
   const date = new Date(iso);
   return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16).replace('T', ' ');
 }
+
+export function formatSize(bytes: number): string {
+  const power = bytes >= 2 ** 30 ? 3 : bytes >= 2 ** 20 ? 2 : 1;
+  return `${(bytes / 1024 ** power).toFixed(1)} ${' KMG'[power]}iB`;
+}

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { oldCacheDir } from '../records/places.ts';
+import { oldCacheDir, stateDir } from '../records/places.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { repositoryOf } from '../system/git.ts';
@@ -12,6 +12,7 @@ export async function adoptEarlierState(target: Target): Promise<void> {
   borrowFlake(target.dir);
   try {
     if (statOf(oldCacheDir())) await (await import('../records/migrate.ts')).migrateRecords(target);
+    if (!statOf(stateDir(target.dir))) await (await import('./rename.ts')).followRename(target);
   } catch (error) {
     // Nothing is lost, and the next run tries again.
     if (codeOf(error) === undefined) throw error;

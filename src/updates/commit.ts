@@ -30,10 +30,5 @@ export async function commitLock(dir: string, summary: Summary): Promise<void> {
     basename(path),
   ];
   const exit = await run({ program: 'git', args, cwd: dirname(path), env: NO_GIT_CONTEXT });
-  if (exit !== 0)
-    throw new EmsError(
-      exit,
-      'flake.lock is updated, but git did not commit it',
-      'Commit it yourself, or undo the update with "ems rollback".',
-    );
+  if (exit !== 0) throw new EmsError(exit, 'git did not make the commit', 'Commit flake.lock yourself.');
 }

@@ -1,6 +1,8 @@
+import { renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { changedInputs } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { isObject, listDir, readBytes, readJson, remove, statOf, writePrivate } from '../system/files.ts';
+import { isObject, listDir, readBytes, readJson, remove, statOf, writeJson, writePrivate } from '../system/files.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import type { ShellChange } from './summary.ts';
 
@@ -51,8 +53,42 @@ export function readPosition(flake: string): Position {
   return { current: numberOrNull(current), previous: numberOrNull(previous) };
 }
 
-export function writePosition(flake: string, position: Position): void {
-  writeVersioned(flake, 'position.json', position);
+/** `left` is the generation that this move rolls back from. */
+export function writePosition(flake: string, position: Position, left?: number | null): void {
+  const rolledBack = [...new Set([...leftGenerations(flake), left ?? []].flat())];
+  writeVersioned(flake, 'position.json', {
+    ...position,
+    rolledBack: rolledBack.filter((it) => it !== position.current),
+  });
+}
+
+/** The generation with the same pins as `lock`, if the user has rolled back from one. */
+export function rolledBackFrom(flake: string, lock: Buffer): number | undefined {
+  const left = listGenerations(flake).filter(({ number }) => leftGenerations(flake).includes(number));
+  return left.findLast((generation) => changedInputs(generation.lock, lock).length === 0)?.number;
+}
+
+/** The paths of the flakes that have a history. */
+export function flakesWithHistory(): string[] {
+  return listDir(historyDir()).flatMap((key) => {
+    const notes = ['position.json', '1.json'].map((name) => readJson(join(historyDir(), key, name))).find(isObject);
+    return typeof notes?.flake === 'string' ? notes.flake : [];
+  });
+}
+
+/** Returns false if there is none to move, or one in the way. */
+export function moveHistory(from: string, to: string): boolean {
+  if (!statOf(historyDir(from)) || statOf(historyDir(to))) return false;
+  renameSync(historyDir(from), historyDir(to));
+  writePosition(to, readPosition(to));
+  return true;
+}
+
+/** A lock with a merge conflict is no generation, but may hold work that git does not have. Returns where it is kept. */
+export function saveConflict(flake: string, lock: Buffer): string {
+  const path = join(historyDir(flake), 'conflict.lock');
+  writePrivate(path, lock);
+  return path;
 }
 
 /** The generation that holds these bytes. The lock itself decides, so that no crash or edit can mislead. */
@@ -83,8 +119,15 @@ export function dropGeneration(flake: string, number: number): void {
   remove(join(historyDir(flake), `${number}.json`));
 }
 
-function historyDir(flake: string): string {
-  return xdgDir('STATE', 'ems', 'history', keyOf(flake));
+function historyDir(flake?: string): string {
+  return xdgDir('STATE', 'ems', 'history', ...(flake === undefined ? [] : [keyOf(flake)]));
+}
+
+function leftGenerations(flake: string): number[] {
+  const { rolledBack, current, previous } = readVersioned(flake, 'position.json');
+  if (Array.isArray(rolledBack)) return rolledBack.filter((number) => typeof number === 'number');
+  // Where there is no such list, only the last move shows.
+  return typeof previous === 'number' && previous > Number(current) ? [previous] : [];
 }
 
 function generationNumbers(flake: string): number[] {
@@ -102,7 +145,7 @@ function readVersioned(flake: string, name: string): Record<string, unknown> {
 }
 
 function writeVersioned(flake: string, name: string, data: object): void {
-  writePrivate(join(historyDir(flake), name), `${JSON.stringify({ version: VERSION, flake, ...data }, null, 2)}\n`);
+  writeJson(join(historyDir(flake), name), { version: VERSION, flake, ...data });
 }
 
 function numberOrNull(value: unknown): number | null {

@@ -1,10 +1,11 @@
 import { chownSync, renameSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { readLock } from '../nix/lockfile.ts';
+import { hasConflict, readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { linkTarget, remove, statOf, writeDurably } from '../system/files.ts';
-import { isHiddenFromNix, tryGit } from '../system/git.ts';
+import { linkTarget, mayAccess, remove, statOf, writeDurably } from '../system/files.ts';
+import { isHiddenFromNix, repositoryOf, tryGit } from '../system/git.ts';
 import { realPath } from '../system/paths.ts';
+import { shellLine } from '../system/plan.ts';
 
 export class LockChangedError extends EmsError {}
 
@@ -17,6 +18,33 @@ export function lockPath(dir: string): string {
   const path = realPath(join(dir, 'flake.lock'));
   const target = linkTarget(path);
   return target === undefined ? path : resolve(dir, target);
+}
+
+/** Refuses a lock that the user may not write, or has made read-only, even where a rename could replace it. */
+export function checkWritable(dir: string, how: 'in place' | 'by rename'): void {
+  const path = lockPath(dir);
+  const stats = statOf(path);
+  if (stats && (!mayAccess(path, 'W_OK') || (stats.mode & 0o222) === 0)) throw notWritable(path);
+  if ((!stats || how === 'by rename') && !mayAccess(dirname(path), 'W_OK')) throw notWritable(dirname(path));
+}
+
+export function checkNoConflict(dir: string): void {
+  if (!hasConflict(readLock(dir))) return;
+  const isMerging = repositoryOf(dir) !== undefined && Boolean(tryGit(dir, ['ls-files', '--unmerged', 'flake.lock']));
+  const takeOurs = shellLine(['git', '-C', dir, 'checkout', 'HEAD', '--', 'flake.lock']);
+  throw new EmsError(
+    EXIT.failure,
+    `${join(dir, 'flake.lock')} has a merge conflict, so nothing was updated`,
+    isMerging ? `Take one side, then update again: ${takeOurs}` : 'Remove one side and the markers, then update again.',
+  );
+}
+
+function notWritable(path: string): EmsError {
+  const isOwn = statOf(path)?.uid === process.getuid?.();
+  const hint = isOwn
+    ? `If it is meant to change: ${shellLine(['chmod', 'u+w', path])}`
+    : 'Run this as its owner, or on a copy of the flake.';
+  return new EmsError(EXIT.failure, `${path} is read-only for you, so flake.lock is unchanged`, hint);
 }
 
 /** Replaces the lock in one rename, provided that it still holds what was `expected`. */

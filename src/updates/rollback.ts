@@ -1,7 +1,21 @@
 import type { Target } from '../nix/command.ts';
+import { hasConflict, readInputs } from '../nix/lockfile.ts';
+import { missingNix } from '../nix/program.ts';
+import { knownTarget } from '../records/implied.ts';
+import { lockKey } from '../records/places.ts';
+import { scriptRecords } from '../records/record.ts';
 import { EmsError, EXIT, usageError } from '../system/errors.ts';
+import { say } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
-import { type Generation, generationOf, listGenerations, readPosition, saveFound, writePosition } from './history.ts';
+import {
+  type Generation,
+  generationOf,
+  listGenerations,
+  readPosition,
+  saveConflict,
+  saveFound,
+  writePosition,
+} from './history.ts';
 import { replaceLock } from './lock-file.ts';
 import { keepRecorded } from './roots.ts';
 
@@ -32,10 +46,43 @@ export async function restore(
   lock: Buffer | undefined,
   generation: Generation,
 ): Promise<number | null> {
-  const previous = saveFound(flake, lock);
+  const isConflict = lock !== undefined && hasConflict(lock);
+  if (isConflict) say(`flake.lock has a merge conflict; a copy of it is kept as ${saveConflict(flake, lock)}`);
+  const previous = isConflict ? null : saveFound(flake, lock);
   await keepRecorded(shells, lock);
   await checkpoint();
   replaceLock(flake, lock, generation.lock);
-  writePosition(flake, { current: generation.number, previous });
+  writePosition(
+    flake,
+    { current: generation.number, previous },
+    previous !== null && previous > generation.number ? previous : null,
+  );
   return previous;
+}
+
+/** After a rollback: a lock that no longer fits flake.nix lasts only until Nix next sees it. */
+export async function checkFit(target: Target, { number, lock }: Generation): Promise<void> {
+  const { misfitInputs } = await import('../nix/fit.ts');
+  const misfits = missingNix(target.nix) ? [] : await misfitInputs(target);
+  if (misfits.length === 0) return;
+  const sources = readInputs(lock, 'original');
+  const hasRecord = scriptRecords(knownTarget(target)).some((record) => record.lock === lockKey(lock));
+  const hints = [
+    ...misfits.map((name) => `In flake.nix, set the input "${name}" back to: ${describeSource(sources.get(name))}`),
+    hasRecord
+      ? 'Until then a launch locks it anew, unless you put --last-good before the command.'
+      : 'Do that before the next launch, which would lock it anew.',
+  ];
+  throw new EmsError(
+    EXIT.failure,
+    `flake.lock is now generation ${number}, but no longer fits flake.nix`,
+    hints.join('\n'),
+  );
+}
+
+/** As in `type = "github"; owner = "NixOS"; ref = "nixos-25.05";`. */
+function describeSource(attributes: Readonly<Record<string, unknown>> = {}): string {
+  return Object.entries(attributes)
+    .map(([name, value]) => `${name} = ${JSON.stringify(value)};`)
+    .join(' ');
 }

@@ -12,8 +12,7 @@ import { generationOf, listGenerations, readPosition } from './history.ts';
 export async function keepRecorded(targets: readonly Target[], lock: Buffer | undefined): Promise<void> {
   if (!lock) return;
   for (const target of targets.map(knownTarget)) {
-    const records = listRecords(target);
-    const record = records.find((it) => it.lock === lockKey(lock)) ?? records[0];
+    const record = listRecords(target).find((it) => it.lock === lockKey(lock));
     if (!record) continue;
     makePrivateDir(generationDir(target, lock));
     await rootAgain(target, generationDir(target, lock), rootedPaths(record.dir));

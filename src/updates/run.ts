@@ -1,16 +1,21 @@
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import { launchersIn, targetFor, usedTargets } from '../config/target.ts';
+import { emsCommand, launchersIn, targetFor, usedTargets } from '../config/target.ts';
 import { argsFor, unrecordableArg } from '../nix/args.ts';
+import type { Target } from '../nix/command.ts';
+import { withConsent } from '../nix/consent.ts';
 import type { UpdateRequest } from '../nix/update.ts';
+import { resolveTarget } from '../records/implied.ts';
+import { recordedTargets } from '../records/inventory.ts';
 import { recordShell } from '../records/recorder.ts';
-import type { Exit } from '../system/errors.ts';
+import { EmsError, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
 import { checkCanCommit, commitLock } from './commit.ts';
 import { exclusively } from './exclusive.ts';
 import { checkInputs } from './inputs.ts';
+import { checkNoConflict, checkWritable } from './lock-file.ts';
 import { describeSummary, type Summary } from './summary.ts';
-import { installUpdate, prepareUpdate, type Update, updateUnverified } from './update.ts';
+import { harmlessly, installUpdate, prepareUpdate, type Update, updateUnverified } from './update.ts';
 
 export interface Options {
   verbose: number;
@@ -33,33 +38,52 @@ export async function runUpdate(options: Options, settings: Settings, { inputs, 
   // Nix would make its commit in the copy of the flake.
   const ours = options.noVerify ? extra : extra.filter((word) => word !== '--commit-lock-file');
   const commit = options.commit || ours.length < extra.length;
-  const forBuilds = ours[0]?.startsWith('-') ? argsFor('update', ours) : [];
-  const shells = usedTargets(settings).map((it) => ({ ...it, nixArgs: [...it.nixArgs, ...forBuilds] }));
+  const request = { inputs, extra: ours };
   if (commit) checkCanCommit(target.dir);
+  checkNoConflict(target.dir);
+  if (!options.preview) checkWritable(target.dir, options.noVerify ? 'in place' : 'by rename');
   await checkInputs(target, inputs);
 
   await exclusively(target.dir, async () => {
-    const update = { target, shells, request: { inputs, extra: ours } };
+    say(`updating the flake in ${target.dir}`);
+    const asking = options.noVerify ? target : await harmlessly(() => withConsent({ ...target, isQuiet: true }));
+    const update = describeUpdate(settings, asking, request);
     const result = await (options.noVerify ? unverified(update) : verified(update, options));
     if (options.json) printJson(result);
     else if (result.status === 'up-to-date') print('flake.lock is up to date');
     if (result.status === 'preview') say('this was a preview: flake.lock is unchanged');
-    if (result.status !== 'updated') return;
-    say(
-      `flake.lock is updated to generation ${result.generation}${result.generation === 1 ? '' : '; "ems rollback" undoes it'}`,
-    );
-    if (commit) await commitLock(target.dir, result);
-    await recordVerified(settings, result);
+    if (result.status === 'updated') await finish(update, result, commit);
   });
   return 0;
+}
+
+function describeUpdate(settings: Settings, target: Target, request: UpdateRequest): Update {
+  const forBuilds = request.extra[0]?.startsWith('-') ? argsFor('update', request.extra) : [];
+  const toBuild = ({ shell, role }: Target): Target => ({
+    ...target,
+    shell,
+    role,
+    nixArgs: [...target.nixArgs, ...forBuilds],
+  });
+  return {
+    settings,
+    target,
+    request,
+    shells: usedTargets(settings).map(toBuild),
+    recorded: recordedTargets(target).map(toBuild),
+  };
 }
 
 async function verified(update: Update, options: Options): Promise<Result> {
   const prepared = await prepareUpdate(update);
   if (!prepared) return UP_TO_DATE;
-  if (!options.json) print(describeSummary(prepared.summary, { unfolded: options.verbose > 0, paint }).join('\n'));
-  if (options.preview) return { status: 'preview', generation: null, ...prepared.summary };
-  return { status: 'updated', generation: await installUpdate(update.target.dir, prepared), ...prepared.summary };
+  const { summary } = prepared;
+  if (!options.json) print(describeSummary(summary, { unfolded: options.verbose > 0, paint }).join('\n'));
+  if (summary.shells.every(({ status }) => status === 'skipped')) {
+    say('nothing was verified, since the flake has no shell that you use');
+  }
+  if (options.preview) return { status: 'preview', generation: null, ...summary };
+  return { status: 'updated', generation: await installUpdate(update.target.dir, prepared), ...summary };
 }
 
 async function unverified(update: Update): Promise<Result> {
@@ -67,11 +91,26 @@ async function unverified(update: Update): Promise<Result> {
   return done ? { status: 'updated', generation: done.generation, ...done.summary } : UP_TO_DATE;
 }
 
+/** The result comes last, even if what follows the new lock is interrupted. */
+async function finish(update: Update, result: Result, commit: boolean): Promise<void> {
+  const undo = result.generation === 1 ? '' : `; "${emsCommand(update.settings, ['rollback'])}" undoes it`;
+  const outcome = `flake.lock is updated to generation ${result.generation}${undo}`;
+  try {
+    if (commit) await commitLock(update.target.dir, result);
+    await recordVerified(update, result);
+  } catch (error) {
+    throw error instanceof EmsError ? new EmsError(error.exit, `${error.message}, but ${outcome}`, error.hint) : error;
+  }
+  say(outcome);
+}
+
 /** So that the next launch starts at once. */
-async function recordVerified(settings: Settings, { shells }: Summary): Promise<void> {
-  if (!settings.values.cache.value || unrecordableArg(settings.values.nixArgs.value)) return;
-  for (const target of usedTargets(settings)) {
-    if (!shells.some(({ name, status }) => name === target.shell && status !== 'skipped')) continue;
+async function recordVerified({ settings, target: asking, shells, recorded }: Update, summary: Summary): Promise<void> {
+  if (!settings.values.cache.value || unrecordableArg(asking.nixArgs)) return;
+  const waiting = new Set(summary.shells.filter(({ status }) => status !== 'skipped').map(({ name }) => name));
+  for (const { shell, role } of waiting.size > 0 ? [...shells, ...recorded] : []) {
+    const target = await resolveTarget({ ...asking, shell, role });
+    if (!waiting.delete(target.shell)) continue;
     const outcome = await recordShell({
       target,
       refresh: false,

@@ -1,6 +1,7 @@
 import type { PackageChange } from '../nix/closure-diff.ts';
 import type { InputChange, Pin } from '../nix/lockfile.ts';
 import type { Colour } from '../system/output.ts';
+import { formatSize } from '../system/text.ts';
 
 const SHOWN_DEPENDENCIES = 5;
 
@@ -24,7 +25,7 @@ export interface Style {
   paint: (colour: Colour, text: string) => string;
 }
 
-export const PLAIN: Style = { unfolded: false, paint: (_, text) => text };
+export const PLAIN: Style = { unfolded: true, paint: (_, text) => text };
 
 export function describeSummary({ inputs, shells }: Summary, style: Style): string[] {
   const changes = inputs.flatMap((input) => [
@@ -42,13 +43,12 @@ export function describeInput({ name, from, to }: InputChange): string {
 
 export function describePackage({ name, from, to, sizeChange }: PackageChange, { paint }: Style = PLAIN): string {
   const list = (versions: string[]): string => versions.filter(Boolean).join(', ');
-  const size = sizeChange === 0 ? '' : `(${formatSize(sizeChange)})`;
   const words = [name];
   if (from.length > 0 && to.length > 0)
     words.push(list(from) || 'no version', '→', paint('bold', list(to) || 'no version'));
   else if (to.length > 0) words.push(list(to), paint('green', 'added'));
   else if (from.length > 0) words.push(list(from), paint('red', 'removed'));
-  return [...words, size].filter(Boolean).join(' ');
+  return [...words, describeGrowth(sizeChange)].filter(Boolean).join(' ');
 }
 
 function describeShell({ name, status, packages, sizeChange }: ShellChange, style: Style): string[] {
@@ -64,7 +64,10 @@ function describeShell({ name, status, packages, sizeChange }: ShellChange, styl
     style.unfolded || dependencies.length <= SHOWN_DEPENDENCIES + 1 ? [] : dependencies.splice(SHOWN_DEPENDENCIES);
   if (hidden.length > 0) dependencies.push(`… and ${hidden.length} more`);
   const tail = dependencies.length > 0 ? ['dependencies:', ...dependencies.map((line) => `  ${line}`)] : [];
-  return [`${heading} (${formatSize(sizeChange)})`, ...[...lines(true), ...tail].map((line) => `  ${line}`)];
+  return [
+    `${heading} ${describeGrowth(sizeChange)}`.trimEnd(),
+    ...[...lines(true), ...tail].map((line) => `  ${line}`),
+  ];
 }
 
 function describePin({ rev, narHash, date, follows }: Pin): string {
@@ -73,7 +76,7 @@ function describePin({ rev, narHash, date, follows }: Pin): string {
   return [date?.slice(0, 10), id].filter(Boolean).join(' ') || 'part of the flake';
 }
 
-function formatSize(bytes: number): string {
-  const power = Math.abs(bytes) >= 2 ** 30 ? 3 : Math.abs(bytes) >= 2 ** 20 ? 2 : 1;
-  return `${bytes < 0 ? '' : '+'}${(bytes / 1024 ** power).toFixed(1)} ${' KMG'[power]}iB`;
+/** Empty for a change that would round to nothing. */
+function describeGrowth(bytes: number): string {
+  return Math.abs(bytes) < 100 ? '' : `(${bytes < 0 ? '-' : '+'}${formatSize(Math.abs(bytes))})`;
 }

@@ -1,3 +1,5 @@
+import type { Settings } from '../config/settings.ts';
+import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { type UpdateRequest, updatePlan } from '../nix/update.ts';
@@ -5,18 +7,22 @@ import { nixVersion } from '../nix/version.ts';
 import { withStage } from '../source/stage.ts';
 import { run } from '../system/child.ts';
 import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
-import { say } from '../system/output.ts';
+import { warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
-import { addGeneration, dropGeneration, saveFound, writePosition } from './history.ts';
+import { addGeneration, dropGeneration, rolledBackFrom, saveFound, writePosition } from './history.ts';
 import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from './lock-file.ts';
+import { workOutLock } from './new-lock.ts';
 import { keepRecorded } from './roots.ts';
 import type { Summary } from './summary.ts';
 import { verifyShells } from './verify.ts';
 
 export interface Update {
+  settings: Settings;
   target: Target;
-  /** The target, once for each shell that is in use. */
+  /** The target, once for each shell that the settings use. */
   shells: readonly Target[];
+  /** The same for each shell that has a record. */
+  recorded: readonly Target[];
   request: UpdateRequest;
 }
 
@@ -28,20 +34,17 @@ export interface Verified {
 }
 
 /** Works out the new lock and builds its shells, writing nothing in the flake. Undefined if it is up to date. */
-export function prepareUpdate({ target, shells, request }: Update): Promise<Verified | undefined> {
-  const old = readLock(target.dir);
+export function prepareUpdate(update: Update): Promise<Verified | undefined> {
+  const { dir } = update.target;
+  const old = readLock(dir);
   return harmlessly(() =>
-    withStage(target.dir, old, async (stage) => {
-      say('working out the new lock, in a copy of the flake');
-      const quiet = { ...request, extra: ['--no-warn-dirty', ...request.extra] };
-      const exit = await run(updatePlan(target, await nixVersion(target), quiet, stage.flake));
-      if (exit !== 0)
-        throw new EmsError(exit, (await wasInterrupted()) ? 'interrupted' : 'Nix could not work out the new lock');
-      const lock = readLock(stage.dir);
+    withStage(dir, old, async (stage) => {
+      const lock = await workOutLock(update, stage);
       if (!lock || isSameLock(lock, old)) return undefined;
-      const changes = await verifyShells(shells, old && { lock: old, flake: '.' }, { lock, flake: stage.flake });
-      checkUnchanged(target.dir, old);
-      return { old, lock, summary: { inputs: changedInputs(old, lock), shells: changes } };
+      warnOfReturn(dir, lock);
+      const shells = await verifyShells(update, old, { lock, flake: stage.flake });
+      checkUnchanged(dir, old);
+      return { old, lock, summary: { inputs: changedInputs(old, lock), shells } };
     }),
   );
 }
@@ -65,36 +68,41 @@ export async function installUpdate(flake: string, { old, lock, summary }: Verif
 }
 
 /** Plain `nix flake update`, with the old lock saved. Undefined if it is up to date. */
-export async function updateUnverified({
-  target,
-  shells,
-  request,
-}: Update): Promise<{ generation: number; summary: Summary } | undefined> {
+export async function updateUnverified(update: Update): Promise<{ generation: number; summary: Summary } | undefined> {
+  const { target, request } = update;
   const old = readLock(target.dir);
   const previous = saveFound(target.dir, old);
-  await keepRecorded(shells, old);
+  await keepRecorded([...update.shells, ...update.recorded], old);
   const exit = await run(updatePlan(target, request.inputs.length > 0 ? await nixVersion(target) : undefined, request));
   const lock = readLock(target.dir);
-  const changed = lock && !isSameLock(lock, old);
-  const generation =
-    changed && addGeneration(target.dir, { source: 'unverified update', parent: previous, shells: [], lock });
-  if (generation) writePosition(target.dir, { current: generation, previous });
-  if (exit !== 0)
-    throw new EmsError(
-      exit,
-      `the update failed; flake.lock ${changed ? 'has changed, which "ems rollback" undoes' : 'is unchanged'}`,
-    );
-  return generation ? { generation, summary: { inputs: changedInputs(old, lock), shells: [] } } : undefined;
+  const problem = (await wasInterrupted()) ? 'interrupted' : 'the update failed';
+  if (!lock || isSameLock(lock, old)) {
+    if (exit !== 0) throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
+    return undefined;
+  }
+  warnOfReturn(target.dir, lock);
+  const generation = addGeneration(target.dir, { source: 'unverified update', parent: previous, shells: [], lock });
+  writePosition(target.dir, { current: generation, previous });
+  if (exit === 0) return { generation, summary: { inputs: changedInputs(old, lock), shells: [] } };
+  const undo = previous === null ? undefined : `"${emsCommand(update.settings, ['rollback'])}" undoes that.`;
+  throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo);
 }
 
 /** For the steps that leave the lock as it was if they fail: says so. */
-async function harmlessly<T>(step: () => Promise<T>): Promise<T> {
+export async function harmlessly<T>(step: () => Promise<T>): Promise<T> {
   try {
     return await step();
   } catch (error) {
     if (error instanceof LockChangedError) throw error;
     const exit = error instanceof EmsError ? error.exit : EXIT.failure;
-    const hint = [hintOf(error), 'Your shells start as before. To update without building them, add --no-verify.'];
-    throw new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hint.join(' ').trim());
+    if (!(await wasInterrupted()))
+      throw new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hintOf(error));
+    throw new EmsError(exit, 'interrupted; flake.lock is unchanged', 'Run the command again to go on.');
   }
+}
+
+function warnOfReturn(flake: string, lock: Buffer): void {
+  const number = rolledBackFrom(flake, lock);
+  if (number !== undefined)
+    warn(`this update brings back the lock of generation ${number}, which you have rolled back from`);
 }

@@ -1,68 +1,120 @@
+import { join } from 'node:path';
+import { programOf } from '../config/launchers.ts';
+import { launchersIn } from '../config/target.ts';
 import { diffShells } from '../nix/closure-diff.ts';
 import type { Target } from '../nix/command.ts';
-import type { DevEnv } from '../nix/dev-env.ts';
-import { isMissingShell, listShells } from '../nix/offered.ts';
-import type { Locked as Any } from '../nix/roots.ts';
+import { type DevEnv, readDevEnv } from '../nix/dev-env.ts';
+import { misfitInputs } from '../nix/fit.ts';
+import { lookUpShell } from '../nix/offered.ts';
+import type { Locked } from '../nix/roots.ts';
 import { buildShell } from '../records/build.ts';
-import { generationDir } from '../records/places.ts';
-import { EmsError, type Exit } from '../system/errors.ts';
-import { say } from '../system/output.ts';
-import { wasInterrupted } from '../system/signals.ts';
+import { hasProgram, runCheck } from '../records/check.ts';
+import { resolveTarget } from '../records/implied.ts';
+import { generationDir, lockKey } from '../records/places.ts';
+import { listRecords, type Startable } from '../records/record.ts';
+import { EmsError, EXIT } from '../system/errors.ts';
+import { say, warn, write } from '../system/output.ts';
+import { which } from '../system/paths.ts';
+import { checkpoint } from '../system/signals.ts';
+import { blameInputs, buildFailure } from './advice.ts';
+import { keepRecorded } from './roots.ts';
 import type { ShellChange } from './summary.ts';
+import type { Update } from './update.ts';
 
-type Locked = Any & { lock: Buffer };
+/** A shell under one lock, as far as ems can read and start it. */
+interface Version {
+  env?: DevEnv;
+  shell?: Startable;
+}
 
-/** Builds each shell under the new lock, and compares it with the old. It throws if one does not build. */
-export async function verifyShells(
-  targets: readonly Target[],
-  old: Locked | undefined,
-  next: Locked,
-): Promise<ShellChange[]> {
-  const built = new Map<Target, DevEnv | undefined>();
-  for (const target of targets) {
-    // A shell that the update takes away is a failure, not one to skip.
-    if ((await offers(target, next)) === false && !(old && (await offers(target, old)))) {
-      say(`skipping the shell "${target.shell}", which the flake does not offer`);
-      continue;
-    }
-    say(`building the shell "${target.shell}" with the new lock`);
-    const { exit, env } = await build(target, next);
-    if (exit !== 0) throw new EmsError(exit, `the shell "${target.shell}" does not build with the new lock`);
-    built.set(target, env);
-  }
+type Next = Locked & { lock: Buffer };
+
+/** Builds and checks each shell in use under the new lock, and compares it with the old. It throws if one is worse. */
+export async function verifyShells(update: Update, old: Buffer | undefined, next: Next): Promise<ShellChange[]> {
   const changes: ShellChange[] = [];
-  for (const target of targets) {
-    const change = built.has(target) ? await compare(target, old, built.get(target)) : { status: 'skipped' as const };
-    changes.push({ name: target.shell, packages: [], sizeChange: 0, ...change });
+  for (const asked of [...update.shells, ...update.recorded]) {
+    const target = await shellToBuild(asked, next);
+    const name = (target ?? asked).shell;
+    if (changes.some((change) => change.name === name)) continue;
+    const nothing = { name, packages: [], sizeChange: 0 };
+    if (target) changes.push({ ...nothing, ...(await verifyShell(update, target, old, next)) });
+    else if (update.shells.includes(asked)) changes.push({ ...nothing, status: 'skipped' });
   }
   return changes;
 }
 
-/** Building the old shell also roots it, for a rollback. That it fails is no reason not to update. */
-async function compare(
+/** Undefined if the flake does not offer it. One that the update takes away is still built, so that it fails. */
+async function shellToBuild(asked: Target, next: Next): Promise<Target | undefined> {
+  const after = await resolveTarget(asked, { flake: next.flake });
+  if ((await lookUpShell(after, next.flake)) !== 'missing') return after;
+  const before = await resolveTarget(asked);
+  return (await lookUpShell(before)) === 'found' ? before : undefined;
+}
+
+async function verifyShell(
+  update: Update,
   target: Target,
-  old: Locked | undefined,
-  after: DevEnv | undefined,
+  old: Buffer | undefined,
+  next: Next,
 ): Promise<Pick<ShellChange, 'status'> & Partial<ShellChange>> {
-  const previous = old && (await build(target, old));
-  if (previous && previous.exit !== 0)
-    say(`the shell "${target.shell}" did not build with the old lock; it does with the new`);
-  const before = previous?.env;
-  if (!before || !after) return { status: 'built' };
-  if (before.storePath === after.storePath) return { status: 'unchanged' };
-  const diff = await diffShells(target, before, after);
+  say(`building the shell "${target.shell}" with the new lock`);
+  const after = await buildShell(target, generationDir(target, next.lock), next);
+  await checkpoint();
+  if (after.kind === 'failed') throw await buildFailure(update, target, next, after.exit);
+  const before = old ? await versionBefore(target, old) : {};
+  if (after.kind === 'script') await checkLaunchers(update, target, before.shell, after.shell, next);
+  else say(`no check can run in the shell "${target.shell}": ${after.reason}`);
+
+  if (!before.env || !after.env) return { status: 'built' };
+  if (before.env.storePath === after.env.storePath) return { status: 'unchanged' };
+  const diff = await diffShells(target, before.env, after.env);
   return diff ? { status: 'changed', ...diff } : { status: 'built' };
 }
 
-async function build(target: Target, locked: Locked): Promise<{ exit: Exit; env?: DevEnv }> {
-  const built = await buildShell(target, generationDir(target, locked.lock), locked);
-  if (built.kind !== 'failed') return { exit: 0, env: built.env };
-  if (await wasInterrupted()) throw new EmsError(built.exit, 'interrupted');
-  return { exit: built.exit };
+/** Either way the old shell gets rooted, for a rollback. That it fails to build is no reason not to update. */
+async function versionBefore(target: Target, old: Buffer): Promise<Version> {
+  if ((await misfitInputs(target)).length > 0) return versionLastHad(target, old);
+  const built = await buildShell(target, generationDir(target, old), { flake: '.', lock: old });
+  await checkpoint();
+  if (built.kind !== 'failed') return built;
+  say(`the shell "${target.shell}" did not build with the old lock; it does with the new`);
+  return {};
 }
 
-/** Undefined if the flake does not evaluate far enough to tell. */
-async function offers(target: Target, { flake }: Locked): Promise<boolean | undefined> {
-  const names = await listShells(target, flake);
-  return names && !(await isMissingShell(target, flake));
+/** flake.nix has moved on from the old lock, so Nix would lock the "old" shell anew. Only what ems kept can tell. */
+async function versionLastHad(target: Target, old: Buffer): Promise<Version> {
+  await keepRecorded([target], old);
+  const record = listRecords(target).find(({ lock }) => lock === lockKey(old));
+  const env = readDevEnv(join(record?.dir ?? generationDir(target, old), 'profile'));
+  return { env, shell: record?.kind === 'script' ? record : undefined };
+}
+
+async function checkLaunchers(
+  update: Update,
+  target: Target,
+  before: Startable | undefined,
+  after: Startable,
+  next: Next,
+): Promise<void> {
+  const place = `the shell "${target.shell}"`;
+  for (const launcher of launchersIn(update.settings, target)) {
+    const program = programOf(launcher);
+    const { name, check } = program;
+    if (name !== undefined && !hasProgram(after, program)) {
+      // Not `hasProgram`: what the old shell's hook has added, the new one's may add too.
+      if (before && which(name, before.path)) {
+        const message = `the update takes ${name}, which "${launcher.name}" starts, out of ${place}`;
+        throw new EmsError(EXIT.failure, message, blameInputs(update, next));
+      }
+      if (!which(name)) continue;
+    }
+    const result = check && (await runCheck(target, after, check));
+    if (!check || result?.kind !== 'failed') continue;
+    const problem = `with the new lock, the check of "${launcher.name}" ${result.how} in ${place}`;
+    if (before && (await runCheck(target, before, check)).kind === 'passed') {
+      write(2, result.output.replace(/[^\n]$/, '$&\n'));
+      throw new EmsError(EXIT.failure, problem, blameInputs(update, next));
+    }
+    warn(problem, before ? 'It fails with the old lock too.' : 'There is no earlier shell to compare with.');
+  }
 }

@@ -1,0 +1,55 @@
+import { targetFor } from '../config/target.ts';
+import type { Target } from '../nix/command.ts';
+import { missingNix } from '../nix/program.ts';
+import { type KeptShell, keptShells } from '../records/inventory.ts';
+import { rootedPaths } from '../records/roots.ts';
+import type { Exit } from '../system/errors.ts';
+import { print, printJson, say } from '../system/output.ts';
+import { columns, formatDate, formatSize, printable } from '../system/text.ts';
+import { adoptEarlierState } from '../updates/adopt.ts';
+import { type Context, defineCommand } from './command.ts';
+import { JSON_OPTION } from './options.ts';
+
+const OPTIONS = { json: JSON_OPTION } as const;
+
+export const list = defineCommand({
+  name: 'list',
+  group: 'Updates and disk space',
+  yields: true,
+  description: 'List the shells that ems keeps, and the space they take',
+  details: 'Shells share store paths, so their sizes do not add up. A launcher of yours named "list" takes its place.',
+  options: OPTIONS,
+  examples: ['ems list', 'ems list --json'],
+  run,
+});
+
+async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
+  // A dry run may have read an untrusted file, and must start nothing that it names.
+  const target = options.dryRun ? undefined : targetFor(await settings());
+  if (target) await adoptEarlierState(target);
+  const shells = [];
+  for (const kept of keptShells()) {
+    const { flake, shell, records, isGone } = kept;
+    const size = target ? await sizeOf(target, kept) : null;
+    shells.push({ flake, shell, lastUsed: new Date(kept.lastUsed).toISOString(), records, size, gone: isGone });
+  }
+  if (options.json) printJson({ shells });
+  else if (shells.length === 0) say('no shell is recorded yet');
+  else {
+    const rows = shells.map(({ flake, shell, lastUsed, records, size, gone }) => [
+      printable(gone ? `${flake} (gone)` : flake),
+      printable(shell),
+      formatDate(lastUsed),
+      `${records}`,
+      size === null ? 'unknown' : formatSize(size),
+    ]);
+    print(columns([['flake', 'shell', 'last used', 'records', 'size'], ...rows]).join('\n'));
+  }
+  return 0;
+}
+
+async function sizeOf(target: Target, { dirs }: KeptShell): Promise<number | null> {
+  if (missingNix(target.nix)) return null;
+  const { closureSize } = await import('../nix/closure-diff.ts');
+  return (await closureSize({ ...target, dir: '/' }, [...new Set(dirs.flatMap(rootedPaths))])) ?? null;
+}

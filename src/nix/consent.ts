@@ -1,0 +1,33 @@
+import { join } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+import { query } from '../system/child.ts';
+import { isObject, parseJson, readText } from '../system/files.ts';
+import { confirm } from '../system/prompt.ts';
+import { nixPlan, type Target } from './command.ts';
+
+const IGNORED = /ignoring untrusted flake configuration setting '([^']+)'/g;
+const SAVED = /Using saved setting for '(\S+) = /g;
+
+/**
+ * Nix asks about a flake's nixConfig anew in each call, and not at all when its output is a pipe. So for work of many
+ * calls, or into a log, ems asks once about each setting that Nix would ask about, and passes the answers on.
+ */
+export async function withConsent(target: Target): Promise<Target> {
+  if (!readText(join(target.dir, 'flake.nix'))?.includes('nixConfig')) return target;
+  const ask = (words: string[]): ReturnType<typeof query> => query(nixPlan(target, 'query', ['eval', ...words]));
+  const log = stripVTControlCharacters(
+    (await ask(['--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf'])).stderr,
+  );
+  const ignored = new Set([...log.matchAll(IGNORED)].map(([, name = '']) => name));
+  const refused = [...log.matchAll(SAVED)].map(([, name]) => name);
+  if (ignored.size === 0) return target;
+
+  const values = parseJson((await ask(['--json', '--file', 'flake.nix', '--apply', 'it: it.nixConfig'])).stdout);
+  const accepted: [string, string][] = [];
+  for (const name of ignored) {
+    if (refused.includes(name) || !isObject(values) || values[name] === undefined) continue;
+    const value = [values[name]].flat().join(' ');
+    if (confirm(`ems: The flake sets ${name} = ${value}\nAllow that, this once?`, false)) accepted.push([name, value]);
+  }
+  return { ...target, consent: { accepted, isFull: accepted.length === ignored.size } };
+}

@@ -1,0 +1,37 @@
+import { stripVTControlCharacters } from 'node:util';
+import { query } from '../system/child.ts';
+import { isObject, parseJson } from '../system/files.ts';
+import { nixPlan, type Target } from './command.ts';
+import { changedInputs, readInputs, readLock } from './lockfile.ts';
+
+/** The lock as Nix would have it for flake.nix as it is now. Undefined if Nix fails, and `log` then says why. */
+export async function relock(target: Target): Promise<{ lock?: Buffer; log: string }> {
+  const { stdout, stderr } = await query(
+    nixPlan(target, 'query', ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace']),
+  );
+  const metadata = parseJson(stdout);
+  return { lock: isObject(metadata) ? Buffer.from(JSON.stringify(metadata.locks)) : undefined, log: stderr };
+}
+
+/** The flake's own inputs that flake.lock pins, but that Nix would lock anew because flake.nix names another source. */
+export async function misfitInputs(target: Target): Promise<string[]> {
+  const pinned = readLock(target.dir);
+  const { lock, log } = await relock(target);
+  // Nix fetches an input only to lock it anew, so one that it failed on does not fit either.
+  const failed = failedInput(log);
+  if (!lock) return failed !== undefined && readInputs(pinned).has(failed) ? [failed] : [];
+  const moved = changedInputs(pinned, lock).filter(
+    ({ from, to }) => from && to && (from.narHash !== to.narHash || from.follows !== to.follows),
+  );
+  return [...new Set(moved.map(({ name }) => ownInput(name)))];
+}
+
+/** The flake's own input that Nix was working on when it failed. */
+export function failedInput(log: string): string | undefined {
+  const name = /while updating the flake input '([^']+)'/.exec(stripVTControlCharacters(log))?.[1];
+  return name && ownInput(name);
+}
+
+export function ownInput(path: string): string {
+  return path.replace(/\/.*/, '');
+}

@@ -1,0 +1,76 @@
+import { emsCommand } from '../config/target.ts';
+import { installable, nixPlan, type Target } from '../nix/command.ts';
+import { diagnose } from '../nix/diagnose.ts';
+import { failedInput, misfitInputs, ownInput } from '../nix/fit.ts';
+import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
+import { evaluateDerivation, listShells } from '../nix/offered.ts';
+import type { Locked } from '../nix/roots.ts';
+import { knownTarget } from '../records/implied.ts';
+import { scriptRecords } from '../records/record.ts';
+import { query } from '../system/child.ts';
+import { EmsError, type Exit } from '../system/errors.ts';
+import { say } from '../system/output.ts';
+import type { Update } from './update.ts';
+
+const FETCH_ERROR = /while fetching the input|unable to download|Failed to fetch|program 'git' failed/;
+const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount)' missing/;
+
+/** Why Nix could not work out the new lock, and the next step. */
+export async function lockFailure(update: Update, exit: Exit, log: string): Promise<EmsError> {
+  const { target, settings } = update;
+  const input = failedInput(log);
+  if (input === undefined && (await listShells(target)) === undefined)
+    return brokenBefore(target, exit, 'the flake does not evaluate');
+  const others = [...readInputs(readLock(target.dir)).keys()].filter((name) => !name.includes('/') && name !== input);
+  const rest = input && others.length > 0 ? ` To update the others: ${emsCommand(settings, ['u', ...others])}` : '';
+  const which = input === undefined ? 'an input' : `the input "${input}"`;
+  return FETCH_ERROR.test(log)
+    ? new EmsError(exit, `${which} cannot be reached`, `Check the network, and its URL in flake.nix.${rest}`)
+    : new EmsError(exit, `Nix could not lock ${which}`, `Nix's error above says why.${rest}`);
+}
+
+/** Why a shell does not build with the new lock, and the next step. */
+export async function buildFailure(update: Update, target: Target, next: Locked, exit: Exit): Promise<EmsError> {
+  const shell = `the shell "${target.shell}"`;
+  if (NEEDS_COMMIT.test((await evaluateDerivation(target, next.flake)).log)) {
+    const command = emsCommand(update.settings, ['u', ...update.request.inputs, '--no-verify', '--commit']);
+    const message = `${shell} needs the flake's commit, which a lock that is not committed yet does not have`;
+    return new EmsError(
+      exit,
+      message,
+      `Write self.rev or "dirty" in the flake, or update without verifying: ${command}`,
+    );
+  }
+  const misfits = await misfitInputs(target);
+  if (misfits.length > 0) {
+    const hint = `flake.nix now names another source for ${misfits.join(', ')}. A launch would use that too, so undo it first.`;
+    return new EmsError(exit, `${shell} does not build with the new lock`, hint);
+  }
+  say(`trying ${shell} as it is now, to find the cause`);
+  const old = await query(nixPlan(target, 'query', ['print-dev-env', installable(target), '--no-write-lock-file']));
+  if (old.exit !== 0) return brokenBefore(target, exit, `${shell} does not build`);
+  return new EmsError(exit, `${shell} does not build with the new lock`, blameInputs(update, next));
+}
+
+/** The next step when the new lock is what breaks something. */
+export function blameInputs({ target, settings }: Update, next: Locked): string {
+  const changed = [...new Set(changedInputs(readLock(target.dir), next.lock).map(({ name }) => ownInput(name)))];
+  const anyway = 'To take the update anyway, add --no-verify.';
+  if (changed.length < 2) return `Try again when ${changed[0] ?? 'that'} has been mended upstream. ${anyway}`;
+  return [
+    `These inputs changed: ${changed.join(', ')}. ${anyway}`,
+    `To leave out the one at fault, name the others: ${emsCommand(settings, ['u'])} <input>…`,
+  ].join('\n');
+}
+
+async function brokenBefore(target: Target, exit: Exit, problem: string): Promise<EmsError> {
+  const help = await diagnose(knownTarget(target));
+  if (help) say(help);
+  const hasRecord = scriptRecords(knownTarget(target)).length > 0;
+  const meanwhile = hasRecord ? ' To start your editor for that, put --last-good before the command.' : '';
+  return new EmsError(
+    exit,
+    `${problem}, and did not before the update`,
+    `Mend the flake, then update again.${meanwhile}`,
+  );
+}

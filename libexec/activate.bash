@@ -57,10 +57,12 @@ fi
 __ems_outer=${__ems_outer-$PATH}
 export -n __ems_outer
 if [[ -n $__ems_record ]]; then
-  __ems_shell=$SHELL
+  __ems_shell=$SHELL __ems_data=${XDG_DATA_DIRS-}
   # shellcheck source=/dev/null
   source "$__ems_record/env.sh"
   SHELL=$__ems_shell
+  # Nix's script has put the shell's own entries in front, which a caller inside this shell has already.
+  if [[ -n $__ems_data && :$__ems_data: == *":${XDG_DATA_DIRS%":$__ems_data"}:"* ]]; then XDG_DATA_DIRS=$__ems_data; fi
 fi
 [[ $__ems_how != *' no-hook '* ]] || __ems_exec
 __ems_mark used
@@ -81,6 +83,7 @@ if [[ -n $__ems_record && ${shellHook-} == *[![:space:]]* ]]; then
   elif [[ -t 1 ]]; then
     eval "$shellHook"
   else
+    : # A bare `exit` gives the status of the command before it.
     eval "$shellHook" >&"${__ems_hook_out:?}"
   fi
   { set +aeux; } 2>/dev/null

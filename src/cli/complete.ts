@@ -3,6 +3,7 @@ import { SHELLS } from '../commands/completions.ts';
 import { type GlobalOptions, type OptionSpec, optionsOf } from '../commands/options.ts';
 import type { Settings } from '../config/settings.ts';
 import { usedTargets } from '../config/target.ts';
+import { FORMATS } from '../launch/exports.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { print, TOPICS } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
@@ -22,7 +23,7 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
   program: [[':programs']],
   topic: [...TOPICS, 'all'].map((topic) => [topic]),
   days: [],
-  format: [],
+  format: FORMATS.map((format) => [format]),
   script: SHELLS.map((shell) => [shell]),
   name: (settings) => usedTargets(settings).map(({ shell }) => [shell]),
   input: ({ values }) =>

@@ -3,6 +3,7 @@ import type { Command } from './command.ts';
 import { completions } from './completions.ts';
 import { config } from './config.ts';
 import { doctor } from './doctor.ts';
+import { env } from './env.ts';
 import { exec } from './exec.ts';
 import { history } from './history.ts';
 import { init } from './init.ts';
@@ -19,6 +20,7 @@ export const COMMANDS: readonly Command[] = [
   show,
   exec,
   shell,
+  env,
   history,
   rollback,
   list,

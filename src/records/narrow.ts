@@ -42,10 +42,21 @@ export async function narrowRecords(
     unexamined.find(({ snapshot }) => changeBetween(snapshot, snapshotOf(survey, reads)) === undefined);
   if (survey.source.scope.length > 0 || !holdingWith({ kind: 'some', files: known })) return {};
 
+  if (standingVerdict(candidates, survey)) return {};
   const finding = await examine(target, survey);
   const fresh = finding && holdingWith(finding.reads)?.record;
   if (fresh) saveSnapshot(fresh.dir, survey, finding.reads);
   return { fresh, finding };
+}
+
+/** What a fresh record depends on, for a caller that cannot wait for the first change. */
+export async function settleReads(target: Target, record: ShellRecord, survey: Survey): Promise<Reads | undefined> {
+  const snapshot = readSnapshot(record);
+  if (!snapshot || snapshot.reads || survey.source.scope.length > 0) return snapshot?.reads;
+  const reads = (await examine(target, survey))?.reads;
+  if (!reads || changeBetween(snapshot, snapshotOf(survey, reads)) !== undefined) return undefined;
+  saveSnapshot(record.dir, survey, reads);
+  return reads;
 }
 
 /** Undefined if the shell does not evaluate, the source changes meanwhile, or no copy can be made. */
@@ -65,8 +76,14 @@ export async function examine(target: Target, survey: Survey): Promise<Finding |
 /** What is known already about a new record: the `finding` just made, or an earlier verdict that all files count. */
 export function knownReads(target: Target, now: Snapshot, finding: Finding | undefined): Reads | undefined {
   if (finding && changeBetween(finding.snapshot, now) === undefined) return finding.reads;
-  const verdict = candidatesOf(target).find(
-    ({ snapshot }) => snapshot.reads?.kind === 'all' && haveSameContent(snapshot.reads.files, snapshot, now),
+  return standingVerdict(candidatesOf(target), now);
+}
+
+/** An earlier finding that all files count, if the files that it rested on are as they were. */
+function standingVerdict(candidates: readonly Candidate[], now: Pick<Survey, 'files'>): Reads | undefined {
+  const verdict = candidates.find(
+    ({ snapshot }) =>
+      snapshot.reads?.kind === 'all' && haveSameContent(snapshot.reads.files, snapshot.files, now.files),
   );
   return verdict?.snapshot.reads;
 }

@@ -1,7 +1,7 @@
 import { isObject, isPlainFile, isStrings, lstatIfPresent } from '../system/files.ts';
 import { git, names, repositoryOf } from '../system/git.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
-import { countsHistory, isRegularFile, type Reads, type Survey } from './snapshot.ts';
+import { countsHistory, type Entry, isRegularFile, type Reads, type Survey } from './snapshot.ts';
 
 // From here on, starting git costs less than Node's own lstat calls.
 const MANY_FILES = 1000;
@@ -21,26 +21,36 @@ export interface Shortcut {
 export function makeShortcut(survey: Survey, reads: Reads | undefined): Shortcut | undefined {
   const { source, files, time } = survey;
   const { root, scope, repository } = source;
-  const read = reads?.kind === 'some' ? new Set(reads.files) : undefined;
-  const counted = read ? files.filter((entry) => read.has(entry[0]) || !isRegularFile(entry)) : files;
-  const gitFiles = repository
-    ? [...repository.indexFiles, ...(countsHistory(survey, reads) ? repository.history().headFiles : [])]
-    : [];
-  const gitStamps = gitFiles.map((path) => [path, stampOf(lstatIfPresent(path))] as const);
+  const isNarrow = reads?.kind === 'some';
+  const counted = countedEntries(survey, reads);
+  const gitStamps = gitFiles(survey, reads).map((path) => [path, stampOf(lstatIfPresent(path))] as const);
   if (![...counted, ...gitStamps].every(([, stamp]) => isSettled(stamp, time))) return undefined;
 
   // Of files that are not read, only a deletion or another type matters.
-  const question = read ? ['--diff-filter=DT'] : ['--', ...scope];
+  const question = isNarrow ? ['--diff-filter=DT'] : ['--', ...scope];
   const askGit = repository && files.length >= MANY_FILES ? question : undefined;
-  if (askGit && !read && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
+  if (askGit && !isNarrow && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
   const leftToGit = new Set(askGit ? repository?.checked : []);
   if (askGit) for (const path of touchedSinceIndexed(root, askGit)) leftToGit.delete(path);
 
-  const stamped = read ? counted : files.filter(([path]) => !leftToGit.has(path));
+  const stamped = isNarrow ? counted : files.filter(([path]) => !leftToGit.has(path));
   const stamps = Object.fromEntries([...gitStamps, ...stamped.map(([path, stamp]) => [`${root}/${path}`, stamp])]);
   // Outside git, the stamps of the directories tell when a file comes or goes.
   const unread = repository ? files.filter(([path]) => !leftToGit.has(path) && !(`${root}/${path}` in stamps)) : [];
   return { root, stamps, present: unread.map(([path]) => `${root}/${path}`), askGit };
+}
+
+/** The files whose content counts. Links and directories always do. */
+export function countedEntries({ files }: Survey, reads: Reads | undefined): Entry[] {
+  const read = new Set(reads?.files);
+  return reads?.kind === 'some' ? files.filter((entry) => read.has(entry[0]) || !isRegularFile(entry)) : files;
+}
+
+/** The files of git's own that count. */
+export function gitFiles(survey: Survey, reads: Reads | undefined): string[] {
+  const { repository } = survey.source;
+  if (!repository) return [];
+  return [...repository.indexFiles, ...(countsHistory(survey, reads) ? repository.history().headFiles : [])];
 }
 
 export function shortcutHolds(shortcut: unknown, flake: string): boolean {

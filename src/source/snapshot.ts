@@ -109,9 +109,9 @@ export function wasTouched(before: Snapshot, after: Snapshot): boolean {
   return wasSaved || changeBetween(before, after) !== undefined;
 }
 
-export function haveSameContent(paths: readonly string[], before: Snapshot, after: Snapshot): boolean {
+export function haveSameContent(paths: readonly string[], before: readonly Entry[], after: readonly Entry[]): boolean {
   const wanted = new Set(paths);
-  const digests = ({ files }: Snapshot): string =>
+  const digests = (files: readonly Entry[]): string =>
     files.flatMap(([path, , digest]) => (wanted.has(path) ? [path, digest] : [])).join('\0');
   return digests(before) === digests(after);
 }

@@ -24,10 +24,10 @@ export async function run(plan: Plan, more: readonly Stream[] = []): Promise<Exi
   return exit;
 }
 
-/** Keeps stdout, with progress and questions on the user's terminal. With `into`, stdout goes to that descriptor. */
-export function capture(plan: Plan, into: Stream = 'pipe'): Promise<Captured> {
+/** Keeps stdout, with progress and questions on the user's terminal. */
+export function capture(plan: Plan): Promise<Captured> {
   logPlan(plan);
-  return shown(2, (stderr) => start(plan, [inputOf(plan), into, stderr]));
+  return shown(2, (stderr) => start(plan, [inputOf(plan), 'pipe', stderr]));
 }
 
 /** Asks something out of the user's sight. `onLine` gets each line of stderr as it comes. */

@@ -3,6 +3,7 @@ import { eventually, expectFailure, gate, spyOnNix, spyOnNode, test } from '../s
 
 const LOCK = 'myflake/flake.lock';
 const UNHARMED = /flake.lock is unchanged\n.*--no-verify/;
+const INTERRUPTED = /ems: interrupted; flake.lock is unchanged\n {2}Run the command again to go on.\n$/;
 const STEPS = ['flake update', 'eval', 'print-dev-env git+file', 'print-dev-env .#', 'store diff-closures'];
 const at = (step, code) => `case "$*" in '${step}'*) ${code};; esac`;
 
@@ -46,7 +47,12 @@ test('an old shell that is broken does not stop the update that mends it', ({ wo
 test('an upstream that is gone stops it', ({ world }) => {
   const expectUnharmed = withUpdate(world);
   world.remove(world.nixpkgs);
-  expect(world.ems(['u'])).toMatchObject({ status: 1, stderr: expect.stringMatching(UNHARMED) });
+  expect(world.ems(['u'])).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(
+      /the input "nixpkgs" cannot be reached; flake.lock is unchanged\n {2}Check the network.*\n$/,
+    ),
+  });
   expectUnharmed();
 });
 
@@ -59,7 +65,10 @@ test.for(STEPS)('Ctrl-C and kill -9 during "nix %s" harm nothing and block nobod
     const { child, done } = world.start(['u'], { env: { STOP: '1' } });
     await stop.reached();
     process.kill(-child.pid, signal);
-    expect(await done).toMatchObject({ signal, stderr: expect.stringMatching(signal === 'SIGINT' ? UNHARMED : /./) });
+    expect(await done).toMatchObject({
+      signal,
+      stderr: expect.stringMatching(signal === 'SIGINT' ? INTERRUPTED : /./),
+    });
     expectUnharmed();
   }
   expect(world.ems(['u'])).toMatchObject({ status: 0, stderr: expect.not.stringContaining('waiting for another') });
@@ -87,7 +96,7 @@ test('a full disk at any write up to the lock’s leaves it as it was', ({ world
   for (const file of ['1.json', '1.lock', '2.json', '2.lock', 'flake.lock']) {
     expect(updateWithFault(world, 'full', file)).toMatchObject({
       status: 1,
-      stderr: expect.stringMatching(/no space.*unchanged\n.*--no-verify/),
+      stderr: expect.stringMatching(/no space.*unchanged\n {2}Free some disk space and try again.\n$/),
     });
     expectUnharmed();
   }

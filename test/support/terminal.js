@@ -2,9 +2,11 @@ import { expect, onTestFinished } from 'vitest';
 import { eventually } from './fixtures.js';
 import { hostProgram } from './host.js';
 
+let opened = 0;
+
 /** A real terminal, through tmux, with an interactive shell whose prompt is `ready>`. */
 export async function openTerminal(world, shell = ['bash', '--norc']) {
-  const socket = `${world.root}/tmux`;
+  const socket = `${world.root}/tmux-${++opened}`;
   const tmux = (...args) => world.must(hostProgram('tmux'), ['-u', '-S', socket, '-f', '/dev/null', ...args]);
   const shellPid = tmux('new-session', '-dP', '-F#{pane_pid}', '-x200', '-y50', 'env', 'PS1=ready> ', ...shell);
   // The world may be gone by then, and the socket with it.

@@ -19,11 +19,19 @@
             PATH = dirOf host.mkdir + ":" + dirOf host.ln;
           };
 
-          package = name: { version, programs ? [ ], needs ? [ ], padding ? 0, broken ? false }:
+          # Puts a program in its place that builds well, and then dies as it starts.
+          crash = name: ''
+            ${host.rm} $out/bin/${name}
+            printf '%s\n' '#!${host.bash}' 'echo ${name} is crashing >&2; ulimit -c 0; kill -SEGV $$' >$out/bin/${name}
+            ${host.chmod} +x $out/bin/${name}
+          '';
+
+          package = name: { version, programs ? [ ], needs ? [ ], padding ? 0, broken ? false, crashes ? false }:
             build "${name}-${version}" ''
               ${if broken then "echo '${name} does not compile' >&2; exit 1" else ""}
               mkdir -p $out/bin
               ${toString (map (program: "ln -s '${host.${program}}' $out/bin/${program};") programs)}
+              ${if crashes then crash name else ""}
               echo ${toString (map (need: pkgs.${need}) needs)} >$out/needs
               printf '%${toString padding}s' "" >$out/padding
             '';

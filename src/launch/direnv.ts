@@ -1,0 +1,32 @@
+import { join } from 'node:path';
+import type { Settings } from '../config/settings.ts';
+import { targetFor } from '../config/target.ts';
+import { settleReads } from '../records/narrow.ts';
+import { countedEntries, gitFiles } from '../source/shortcut.ts';
+import { surveySource } from '../source/snapshot.ts';
+import { print, warn } from '../system/output.ts';
+import { singleQuote } from '../system/plan.ts';
+import type { Choice } from './choose.ts';
+
+// direnv keeps the list in one variable, and no program starts if that grows too long.
+const MAX_WATCHED = 1000;
+
+/** Tells direnv what the shell depends on. Without a fresh record, that is all of the source. */
+export async function printWatches(settings: Settings, choice: Choice): Promise<void> {
+  const target = choice.kind === 'failed' ? targetFor(settings) : choice.target;
+  const survey = surveySource(target);
+  const reads = choice.kind === 'record' ? await settleReads(target, choice.record, survey) : undefined;
+  let files = countedEntries(survey, reads).map(([path]) => join(survey.source.root, path));
+  if (files.length > MAX_WATCHED) {
+    warn(`the shell depends on ${files.length} files, too many for direnv, which watches only the Nix files`);
+    files = files.filter((path) => /(\.nix|flake\.lock)$/.test(path)).slice(0, MAX_WATCHED);
+  }
+  const paths = [
+    ...files,
+    ...gitFiles(survey, reads),
+    ...settings.sources.map(({ path }) => path),
+    // Once the record is dropped, a garbage collection may take what is on PATH.
+    ...(choice.kind === 'record' ? [join(choice.record.dir, 'record.json')] : []),
+  ];
+  print(`watch_file ${paths.map(singleQuote).join(' ')}`);
+}

@@ -1,0 +1,135 @@
+import { expect } from 'vitest';
+import { expectFailure, SBCL, spyOnNix, test } from '../support/fixtures.js';
+import { openTerminal } from '../support/terminal.js';
+
+const EMACS = ['r', '--batch', '--eval', '(princ (getenv "VALUE"))'];
+const shellWith = (value, more = '', packages = 'emacs sbcl') =>
+  `lisp = mkShell { packages = [ ${packages} ]; VALUE = "${value}"; ${more} };`;
+
+function addLaunched(world) {
+  world.addFlake({ shells: shellWith('good', 'shellHook = "echo >>~/hooks";') });
+  expect(world.ems(EMACS).stdout).toBe('good');
+}
+
+function expectLastGood(world, value = 'good') {
+  world.remove(world.nixpkgs);
+  world.remove('.cache');
+  world.collectGarbage();
+  expect(world.ems(['--last-good', ...EMACS])).toMatchObject({ status: 0, stdout: value });
+}
+
+test('after Emacs was removed from the flake', ({ world }) => {
+  addLaunched(world);
+  for (const round of [1, 2, 3, 4, 5]) {
+    world.setShells(shellWith(round, '', 'sbcl'));
+    expect(world.ems(['sv'])).toMatchObject(SBCL);
+  }
+  expectFailure(world.ems(EMACS), 127, '"emacs" is not in the shell', '--last-good');
+  expect(world.ems(['x', 'hugo']).stderr).not.toContain('--last-good');
+  expectLastGood(world);
+  expect(world.ems(['--last-good', 'x', 'emacs', ...EMACS.slice(1)]).stdout).toBe('good');
+});
+
+test.for([
+  ['exit 1', 1],
+  ['exit', 0],
+  ['set -e; (exit 3); echo on', 3],
+  ["trap 'echo >~/trapped' EXIT; set -eu; (exit 4)", 4],
+])('after a hook that does "%s"', ([hook, status], { world }) => {
+  addLaunched(world);
+  for (const round of [1, 2, 3, 4, 5]) {
+    world.setShells(shellWith(round, `shellHook = "${hook}";`));
+    expectFailure(world.ems(EMACS), status, 'ended before the program started', '--last-good');
+  }
+  expect(world.exists('trapped')).toBe(hook.includes('trap'));
+  expectLastGood(world);
+});
+
+test('a hook that ends early in the only record does not keep --last-good from starting', ({ world }) => {
+  world.addFlake({ shells: shellWith('only', 'shellHook = "exit 1";') }).ems(EMACS);
+  expectLastGood(world, 'only');
+});
+
+test('after eight updates in a row to an Emacs that crashes', ({ world }) => {
+  world.addFlake({ shells: shellWith('${emacs.name}', 'shellHook = "echo >>~/hooks";') }).ems(['sv']);
+  for (let round = 1; round <= 8; round++) {
+    world.release({ emacs: { version: `30.${round}`, crashes: true } });
+    world.nix(['flake', 'update']);
+    expect(world.ems(EMACS)).toMatchObject({
+      signal: 'SIGSEGV',
+      stderr: expect.stringMatching(/dies of SIGSEGV\n.*--last-good/),
+    });
+  }
+  expect(world.ems(['doctor'])).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/failure +launcher +run: its check dies of SIGSEGV/),
+  });
+  expect(world.read('hooks')).toHaveLength(9);
+  expectLastGood(world, 'emacs-28.2');
+});
+
+test('a check runs without the hook or input, and never at a warm launch', ({ world }) => {
+  addLaunched(world);
+  world.configure(`commands: { mine: { run: [sbcl, --version], check: 'echo "$VALUE $(cat)" >>~/checks' } }`);
+  world.setShells(shellWith('next', 'shellHook = "export VALUE=hooked";'));
+  for (const _ of [1, 2, 3]) expect(world.ems(['mine'], { input: 'typed' })).toMatchObject(SBCL);
+  expect(world.read('checks')).toBe('next \n');
+});
+
+test('about four records are kept, the least recently used going first', ({ world }) => {
+  world.addFlake();
+  const launch = (round) => {
+    world.setShells(`lisp = mkShell { ROUND = ${round}; };`);
+    return world.ems(['x', 'printenv', 'NIX_GCROOT']).stdout.trim();
+  };
+  const envs = [1, 2, 3, 4].map(launch);
+  launch(1);
+  envs.push(launch(5));
+  world.collectGarbage();
+  expect(envs.map((env) => world.exists(env))).toEqual([true, false, true, true, true]);
+});
+
+test.for(['shel: typo', 'commands: {', 'commands: { update: x }'])(
+  'after the config became "%s"',
+  (broken, { world }) => {
+    world.addFlake({ dir: world.path('dots'), shells: shellWith('good').replace('lisp', 'mine') });
+    world.configure('flake: ~/dots\nshell: mine\ncommands: { version: [sbcl, --version] }');
+    world.ems(['sv']);
+    world.configure(broken);
+    const calls = spyOnNix(world);
+    expectFailure(world.ems(EMACS), 78, 'config.yaml', '--last-good');
+    for (const args of [['s'], ['unknown']]) expect(world.ems(args).stderr).not.toContain('--last-good');
+    expect(world.ems(['version', '--last-good'])).toMatchObject({
+      ...SBCL,
+      stderr: expect.stringContaining('config.yaml'),
+    });
+    expect(calls()).toEqual([]);
+    expectLastGood(world);
+  },
+);
+
+test('the settings of a project file that is no longer trusted are not used', ({ world }) => {
+  addLaunched(world);
+  world.write('work/.emsrc', 'commands: { run: echo project }');
+  world.ems(['trust']);
+  expect(world.ems(['r']).stdout).toBe('project\n');
+  world.configure('shel: typo');
+  expect(world.ems(['--last-good', 'r']).stdout).toBe('project\n');
+  world.write('work/.emsrc', 'commands: { run: echo changed }');
+  expectLastGood(world);
+});
+
+test('on a terminal, a broken config gets the offer', async ({ world }) => {
+  world.addFlake().ems(['sv']);
+  world.configure('shel: typo');
+  const terminal = await openTerminal(world);
+  for (const [answer, result] of [
+    ['n', /nothing was started\nstatus 78/],
+    ['', /SBCL .*\nstatus 0/],
+  ]) {
+    terminal.enter('ems sv; echo "status $?"');
+    await terminal.sees(/last loaded\? \[Y\/n\]$/);
+    terminal.enter(answer);
+    await terminal.sees(result);
+  }
+});

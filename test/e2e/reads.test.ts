@@ -1,0 +1,225 @@
+import { rmSync } from 'node:fs';
+import { basename } from 'node:path';
+import fc from 'fast-check';
+import { expect } from 'vitest';
+import { spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { World } from '../support/world.js';
+
+const value = (world, args = []) => world.ems([...args, 'x', 'printenv', 'VALUE']);
+const dependsOn = (world) => /It depends on (.*)/.exec(world.ems(['-v', 'x', 'env']).stderr)[1];
+const append = (world, path) => world.write(path, `${world.read(path)};`);
+
+/** A flake that has been launched, and then once more after an edit to a file that no shell here names. */
+function addExamined(world, expression, options = {}) {
+  world.write('myflake/init.el', '');
+  world.addFlake({ shells: `lisp = mkShell { packages = [ sbcl ]; VALUE = ${expression}; };`, ...options });
+  expect(value(world).status).toBe(0);
+  append(world, 'myflake/init.el');
+  expect(value(world).status).toBe(0);
+}
+
+test('of ten steps on another file, one starts Nix, and then an edit launches from the memo', async ({ world }) => {
+  world.write('myflake/init.el', '');
+  const calls = spyOnNix(world.addFlake());
+  const nodeStarts = spyOnNode(world);
+  world.ems(['sv']);
+  calls();
+  const edit = () => append(world, 'myflake/init.el');
+  const git = (line) => () => world.git(line.split(' '));
+  const steps = [edit, git('add init.el'), git('commit -qm One'), edit, git('commit -qa --amend -m Two')];
+  steps.push(git('checkout -qb next'), edit, git('stash -q'), git('stash pop -q'), git('commit -qam Three'));
+  const askedNix = steps.map((step) => {
+    step();
+    expect(world.ems(['sv']).stdout).toMatch(/^SBCL/);
+    return calls().length > 0;
+  });
+  expect(askedNix).toEqual([true, ...Array(9).fill(false)]);
+
+  await untilMemo(nodeStarts, () => world.ems(['sv']));
+  edit();
+  expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
+  expect(nodeStarts()).toBe(0);
+  expect(dependsOn(world)).toBe('flake.lock, flake.nix, shell.nix');
+});
+
+test.for([
+  ['in git', {}],
+  ['without git', { repository: null }],
+])('%s, what is imported or read counts, also through a link or in a condition', ([, options], { world }) => {
+  world.write('myflake/parts/default.nix', '"a"');
+  world.write("myflake/real/it's: b", 'b');
+  world.write('myflake/flag', 'on');
+  world.link('real', 'myflake/link');
+  const read = `builtins.readFile (./link + "/it's: b")`;
+  addExamined(world, `import ./parts + ${read} + (if builtins.readFile ./flag == "on" then "c" else "C")`, options);
+  expect(dependsOn(world).split(', ').sort()).toEqual([
+    'flag',
+    'flake.lock',
+    'flake.nix',
+    'parts/default.nix',
+    "real/it's: b",
+    'shell.nix',
+  ]);
+  expect(world.ems(['doctor']).stdout).toMatch(/is fresh.*depends on .*parts\/default.nix/);
+
+  for (const name of ['.#init.el', '#init.el#', 'init.el~', 'init.el']) world.write(`myflake/${name}`, 'more');
+  expect(value(world)).toMatchObject({ stdout: 'abc\n', stderr: '' });
+  for (const [file, content, expected] of [
+    ['parts/default.nix', '"A"', 'Abc'],
+    ["real/it's: b", 'B', 'ABc'],
+    ['flag', 'off', 'ABC'],
+  ]) {
+    world.write(`myflake/${file}`, content);
+    expect(value(world).stdout).toBe(`${expected}\n`);
+  }
+});
+
+test.for([3, 1000])('among %i other files, adding, removing or deleting one still asks Nix', (count, { world }) => {
+  for (let index = 0; index < count; index++) world.write(`myflake/parts/${index}`, '');
+  addExamined(world, 'builtins.length (builtins.attrNames (builtins.readDir ./parts))');
+  append(world, 'myflake/parts/1');
+  expect(value(world)).toMatchObject({ stdout: `${count}\n`, stderr: '' });
+  world.remove('myflake/parts/0');
+  expect(value(world).stderr).toContain('parts/0 was removed');
+  world.git(['checkout', 'parts/0']);
+  expect(value(world)).toMatchObject({ stdout: `${count}\n`, stderr: '' });
+  world.write('myflake/parts/new', '');
+  world.git(['add', 'parts']);
+  expect(value(world).stdout).toBe(`${count + 1}\n`);
+});
+
+const MANY = Array.from({ length: 13 }, (_, index) => `data/${index}`);
+
+test.for([
+  ['copies the source', '"${self}"', /uses the source as a path/],
+  ['copies a file', '"${./data/0}"', /uses the source as a path/],
+  ['uses self.rev', 'self.rev or "dirty"', /commit or date/],
+  ['asks for self ? rev', 'toString (self ? rev)', /commit or date/],
+  ['hashes a file in a condition', 'toString (builtins.hashFile "md5" ./data/0 == "x")', /hashFile/],
+  ['builds while it is evaluated', 'builtins.readFile (runCommand "ifd" { } "echo 1 >$out")', /builds something/],
+  ['reads many files', MANY.map((path) => `builtins.readFile ./${path}`).join(' + '), /too many files/],
+])('if the shell %s, all files count, and that is remembered', ([, expression, reason], { world }) => {
+  for (const path of MANY) world.write(`myflake/${path}`, '1');
+  const calls = spyOnNix(world);
+  addExamined(world, expression);
+  expect(dependsOn(world)).toMatch(/^all files of the flake, because/);
+  expect(dependsOn(world)).toMatch(reason);
+  calls();
+  for (const _ of [1, 2]) {
+    append(world, 'myflake/init.el');
+    value(world);
+    expect(calls().map((call) => call.split(' ')[0])).toEqual(['print-dev-env', 'build']);
+  }
+});
+
+test('with a Nix that reads a NUL without complaint, as Lix does, all files count', ({ world }) => {
+  spyOnNix(world, 'case "$*" in *unreadable*) echo \'""\'; exit;; esac');
+  addExamined(world, '1');
+  expect(dependsOn(world)).toMatch(/because this Nix does not show/);
+});
+
+test('where git stores a file otherwise than it stands, all files count', ({ world }) => {
+  world.write('myflake/.gitattributes', 'data filter=upper\n');
+  world.write('myflake/data', 'text');
+  world.git(['config', '--global', 'filter.upper.clean', 'tr a-z A-Z']);
+  addExamined(world, 'builtins.readFile ./data');
+  expect(dependsOn(world)).toMatch(/^all files/);
+});
+
+test('a default shell that stands in is narrowed too, and still yields to a lisp shell', ({ world }) => {
+  world.write('myflake/init.el', '');
+  world.write('myflake/more.nix', '_: { }');
+  world
+    .addFlake()
+    .write('myflake/shell.nix', '{ pkgs, ... }: { default = pkgs.mkShell { VALUE = 1; }; } // import ./more.nix pkgs');
+  value(world);
+  append(world, 'myflake/init.el');
+  expect(dependsOn(world)).toBe('flake.lock, flake.nix, more.nix, shell.nix');
+  world.write('myflake/more.nix', 'pkgs: { lisp = pkgs.mkShell { VALUE = 2; }; }');
+  expect(value(world).stdout).toBe('2\n');
+});
+
+test('doctor warns of a watch that leaves out a file that counts', ({ world }) => {
+  world.addFlake().configure('watch: flake.nix');
+  world.ems(['sv']);
+  expect(world.ems(['doctor']).stdout).toMatch(/warning +record +"watch" leaves out .*myflake\/shell.nix\n/);
+  world.configure('watch: shell.nix');
+  expect(world.ems(['doctor']).stdout).not.toContain('leaves out');
+});
+
+test('switching back to a branch, undoing an edit and changing settings back all find their record', ({ world }) => {
+  const calls = spyOnNix(world.addFlake({ shells: 'lisp = mkShell { VALUE = "main"; };' }));
+  const states = [
+    ['main', () => world.git(['checkout', '-q', 'main'])],
+    ['next', () => world.git(['checkout', '-q', 'next'])],
+    ['next', () => (world.env.NIX_CONFIG = 'cores = 1')],
+    ['edit', () => [delete world.env.NIX_CONFIG, world.edit('myflake/shell.nix', 'next', 'edit')]],
+    ['next', () => world.edit('myflake/shell.nix', 'edit', 'next')],
+  ];
+  world.git(['checkout', '-qb', 'next']);
+  world.edit('myflake/shell.nix', 'main', 'next');
+  world.commit();
+  for (const _ of ['recording', 'again']) {
+    calls();
+    for (const [expected, enter] of states) {
+      enter();
+      expect(value(world).stdout).toBe(`${expected}\n`);
+    }
+  }
+  expect(calls()).toEqual([]);
+});
+
+const USES = [
+  (file) => `builtins.readFile ./${file}`,
+  (file) => `toString (import ./${file})`,
+  (file) => `builtins.readFile ./link-${file}`,
+  (file) => `(if builtins.readFile ./${file} == "2" then "two" else "")`,
+  (file) => `(builtins.tryEval (builtins.readFile ./${file})).value`,
+  (file) => `(if self ? rev then toString (builtins.readFile ./${file} == "2") else "")`,
+  (file) => `"\${./${file}}"`,
+  (file) => `builtins.hashFile "md5" ./${file}`,
+  () => 'toString (builtins.pathExists ./extra)',
+  () => 'toString (builtins.attrNames (builtins.readDir ./.))',
+  () => '(self.shortRev or "")',
+];
+const FILES = ['a', 'b', 'c'];
+const STEPS = {
+  edit: (world, file) => world.write(`myflake/${file}`, `${Number(world.read(`myflake/${file}`)) + 1}`),
+  commit: (world) => world.commit(),
+  relink: (world, file) => [rmSync(world.path(`myflake/link-${file}`)), world.link('c', `myflake/link-${file}`)],
+  add: (world) => [world.write('myflake/extra', ''), world.git(['add', 'extra'])],
+};
+
+test('however a flake uses its files and whatever changes, ems agrees with nix develop', () => {
+  const file = fc.constantFrom(...FILES);
+  // Mostly the uses that can be narrowed, since that is where a change could be missed.
+  const use = fc.tuple(fc.oneof({ arbitrary: fc.nat(5), weight: 3 }, fc.nat(USES.length - 1)), file);
+  const step = fc.tuple(fc.constantFrom('edit', 'edit', 'edit', 'commit', 'commit', 'relink', 'add'), file);
+  const check = (uses, steps) => {
+    const world = new World();
+    try {
+      for (const name of FILES) world.link(basename(world.write(`myflake/${name}`, '1')), `myflake/link-${name}`);
+      addExamined(world, uses.map(([index, name]) => USES[index](name)).join(' + '));
+      for (const [action, name] of steps) {
+        STEPS[action](world, name);
+        const nixs = world.run('nix', ['develop', '.#lisp', '-c', 'printenv', 'VALUE'], { cwd: world.flake });
+        expect(value(world)).toMatchObject({ status: 0, stdout: nixs.stdout });
+      }
+    } finally {
+      world.destroy();
+    }
+  };
+  const onlyWhenClean = [
+    [[5, 'a']],
+    [
+      ['edit', 'a'],
+      ['commit', 'a'],
+    ],
+  ];
+  const property = fc.property(
+    fc.array(use, { minLength: 1, maxLength: 2 }),
+    fc.array(step, { minLength: 4, maxLength: 4 }),
+    check,
+  );
+  fc.assert(property, { seed: 11, numRuns: 9, examples: [onlyWhenClean], endOnFailure: true });
+});

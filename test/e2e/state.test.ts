@@ -1,0 +1,146 @@
+import { lstatSync, renameSync, utimesSync } from 'node:fs';
+import { expect } from 'vitest';
+import { expectFailure, SBCL, test } from '../support/fixtures.js';
+import { buildReleased } from '../support/released.js';
+
+const list = (world) => JSON.parse(world.ems(['list', '--json']).stdout).shells;
+const sbclOf = (world, args = []) => /sbcl-([\d.]+)/.exec(world.ems([...args, 'x', 'printenv', 'PATH']).stdout)?.[1];
+
+function goOffline(world) {
+  world.remove(world.nixpkgs);
+  world.remove('.cache');
+  world.collectGarbage();
+}
+
+test('removing the cache and collecting garbage loses nothing', ({ world }) => {
+  world.addFlake().ems(['sv']);
+  goOffline(world);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+});
+
+test('what the first release stored is taken over offline, with every root', ({ world }) => {
+  const released = (...args) => world.must(buildReleased(), args);
+  world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; shellHook = "echo tmp=$TMPDIR"; };' });
+  world.addFlake({ dir: world.path('other'), shells: 'web = mkShell { packages = [ emacs ]; };' });
+  world.write('work/.emsrc', 'commands: { mine: [sbcl, --version] }');
+  released('trust');
+  released('--flake', '~/other#web', 'x', 'env');
+  world.release({ sbcl: { version: '3' } });
+  released('u');
+  const history = released('history', '--json');
+  world.remove(world.nixpkgs);
+  world.collectGarbage();
+  const outputs = () => world.tree(world.env.NIX_STORE_DIR).filter((path) => /(\/bin|-source)$/.test(path));
+  const before = outputs();
+
+  // The old script ran the hook in the user's own TMPDIR.
+  const lastGood = world.ems(['--last-good', 'mine']);
+  expect(lastGood).toMatchObject({ ...SBCL, stderr: expect.stringMatching(/tmp=.*nix-shell\.\w+\n$/) });
+  expect(world.exists('.cache/ems/flakes')).toBe(false);
+  world.remove('.cache');
+  world.collectGarbage();
+  expect(outputs()).toEqual(before);
+  expect(world.ems(['--flake', '~/other#web', '--last-good', 'r', '--batch', '--eval', '(princ 42)']).stdout).toBe(
+    '42',
+  );
+  expect(world.ems(['history', '--json']).stdout.trim()).toBe(history);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: expect.stringContaining('earlier version of ems') });
+  world.ems(['rollback']);
+  expect(sbclOf(world)).toBe('2.2.9');
+});
+
+test('without Nix, the old roots stay until it can root the new ones', ({ world }) => {
+  world.addFlake().must(buildReleased(), ['sv']);
+  expect(world.ems(['--last-good', 'sv'], { env: { EMS_NIX: 'none' } })).toMatchObject(SBCL);
+  world.collectGarbage();
+  expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+  goOffline(world);
+  expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+});
+
+test('records in a folder that was moved are rooted again, and doctor tells of it', ({ world }) => {
+  world.addFlake().ems(['sv']);
+  renameSync(world.path('.local/state'), world.path('moved'));
+  world.env.XDG_STATE_HOME = world.path('moved');
+  expect(world.ems(['doctor']).stdout).toContain('Nix does not know the GC roots of "lisp"');
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+  expect(world.ems(['doctor']).stdout).not.toContain('GC roots');
+  goOffline(world);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+});
+
+test('list shows what is kept, and clean --unused drops what is old or gone', ({ world }) => {
+  world.addNixpkgs().release({ sbcl: { padding: 2 ** 21 } });
+  world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; }; web = mkShell { };' });
+  world.addFlake({ dir: world.path('gone'), shells: 'lisp = mkShell { GONE = 1; };' });
+  const roots = ['~/myflake#lisp', '~/myflake#web', '~/gone'].map((flake) =>
+    world.ems(['--flake', flake, 'x', 'printenv', 'NIX_GCROOT']).stdout.trim(),
+  );
+  world.remove('gone');
+  for (const path of world.tree('.local/state').filter((it) => it.endsWith('/used'))) utimesSync(path, 1e9, 1e9);
+  world.ems(['sv']);
+
+  const shells = list(world);
+  expect(shells).toMatchObject([
+    { flake: world.path('gone'), shell: 'lisp', gone: true },
+    { flake: world.flake, shell: 'lisp', gone: false, records: 1 },
+    { flake: world.flake, shell: 'web', lastUsed: '2001-09-09T01:46:40.000Z' },
+  ]);
+  expect(shells.map(({ size }) => Math.round(size / 2 ** 20))).toEqual([0, 2, 0]);
+  expect(world.ems(['list']).stdout).toMatch(
+    /gone \(gone\) +lisp +2001-09-09 01:46 +1 +[\d.]+ KiB\n.*lisp .* 2.0 MiB\n/,
+  );
+
+  expectFailure(world.ems(['clean', '--unused', 'soon']), 64, 'a number of days');
+  world.ems(['clean', '--unused', '30', '-n']);
+  expect(list(world)).toHaveLength(3);
+  expect(world.ems(['clean', '--unused', '30']).stderr).toMatch(/gone \(gone\), .*myflake#web;/);
+  world.collectGarbage();
+  expect(roots.map((root) => world.exists(root))).toEqual([true, false, false]);
+  expect(list(world)).toMatchObject([{ shell: 'lisp' }]);
+});
+
+test.for(['list', 'env'])('a launcher named %s wins, with all its words', (name, { world }) => {
+  world.addFlake().write('mine.yaml', `commands: { ${name}: echo mine }`);
+  expect(world.ems([name, '--config', '~/mine.yaml', '--json', '--help', '-x']).stdout).toBe('mine --json --help -x\n');
+  world.configure(`commands: { other: { run: echo alias, alias: ${name} } }`);
+  expect(world.ems([name]).stdout).toBe('alias\n');
+  expect(world.ems(['--help']).stdout).not.toMatch(new RegExp(`^ {2}${name} `, 'm'));
+});
+
+test('history and records follow a flake that was renamed, but not one that was copied', ({ world }) => {
+  world.addFlake().release({ sbcl: { version: '3' } });
+  world.ems(['u']);
+  world.must('cp', ['-R', world.flake, world.path('copy')]);
+  expect(world.ems(['--flake', '~/copy', 'history']).stdout).toBe('');
+  renameSync(world.flake, world.path('dots'));
+  world.env.EMS_FLAKE = world.path('dots');
+  expect(world.ems(['history'])).toMatchObject({
+    stdout: expect.stringContaining('2.2.9 → 3'),
+    stderr: expect.stringContaining('has become'),
+  });
+  goOffline(world);
+  expect(sbclOf(world, ['--last-good'])).toBe('3');
+  expect(world.ems(['x', 'printenv', 'out']).stdout).toBe(`${world.path('dots')}/outputs/out\n`);
+  world.ems(['rollback']);
+  expect(sbclOf(world)).toBe('2.2.9');
+  expect(list(world)).toMatchObject([{ flake: world.path('dots'), gone: false }]);
+});
+
+test.runIf(process.getuid() === 0)('root with a user’s HOME leaves nothing in that user’s way', ({ world }) => {
+  world.addFlake().release({ sbcl: { version: '3' } });
+  world.write('.gitconfig', `${world.read('.gitconfig')}[safe]\ndirectory = *\n`);
+  const { user } = world.dropRoot();
+  const env = { SUDO_UID: `${user.uid}` };
+  for (const args of [['sv'], ['u', '--commit'], ['sv']])
+    expect(world.ems(args, { uid: 0, gid: 0, env }).status).toBe(0);
+  // Outside the tests, a daemon writes the store for both.
+  world.must('chown', ['-hR', `${user.uid}`, `${world.root}/nix`], { uid: 0, env: process.env });
+  expect(world.tree('.').filter((path) => lstatSync(path).uid === 0)).toEqual([]);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+  world.release({ sbcl: { version: '4' } });
+  expect(world.dropRoot().ems(['u', '--commit'])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('3 → 4'),
+  });
+});

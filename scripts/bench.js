@@ -1,7 +1,7 @@
 // Measures start-up with hyperfine in a scratch world, and prints a table with each target met or missed.
 import { cpus } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
-import { hostProgram, shellWords } from '../test/support/host.js';
+import { hostProgram, ROOT, shellWords } from '../test/support/host.js';
 import { buildReleased } from '../test/support/released.js';
 import { World } from '../test/support/world.js';
 
@@ -12,7 +12,7 @@ const DEVELOP = 'nix develop .#lisp -c sbcl --version';
 const STDENV_FUNCTIONS = 150;
 // About a second of evaluation.
 const SLOW = `lisp = let fib = n: if n < 2 then n else fib (n - 1) + fib (n - 2); in
-  mkShell { packages = [ emacs sbcl rlwrap ]; SLOW = fib 32; };`;
+  mkShell { packages = [ emacs sbcl rlwrap ]; SLOW = fib 31; };`;
 
 const world = new World();
 try {
@@ -30,6 +30,9 @@ function makeFlakes() {
   world.addNixpkgs({ functions: STDENV_FUNCTIONS }).addFlake();
   world.configure('shell: lisp\ncommands:\n  repl: { alias: l, run: [rlwrap, sbcl] }\n  version: [sbcl]\n');
   world.write('empty.cjs', '');
+  world.must(`${ROOT}/scripts/install`, [], { cwd: ROOT, env: { PREFIX: world.path('.local') } });
+  world.env.PATH = `${world.path('.local/bin')}:${world.env.PATH}`;
+  world.program = world.path('.local/bin/ems');
   for (const [name, count] of Object.entries({ '10k': 10_000, '100k': 100_000 })) {
     for (let index = 0; index < count; index++)
       world.write(`${name}/${Math.floor(index / 100)}/${index}.txt`, `${index}`);
@@ -40,13 +43,14 @@ function makeFlakes() {
   world.ems(['--flake', '~/slow', 'sv']);
   world.write('slow/init.el', ';; The first edit has ems find out what the shell reads.');
   world.ems(['--flake', '~/slow', 'sv']);
-  world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
+  world.link(hostProgram('direnv'), '.local/bin/direnv');
   world.write('myflake/.envrc', 'eval "$(ems --flake . env direnv)"');
   world.must('direnv', ['allow', world.flake]);
-  world.link(buildReleased(), `${world.env.PATH}/released`);
+  world.link(buildReleased(), '.local/bin/released');
 }
 
 function references() {
+  world.ems(['sv']);
   const logged = /Running command: (.*)/.exec(world.ems(['-v', 'sv']).stderr)[1];
   return {
     empty: { name: 'empty Node script', command: `node ${world.path('empty.cjs')}` },
@@ -61,7 +65,7 @@ function launches() {
   const quick = (args) => ({ name: `\`ems ${args}\``, command: `ems ${args}`, limit: (ms) => 2 * ms.empty });
   return {
     memo: { name: 'repeated `ems sv`', command: 'ems sv', limit: repeated },
-    args: { name: 'repeated launch with arguments', command: 'ems version --version file', limit: repeated },
+    args: { name: 'repeated launch with arguments', command: 'ems version --noinform --version', limit: repeated },
     node: { name: '`ems sv` through Node', command: 'ems sv', before: forgetMemos, limit: (ms) => 2.5 * ms.empty },
     plain: { name: 'repeated `ems sv --no-cache`', command: 'ems sv --no-cache' },
     direnv: { name: '`direnv exec` through `ems env`', command: 'direnv exec . sbcl --version' },

@@ -20,7 +20,7 @@ decide()
 
 /** Runs the command, and returns what the front is to do then. A plan is printed, logged or handed over only here. */
 async function decide(): Promise<Step[]> {
-  borrowHome();
+  if (lender()) borrowHome();
   const consulted = startObserving();
   if (lender()) doubt("this is root in another user's home");
   const result = await dispatch(front.program, front.words);

@@ -1,11 +1,12 @@
 // The first file that Node reads. It is built for any Node, so that one that is too old can say so.
 import { writeSync } from 'node:fs';
 import { engines } from '../package.json';
+import { loadBundle } from './system/bundle.ts';
 
 const wanted = engines.node.slice('>='.length);
 
 if (rank(process.versions.node) >= rank(wanted)) {
-  require('./main.cjs');
+  loadBundle(__dirname, './main.cjs');
 } else {
   writeSync(
     2,

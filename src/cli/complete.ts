@@ -64,7 +64,7 @@ async function offersFor(before: readonly string[], current: string): Promise<re
     ({ short, long, value }) => value && [short ?? long, long].includes(before.at(-1) ?? ''),
   );
   const complete = pending ? before.slice(0, -1) : before;
-  const settings = settingsLoader(parse(split(complete, RESERVED), RESERVED).options);
+  const settings = settingsLoader(parse(split(complete, RESERVED), []).options);
   const table = await availableCommands(settings);
   const line = split(complete, table);
   const { word } = line;

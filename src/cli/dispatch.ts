@@ -23,7 +23,9 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   const builtIn = await builtInCommands(argv);
   const line = split(argv, builtIn);
   const { word } = line;
-  const { command, options } = parse(line, builtIn);
+  const command = findCommand(builtIn, word);
+  // Which launchers there are depends on the options, so these are read once before the whole table is known.
+  const { options } = parse(line, command ? [command] : []);
   if (word !== undefined) checkFlags(line, command);
   configureOutput(options);
   if (options.version) return ended(printVersion());
@@ -65,7 +67,7 @@ async function run(
 async function builtInCommands(argv: readonly string[]): Promise<readonly Command[]> {
   const line = split(argv, RESERVED);
   const command = findCommand(COMMANDS, line.word);
-  return command?.yields && (await isLauncher(command.name, parse(line, RESERVED).options)) ? RESERVED : COMMANDS;
+  return command?.yields && (await isLauncher(command.name, parse(line, []).options)) ? RESERVED : COMMANDS;
 }
 
 function printVersion(): Exit {

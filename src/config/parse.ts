@@ -1,7 +1,7 @@
 import type { ParseError } from 'jsonc-parser';
 import { configError, type EmsError, messageOf } from '../system/errors.ts';
 import { parseJson } from '../system/files.ts';
-import { realPath } from '../system/paths.ts';
+import { packageFile, realPath } from '../system/paths.ts';
 import { lineAt } from './decode.ts';
 
 /** JSON, with comments and trailing commas. */
@@ -53,7 +53,9 @@ export async function parseEither(text: string, file: string): Promise<unknown> 
 
 /** Runs a script, as an ES module or as CommonJS. */
 export async function evaluateScript(file: string): Promise<unknown> {
-  const { defaultLoaders } = await import('cosmiconfig');
+  // Through Node's own loader: from bytecode, cosmiconfig could not call import().
+  const load = process.getBuiltinModule('node:module').createRequire(packageFile('dist/main.cjs'));
+  const { defaultLoaders }: typeof import('cosmiconfig') = load('./vendor/cosmiconfig.cjs');
   let data: unknown;
   try {
     data = await defaultLoaders['.js'](file, '');

@@ -1,8 +1,8 @@
-import { basename, join, relative } from 'node:path';
+import { basename, join } from 'node:path';
 import type { Loader, PublicExplorerSync } from 'cosmiconfig';
 import { isObject, mayAccess, parseJson, readBytes, statOf } from '../system/files.ts';
 import { trace } from '../system/output.ts';
-import { ancestors, homeDir, isWithin, packageFile, realPath, workingDir, xdgDir } from '../system/paths.ts';
+import { ancestors, homeDir, isWithin, realPath, workingDir, xdgDir } from '../system/paths.ts';
 import { toText } from './decode.ts';
 
 // A TypeScript config is looked for too, last, so that it is refused rather than overlooked.
@@ -36,7 +36,7 @@ export function searchProjectFile<T>(load: Load<T>): Promise<T | undefined> {
   const dirs = (start === undefined ? [] : ancestors(start)).filter((dir) => !isWithin(dir, home));
   trace('config', `looking for a project file in: ${dirs.join(', ')}`);
   return search(
-    dirs.flatMap((dir) => PROJECT_PLACES.map((place) => join(dir, place))),
+    dirs.flatMap((dir) => PROJECT_PLACES.map((place) => `${dir}/${place}`)),
     load,
   );
 }
@@ -69,11 +69,11 @@ async function makeExplorer(places: readonly string[], loader: Loader): Promise<
   const { cosmiconfigSync, defaultLoadersSync } = await import('cosmiconfig');
   const endings = [...Object.keys(defaultLoadersSync), '.mjs', 'default'];
   const { cwd } = process;
-  // As an explorer is made, cosmiconfig executes ./.config/config.js. So it is shown a directory that has none.
-  process.cwd = () => packageFile('libexec');
+  // As an explorer is made, cosmiconfig executes ./.config/config.js. So it is shown a place that is no directory.
+  process.cwd = () => '/dev/null';
   try {
     return cosmiconfigSync('ems', {
-      searchPlaces: places.map((path) => relative('/', path)),
+      searchPlaces: places.map((path) => path.slice('/'.length)),
       loaders: Object.fromEntries(endings.map((ending) => [ending, loader])),
       packageProp: [],
       ignoreEmptySearchPlaces: false,

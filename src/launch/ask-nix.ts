@@ -12,7 +12,7 @@ import { isLogging, say, warn } from '../system/output.ts';
 import { confirm } from '../system/prompt.ts';
 import { wasInterrupted } from '../system/signals.ts';
 import { formatDate } from '../system/text.ts';
-import { describeRecord, type Obtained, plainChoice, type Request } from './choose.ts';
+import { type Obtained, plainChoice, type Request } from './choose.ts';
 
 const LAST_GOOD = 'put --last-good before the command';
 
@@ -38,7 +38,6 @@ async function record(request: Request): Promise<Obtained> {
   });
   if (outcome.kind === 'failed') return recover(request, target, outcome.exit);
   if (outcome.kind === 'unwritable') return plainChoice(target, `no record can be written (${outcome.error})`);
-  describeRecord(target, outcome.record);
   if (outcome.kind === 'recorded') await warnIfWorse(request, target, outcome.record);
   return { kind: 'fresh', target, record: outcome.record };
 }

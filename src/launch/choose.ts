@@ -2,11 +2,12 @@ import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { conditionsOf, describeReads, findFresh, isUntouched, readSnapshot, whyUnfit } from '../records/freshness.ts';
 import { knownTarget, resolveTarget } from '../records/implied.ts';
-import { markUsed, readRecord, type ScriptRecord, type ShellRecord } from '../records/record.ts';
+import { shellDir } from '../records/places.ts';
+import { dirsByUse, markUsed, readRecord, type ScriptRecord, type ShellRecord } from '../records/record.ts';
 import { isRooted, rootAllAgain } from '../records/roots.ts';
-import { doubt, unobserved } from '../system/consulted.ts';
+import { doubt, tentatively, unobserved } from '../system/consulted.ts';
 import { codeOf, type Exit } from '../system/errors.ts';
-import { verbose } from '../system/output.ts';
+import { trace, verbose } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
 
 export interface Request {
@@ -26,15 +27,23 @@ export type Choice =
 
 /** Finds a fresh record, or has Nix make one. */
 export async function chooseShell(request: Request): Promise<Choice> {
+  // Any fresh record will do, so a memo need not rest on how one was found: only on its being fresh.
+  const usual = knownTarget(request.target);
+  const latest = request.refresh ? undefined : unobserved(() => dirsByUse(shellDir(usual))[0]);
+  const quick = latest === undefined ? undefined : tentatively(() => untouchedRecord(usual, latest));
+  if (quick) {
+    trace('cache', 'no file has been touched');
+    return choiceOf(usual, quick);
+  }
+
   const obtained = await unobserved(() => obtainRecord(request));
   if (obtained.kind !== 'fresh') {
     doubt('there is no fresh record');
     return obtained;
   }
   const { target, record } = obtained;
-  // Any fresh record will do, so a memo need not rest on how this one was found: only on its being fresh.
-  if (!isQuicklyFresh(request.target, record)) doubt('the record is not surely fresh');
-  return record.kind === 'script' ? { kind: 'record', target, record } : plainChoice(target, record.reason);
+  if (!untouchedRecord(knownTarget(request.target), record.dir)) doubt('the record is not surely fresh');
+  return choiceOf(target, record);
 }
 
 /** For settings that rule records out. */
@@ -47,12 +56,12 @@ export function plainChoice(target: Target, reason: string): Choice {
   return { kind: 'plain', target, notice: `using plain "nix develop" for the shell "${target.shell}": ${reason}` };
 }
 
-/** Says, for -v, whether there is a fresh record. */
+/** Says, for -v, why there is no fresh record. */
 export function lookForRecord(target: Target, readOnly: boolean): ShellRecord | undefined {
   const found = findFresh(target, readOnly);
-  if (found.kind === 'stale') verbose(() => `Not using a record: ${found.reason}`);
-  else describeRecord(target, found.record);
-  return found.kind === 'fresh' ? found.record : undefined;
+  if (found.kind === 'fresh') return found.record;
+  verbose(() => `Not using a record: ${found.reason}`);
+  return undefined;
 }
 
 export function describeRecord(target: Target, record: ShellRecord): void {
@@ -71,8 +80,6 @@ async function obtainRecord(request: Request): Promise<Obtained> {
   const record = request.refresh ? undefined : lookForRecord(target, false);
   if (!record) return (await import('./ask-nix.ts')).askNix(request);
   try {
-    // No script runs that would do it.
-    if (record.kind === 'plain') markUsed(record.dir);
     if (!isRooted(record.dir)) await rootAllAgain(target);
   } catch (error) {
     // The record can start all the same.
@@ -81,10 +88,20 @@ async function obtainRecord(request: Request): Promise<Obtained> {
   return { kind: 'fresh', target, record };
 }
 
-function isQuicklyFresh(asked: Target, { dir, shell }: ShellRecord): boolean {
-  const target = knownTarget(asked);
+/** The record in `dir`, if it is fresh and rooted, and no file has to be read to tell. */
+function untouchedRecord(target: Target, dir: string): ShellRecord | undefined {
   const reading = readRecord(dir);
-  if (target.shell !== shell || reading.kind !== 'usable') return false;
+  if (reading.kind !== 'usable' || reading.record.shell !== target.shell) return undefined;
   const { record } = reading;
-  return whyUnfit(target, record, conditionsOf(target)) === undefined && isRooted(dir) && isUntouched(target, record);
+  const isFit = whyUnfit(target, record, conditionsOf(target)) === undefined;
+  return isFit && isUntouched(target, record) && isRooted(dir) ? record : undefined;
+}
+
+function choiceOf(target: Target, record: ShellRecord): Choice {
+  describeRecord(target, record);
+  if (record.kind === 'script') return { kind: 'record', target, record };
+  // A memo would not note the use, and no script of ours runs that could.
+  doubt('the shell has no script');
+  markUsed(record.dir);
+  return plainChoice(target, record.reason);
 }

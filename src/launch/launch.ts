@@ -11,7 +11,7 @@ import { EmsError, EXIT } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { isVerbose, say, verbose } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
-import { type Choice, choosePlain, chooseShell, lookForRecord } from './choose.ts';
+import { type Choice, choosePlain, chooseShell, describeRecord, lookForRecord } from './choose.ts';
 
 /** A wish to start a program in a shell. */
 export interface Launch {
@@ -59,7 +59,8 @@ function explainDryRun(settings: Settings, target: Target, whyPlain: string | un
   // Checking a record runs git in the flake that the settings name.
   const reason = isTrusted(settings) ? whyPlain : 'the project config is untrusted';
   if (reason) verbose(() => `Not using a record: ${reason}`);
-  else if (isVerbose()) lookForRecord(target, true);
+  const record = !reason && isVerbose() ? lookForRecord(target, true) : undefined;
+  if (record) describeRecord(target, record);
   return { kind: 'plain', target };
 }
 

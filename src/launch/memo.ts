@@ -57,12 +57,18 @@ function pathSteps(consulted: Consulted): Step[] {
   const linesOf = (kind: Sighting['kind']): string =>
     [...consulted.paths].flatMap(([path, seen]) => (seen.kind === kind ? path : [])).join('\n');
   const stamped = stampedPaths(consulted);
+  const stamps = {
+    argv: [...statCommand(), ...stamped.map(([path]) => path)],
+    output: stamped.map(([, seen]) => stampLine(seen)).join('\n'),
+  };
   return [
     ['absent', linesOf('absent')],
     ['directories', linesOf('directory')],
     ['files', linesOf('file')],
-    ['stat', [...statCommand(), linesOf('stamped')].join('\n')],
-    ['stamps', stamped.map(([, seen]) => stampLine(seen)).join('\n')],
+    ...[stamps, ...consulted.answers].flatMap(({ argv, output }): Step[] => [
+      ['ask', argv.join('\n')],
+      ['answer', output.replace(/\n+$/, '')],
+    ]),
   ];
 }
 
@@ -79,7 +85,9 @@ function stampLine({ stats }: Stamped[1]): string {
 
 function pathDoubt(consulted: Consulted): string | undefined {
   if (consulted.paths.size > MAX_PATHS) return 'there are too many paths';
-  const unfit = [...consulted.paths.keys()].find((path) => /[\n\ufffd]/.test(path));
+  const unfit = [...consulted.paths.keys(), ...consulted.answers.flatMap(({ argv }) => argv)].find((path) =>
+    /[\n\ufffd]/.test(path),
+  );
   if (unfit !== undefined) return `the front cannot be given the name ${unfit}`;
   // ems replaces its own files whole, so that even a change within the same tick shows, in the inode.
   const own = realPath(xdgDir('STATE', 'ems'));

@@ -41,23 +41,33 @@ export function findFresh(target: Target, readOnly = false): Freshness {
   let survey: Survey | undefined;
   for (const record of listRecords(target)) {
     let change = whyUnfit(target, record, conditions);
-    try {
-      if (change === undefined && isUntouched(target, record)) {
-        trace('cache', 'no file has been touched');
-      } else if (change === undefined) {
-        trace('cache', 'comparing contents');
-        const before = readSnapshot(record);
-        survey ??= surveySource(target, before);
-        change = before ? changeBetween(before, snapshotOf(survey, before.reads)) : 'its record is damaged';
-        if (change === undefined && !readOnly) trySaving(record, survey, before?.reads);
-      }
-    } catch (error) {
-      change = `the flake's files cannot be checked (${messageOf(error)})`;
+    if (change === undefined && !isUntouched(target, record)) {
+      ({ change, survey } = compareContents(target, record, survey, readOnly));
     }
     if (change === undefined) return { kind: 'fresh', record };
     reason ??= change;
   }
   return { kind: 'stale', reason: reason ?? whyNoRecord(target), survey };
+}
+
+/** One survey serves for all records, so it is handed on. */
+function compareContents(
+  target: Target,
+  record: ShellRecord,
+  known: Survey | undefined,
+  readOnly: boolean,
+): { change?: string; survey?: Survey } {
+  trace('cache', 'comparing contents');
+  const before = readSnapshot(record);
+  if (!before) return { change: 'its record is damaged', survey: known };
+  try {
+    const survey = known ?? surveySource(target, before);
+    const change = changeBetween(before, snapshotOf(survey, before.reads));
+    if (change === undefined && !readOnly) trySaving(record, survey, before.reads);
+    return { change, survey };
+  } catch (error) {
+    return { change: `the flake's files cannot be checked (${messageOf(error)})` };
+  }
 }
 
 /** Why a record will not do, whatever the source is like. */
@@ -68,7 +78,12 @@ export function whyUnfit(target: Target, record: ShellRecord, conditions: Condit
 }
 
 export function isUntouched(target: Target, { dir }: ShellRecord): boolean {
-  return shortcutHolds(readJson(join(dir, 'shortcut.json')), target.dir);
+  try {
+    return shortcutHolds(readJson(join(dir, 'shortcut.json')), target.dir);
+  } catch {
+    // The comparison of contents will meet the same fault, and report it.
+    return false;
+  }
 }
 
 /** Only hashes are stored, because Nix's settings and arguments can hold access tokens. */

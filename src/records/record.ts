@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { isObject, isStrings, readJson, readText, statOf, writeCached, writeJson } from '../system/files.ts';
+import { isObject, isStrings, mayAccess, readJson, readText, statOf, writeCached, writeJson } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { shellDir, subdirs } from './places.ts';
 
@@ -45,12 +45,16 @@ export function listRecords(target: Pick<Target, 'dir' | 'shell'>): ShellRecord[
 }
 
 export function recordsIn(dir: string): ShellRecord[] {
-  const records = subdirs(dir).flatMap((recordDir) => {
-    const reading = readRecord(recordDir);
-    return reading.kind === 'usable' ? { record: reading.record, used: lastUsed(recordDir) } : [];
-  });
-  const sorted = records.toSorted((a, b) => b.used - a.used || b.record.date.localeCompare(a.record.date));
-  return sorted.map(({ record }) => record);
+  return dirsByUse(dir)
+    .map(readRecord)
+    .flatMap((reading) => (reading.kind === 'usable' ? reading.record : []));
+}
+
+/** The directories of a shell's records, the one used last first. */
+export function dirsByUse(dir: string): string[] {
+  const newestFirst = subdirs(dir).sort().reverse();
+  const used = new Map(newestFirst.map((path) => [path, lastUsed(path)]));
+  return newestFirst.sort((a, b) => (used.get(b) ?? 0) - (used.get(a) ?? 0));
 }
 
 export function scriptRecords(target: Pick<Target, 'dir' | 'shell'>): ScriptRecord[] {
@@ -96,7 +100,7 @@ export function castDoubt(dir: string, doubt: string): void {
 }
 
 export function markUsed(dir: string): void {
-  writeCached(join(dir, 'used'), '');
+  if (mayAccess(dir, 'W_OK')) writeCached(join(dir, 'used'), '');
 }
 
 /** In milliseconds since the epoch. */

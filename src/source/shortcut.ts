@@ -1,5 +1,5 @@
 import { isObject, isPlainFile, isStrings, lstatIfPresent } from '../system/files.ts';
-import { git, names, repositoryOf } from '../system/git.ts';
+import { askGit, repositoryOf } from '../system/git.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
 import { countsHistory, type Entry, isRegularFile, type Reads, type Survey } from './snapshot.ts';
 
@@ -14,7 +14,7 @@ export interface Shortcut {
   /** Files that only have to be there. */
   present: string[];
   /** If set, `git diff-files` with these arguments answers for the files that are named nowhere above. */
-  askGit?: string[];
+  diffArgs?: string[];
 }
 
 /** Undefined while a file is too new for its stamp to be relied on. */
@@ -28,16 +28,16 @@ export function makeShortcut(survey: Survey, reads: Reads | undefined): Shortcut
 
   // Of files that are not read, only a deletion or another type matters.
   const question = isNarrow ? ['--diff-filter=DT'] : ['--', ...scope];
-  const askGit = repository && files.length >= MANY_FILES ? question : undefined;
-  if (askGit && !isNarrow && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
-  const leftToGit = new Set(askGit ? repository?.checked : []);
-  if (askGit) for (const path of touchedSinceIndexed(root, askGit)) leftToGit.delete(path);
+  const diffArgs = repository && files.length >= MANY_FILES ? question : undefined;
+  if (diffArgs && !isNarrow && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
+  const leftToGit = new Set(diffArgs ? repository?.checked : []);
+  if (diffArgs) for (const path of touchedSinceIndexed(root, diffArgs)) leftToGit.delete(path);
 
   const stamped = isNarrow ? counted : files.filter(([path]) => !leftToGit.has(path));
   const stamps = Object.fromEntries([...gitStamps, ...stamped.map(([path, stamp]) => [`${root}/${path}`, stamp])]);
   // Outside git, the stamps of the directories tell when a file comes or goes.
   const unread = repository ? files.filter(([path]) => !leftToGit.has(path) && !(`${root}/${path}` in stamps)) : [];
-  return { root, stamps, present: unread.map(([path]) => `${root}/${path}`), askGit };
+  return { root, stamps, present: unread.map(([path]) => `${root}/${path}`), diffArgs };
 }
 
 /** The files whose content counts. Links and directories always do. */
@@ -56,15 +56,24 @@ export function gitFiles(survey: Survey, reads: Reads | undefined): string[] {
 export function shortcutHolds(shortcut: unknown, flake: string): boolean {
   const root = repositoryOf(flake) ?? flake;
   if (!isObject(shortcut) || shortcut.root !== root) return false;
-  const { stamps, present, askGit } = shortcut;
+  const { stamps, present, diffArgs } = shortcut;
   if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
   if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
   if (!present.every(isPlainFile)) return false;
-  return !isStrings(askGit) || touchedSinceIndexed(root, askGit).every((path) => `${root}/${path}` in stamps);
+  return !isStrings(diffArgs) || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);
 }
 
-/** The tracked files whose times, size or inode differ from the index, whatever the user's git settings say. */
+/**
+ * The tracked files whose times, size or inode differ from the index, whatever the user's git settings say. A name
+ * that git has to quote matches no stamp, which is on the safe side.
+ */
 function touchedSinceIndexed(root: string, args: readonly string[]): string[] {
-  const strict = ['-c', 'core.trustctime=true', '-c', 'core.checkStat=default', '-c', 'diff.autoRefreshIndex=false'];
-  return names(git(root, [...strict, 'diff-files', '-z', '--name-only', '--ignore-submodules=all', ...args]));
+  const settings = [
+    'core.trustctime=true',
+    'core.checkStat=default',
+    'diff.autoRefreshIndex=false',
+    'core.quotePath=false',
+  ];
+  const strict = settings.flatMap((setting) => ['-c', setting]);
+  return askGit(root, [...strict, 'diff-files', '--name-only', '--ignore-submodules=all', ...args]);
 }

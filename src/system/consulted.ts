@@ -1,5 +1,5 @@
 import { type BigIntStats, lstatSync, readlinkSync } from 'node:fs';
-import { dirname, isAbsolute, join } from 'node:path';
+import { dirname, isAbsolute } from 'node:path';
 
 // files.ts and environment.ts report here all that they are asked, and the linter keeps the code that decides a launch
 // from going around them. So a memo rests on everything that its decision did, whoever adds to that decision.
@@ -13,6 +13,8 @@ export type Sighting =
 export interface Consulted {
   paths: Map<string, Sighting>;
   variables: Map<string, string | undefined>;
+  /** Commands that only look, and what each printed. */
+  answers: { argv: readonly string[]; output: string }[];
   /** Why the same paths and variables might not lead to the same decision again. */
   doubt?: string;
 }
@@ -20,7 +22,7 @@ export interface Consulted {
 /** How closely a caller looks: at what kind of thing is there, at a file's content, or also at a directory's. */
 export type Depth = 'kind' | 'file' | 'all';
 
-const consulted: Consulted = { paths: new Map(), variables: new Map() };
+const consulted: Consulted = { paths: new Map(), variables: new Map(), answers: [] };
 let isObserving = false;
 
 export function startObserving(): Consulted {
@@ -44,6 +46,24 @@ export function unobserved<T>(work: () => T): T {
   }
 }
 
+/** For a short way that may lead nowhere: what it has consulted counts only if it gives a result. */
+export function tentatively<T>(attempt: () => T | undefined): T | undefined {
+  const wasObserving = isObserving;
+  const { paths, variables, answers } = consulted;
+  const before = {
+    paths: new Map(paths),
+    variables: new Map(variables),
+    answers: [...answers],
+    doubt: consulted.doubt,
+  };
+  const result = attempt();
+  if (result === undefined) {
+    Object.assign(consulted, before);
+    isObserving = wasObserving;
+  }
+  return result;
+}
+
 export function doubt(reason: string): void {
   if (!isObserving) return;
   consulted.doubt = reason;
@@ -52,6 +72,11 @@ export function doubt(reason: string): void {
 
 export function consultVariable(name: string, value: string | undefined): void {
   if (isObserving) consulted.variables.set(name, value);
+}
+
+/** The front runs the command again, and wants the same output. */
+export function consultAnswer(argv: readonly string[], output: string): void {
+  if (isObserving) consulted.answers.push({ argv, output });
 }
 
 /** Call it before reading, so that a change in between outdates the memo. Every step of the way there counts. */
@@ -63,7 +88,7 @@ export function consultPath(path: string, depth: Depth, follow = true): void {
   let links = 0;
   for (let step = steps.shift(); step !== undefined; step = steps.shift()) {
     if (step === '' || step === '.') continue;
-    const next = step === '..' ? dirname(dir) : join(dir, step);
+    const next = step === '..' ? dirname(dir) : `${dir === '/' ? '' : dir}/${step}`;
     const isLast = steps.length === 0;
     const seen = sight(next, isLast ? depth : 'kind');
     const link = seen.kind === 'stamped' ? seen.link : undefined;

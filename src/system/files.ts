@@ -155,8 +155,9 @@ export function writePrivate(path: string, data: string | Buffer, write = writeD
   try {
     write(temporary, data, 0o600);
     renameSync(temporary, path);
-  } finally {
+  } catch (error) {
     remove(temporary);
+    throw error;
   }
 }
 

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { type Environment, environmentWith } from './environment.ts';
+import { consultAnswer, doubt, unobserved } from './consulted.ts';
+import { type Environment, environmentWith, variable } from './environment.ts';
 import { EmsError, EXIT } from './errors.ts';
 import { statOf } from './files.ts';
 import { ancestors, which } from './paths.ts';
@@ -15,6 +16,9 @@ export const NO_GIT_CONTEXT: Readonly<Record<string, undefined>> = Object.fromEn
 /** Nix cannot open a repository with a split index, or one whose refs are in reftable format. */
 export const NO_SPLIT_INDEX = ['config', 'core.splitIndex', 'false'];
 export const CLASSIC_FORMAT = { GIT_DEFAULT_REF_FORMAT: 'files', GIT_DEFAULT_HASH: 'sha1' };
+
+// No daemon, and no housekeeping in the background.
+const ALWAYS = ['--literal-pathspecs', '-c', 'core.fsmonitor=', '-c', 'gc.auto=0', '-c', 'maintenance.auto=false'];
 
 const NO_USER_SETTINGS: Environment = {
   ...CLASSIC_FORMAT,
@@ -59,6 +63,14 @@ export function git(cwd: string, args: readonly string[], env: Environment = {})
   return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...env });
 }
 
+/** For a question that changes nothing, and so can be part of a memo. Returns the lines of the answer. */
+export function askGit(cwd: string, args: readonly string[]): string[] {
+  if (Object.keys(NO_GIT_CONTEXT).some((name) => variable(name) !== undefined)) doubt("git's variables are set");
+  const output = unobserved(() => git(cwd, args));
+  consultAnswer([requireGit(), '-C', cwd, ...ALWAYS, ...args], output);
+  return output.split('\n').slice(0, -1);
+}
+
 /** git in a throwaway repository of our own, where the user's settings have no say. */
 export function gitInCopy(cwd: string, args: readonly string[], input?: string): string {
   return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...NO_USER_SETTINGS }, input);
@@ -73,17 +85,13 @@ export function initCopy(dir: string, objectFormat: string): void {
 function runGit(cwd: string, args: readonly string[], env: Environment, input?: string): string {
   const program = requireGit();
   const { spawnSync } = process.getBuiltinModule('node:child_process');
-  const { status, signal, stdout, stderr, error } = spawnSync(
-    program,
-    ['--literal-pathspecs', '-c', 'core.fsmonitor=', '-c', 'gc.auto=0', '-c', 'maintenance.auto=false', ...args],
-    {
-      cwd,
-      input,
-      env: environmentWith(env),
-      encoding: 'utf8',
-      maxBuffer: Number.POSITIVE_INFINITY,
-    },
-  );
+  const { status, signal, stdout, stderr, error } = spawnSync(program, [...ALWAYS, ...args], {
+    cwd,
+    input,
+    env: environmentWith(env),
+    encoding: 'utf8',
+    maxBuffer: Number.POSITIVE_INFINITY,
+  });
   if (status === 0) return stdout;
   const cause = error?.message ?? (stderr.trim().split('\n')[0] || 'it gave no reason');
   throw new EmsError(signal ?? EXIT.failure, `git failed in ${cwd}: ${cause}`, 'Check that "git status" works there.');

@@ -87,7 +87,6 @@ function edits() {
   const steps = { edit: inSlow(edit), commit: inSlow(`${edit} && git commit -qam More`) };
   const develop = DEVELOP.replace('.#', `${world.path('slow')}#`);
   const command = 'ems --flake ~/slow sv';
-  // The warm-up of a case comes after a commit by another, so it takes two to have a memo.
   return {
     developEdit: {
       name: 'slow flake, after an unrelated edit: `nix develop`',
@@ -99,7 +98,6 @@ function edits() {
       name: 'slow flake, after an unrelated edit: `ems sv`',
       command,
       before: steps.edit,
-      limit: (ms) => 0.6 * ms.empty,
     },
     developCommit: {
       name: 'slow flake, after a commit: `nix develop`',

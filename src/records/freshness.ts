@@ -99,8 +99,12 @@ export function readSnapshot({ dir }: ShellRecord): Snapshot | undefined {
 }
 
 /** Notes that the record in `dir` is right for the source as surveyed. */
-export function saveSnapshot(dir: string, survey: Survey, reads: Reads | undefined): void {
-  const shortcut = makeShortcut(survey, reads);
+export function saveSnapshot(
+  dir: string,
+  survey: Survey,
+  reads: Reads | undefined,
+  shortcut = makeShortcut(survey, reads),
+): void {
   writeCached(join(dir, 'snapshot.json'), JSON.stringify(snapshotOf(survey, reads)));
   if (shortcut) writeCached(join(dir, 'shortcut.json'), JSON.stringify(shortcut));
   else remove(join(dir, 'shortcut.json'));

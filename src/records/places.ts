@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { isObject, listDir, readJson, statOf, writeJson } from '../system/files.ts';
+import { isObject, listDir, readJson, statOf, writeCached } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 
@@ -41,7 +41,7 @@ export function lockKey(lock: Buffer | undefined): string {
 /** A directory's name does not tell which flake it stands for, so a note in it does. */
 export function noteFlake(flake: string): void {
   if (notedFlake(stateDir(flake)) !== flake)
-    writeJson(join(stateDir(flake), 'flake.json'), { version: VERSION, flake });
+    writeCached(join(stateDir(flake), 'flake.json'), JSON.stringify({ version: VERSION, flake }));
 }
 
 export function keptFlakes(): KeptFlake[] {

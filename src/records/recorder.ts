@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
+import { makeShortcut, type Shortcut, shortcutHolds } from '../source/shortcut.ts';
 import { type Snapshot, type Survey, snapshotOf, surveySource, wasTouched } from '../source/snapshot.ts';
 import { codeOf, type Exit, messageOf } from '../system/errors.ts';
 import { remove, writeCached } from '../system/files.ts';
@@ -32,7 +33,8 @@ export type Outcome =
   | { kind: 'failed'; exit: Exit };
 
 /** A look at the source, or why there can be none. */
-type Look = { kind: 'seen'; survey: Survey; snapshot: Snapshot } | { kind: 'unseen'; doubt: string };
+type Look =
+  { kind: 'seen'; survey: Survey; snapshot: Snapshot; shortcut?: Shortcut } | { kind: 'unseen'; doubt: string };
 
 /** Asks Nix for a shell, and records it. Of several ems at once, one asks and the rest wait. */
 export async function recordShell(order: Order): Promise<Outcome> {
@@ -88,7 +90,7 @@ async function evaluate(
     return built;
   }
 
-  const after = before.kind === 'seen' ? look(() => surveySource(target, before.survey)) : before;
+  const after = lookAgain(target, before);
   const hasMoved = before.kind === 'seen' && after.kind === 'seen' && wasTouched(before.snapshot, after.snapshot);
   if (hasMoved && retries > 0) {
     // Often it was Nix itself, writing the lock.
@@ -97,7 +99,10 @@ async function evaluate(
     return evaluate(order, dir, after, finding, retries - 1);
   }
 
-  if (after.kind === 'seen') saveSnapshot(dir, after.survey, knownReads(target, after.snapshot, finding));
+  if (after.kind === 'seen') {
+    const reads = knownReads(target, after.snapshot, finding);
+    saveSnapshot(dir, after.survey, reads, reads?.kind === 'some' ? undefined : after.shortcut);
+  }
   const doubts = [
     after.kind === 'unseen' && after.doubt,
     hasMoved && 'the flake changed while Nix was evaluating it',
@@ -120,10 +125,15 @@ async function evaluate(
   return { kind: 'recorded', record };
 }
 
+function lookAgain(target: Target, before: Look): Look {
+  if (before.kind === 'unseen' || shortcutHolds(before.shortcut, target.dir)) return before;
+  return look(() => surveySource(target, before.survey));
+}
+
 function look(takeSurvey: () => Survey): Look {
   try {
     const survey = takeSurvey();
-    return { kind: 'seen', survey, snapshot: snapshotOf(survey) };
+    return { kind: 'seen', survey, snapshot: snapshotOf(survey), shortcut: makeShortcut(survey, undefined) };
   } catch (error) {
     return { kind: 'unseen', doubt: `the flake's files cannot be checked (${messageOf(error)})` };
   }

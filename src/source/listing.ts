@@ -18,8 +18,10 @@ export interface Source {
 }
 
 export interface Repository {
-  /** The files that git rewrites when it starts or stops tracking a file. */
-  indexFiles: string[];
+  /** The file that git rewrites when it starts or stops tracking a file. */
+  index: string;
+  /** What leads from here to a worktree's own directory and to the submodules, and their indexes. */
+  linkFiles: string[];
   /** The files whose change `git diff-files` would notice. */
   checked: string[];
   /** The files that git was told to assume unchanged or to skip, or that have a conflict. */
@@ -84,11 +86,11 @@ function readRepository(root: string): Repository & { files: string[] } {
   let history: History | undefined;
   return {
     files: [...plain.map((file) => file.path), ...nested.flatMap((it) => it.files.map((file) => `${it.path}/${file}`))],
-    indexFiles: [
-      join(own, 'index'),
+    index: join(own, 'index'),
+    linkFiles: [
       ...(own === join(root, '.git') ? [] : [join(root, '.git')]),
       ...submodules.map((path) => join(root, path, '.git')),
-      ...nested.flatMap((it) => it.indexFiles),
+      ...nested.flatMap((it) => [it.index, ...it.linkFiles]),
     ],
     checked: plain.filter((file) => file.isCheckedByGit).map((file) => file.path),
     unchecked: plain.filter((file) => !file.isCheckedByGit).map((file) => file.path),

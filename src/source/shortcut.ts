@@ -1,18 +1,21 @@
 import { isObject, isPlainFile, isStrings, lstatIfPresent } from '../system/files.ts';
 import { askGit, repositoryOf } from '../system/git.ts';
+import { shortHash } from '../system/hash.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
 import { countsHistory, type Entry, isRegularFile, type Reads, type Survey } from './snapshot.ts';
 
-// From here on, starting git costs less than Node's own lstat calls.
+// From here on, starting git costs less than an lstat of each file.
 const MANY_FILES = 1000;
 
-/** The quick way to see that a snapshot still holds: no file is read, and in a small flake no process is started. */
+/** The quick way to see that a snapshot still holds, in which no file is read. A memo can take the same way. */
 export interface Shortcut {
   root: string;
   /** Stamps by absolute path: of the source's files, and of the files in which git keeps its state. */
   stamps: Record<string, string>;
   /** Files that only have to be there. */
   present: string[];
+  /** If set, a hash of the names that git tracks. Unlike the stamp of the index, it outlasts a commit. */
+  tracked?: string;
   /** If set, `git diff-files` with these arguments answers for the files that are named nowhere above. */
   diffArgs?: string[];
 }
@@ -22,22 +25,39 @@ export function makeShortcut(survey: Survey, reads: Reads | undefined): Shortcut
   const { source, files, time } = survey;
   const { root, scope, repository } = source;
   const isNarrow = reads?.kind === 'some';
-  const counted = countedEntries(survey, reads);
-  const gitStamps = gitFiles(survey, reads).map((path) => [path, stampOf(lstatIfPresent(path))] as const);
-  if (![...counted, ...gitStamps].every(([, stamp]) => isSettled(stamp, time))) return undefined;
-
+  const isLarge = repository !== undefined && files.length >= MANY_FILES;
+  const tracked = repository && isNarrow && !isLarge ? trackedNames(root) : undefined;
   // Of files that are not read, only a deletion or another type matters.
-  const question = isNarrow ? ['--diff-filter=DT'] : ['--', ...scope];
-  const diffArgs = repository && files.length >= MANY_FILES ? question : undefined;
-  if (diffArgs && !isNarrow && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
-  const leftToGit = new Set(diffArgs ? repository?.checked : []);
-  if (diffArgs) for (const path of touchedSinceIndexed(root, diffArgs)) leftToGit.delete(path);
+  const diffArgs = isNarrow ? ['--diff-filter=DT'] : ['--', ...scope];
+  const leftToGit = new Set(isLarge ? repository.checked : []);
+  if (isLarge) for (const path of touchedSinceIndexed(root, diffArgs)) leftToGit.delete(path);
+
+  // These are taken last: that they are older than the survey shows that git has answered for the same state.
+  const gitStamps = gitFiles(survey, reads).map((path) => [path, stampOf(lstatIfPresent(path))] as const);
+  const counted = countedEntries(survey, reads);
+  if (![...counted, ...gitStamps].every(([, stamp]) => isSettled(stamp, time))) return undefined;
+  if (isLarge && !isNarrow && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
 
   const stamped = isNarrow ? counted : files.filter(([path]) => !leftToGit.has(path));
-  const stamps = Object.fromEntries([...gitStamps, ...stamped.map(([path, stamp]) => [`${root}/${path}`, stamp])]);
+  const stamps = Object.fromEntries([
+    ...gitStamps.filter(([path]) => tracked === undefined || path !== repository?.index),
+    ...stamped.map(([path, stamp]) => [`${root}/${path}`, stamp]),
+  ]);
   // Outside git, the stamps of the directories tell when a file comes or goes.
   const unread = repository ? files.filter(([path]) => !leftToGit.has(path) && !(`${root}/${path}` in stamps)) : [];
-  return { root, stamps, present: unread.map(([path]) => `${root}/${path}`), diffArgs };
+  const present = unread.map(([path]) => `${root}/${path}`);
+  return { root, stamps, present, tracked, diffArgs: isLarge ? diffArgs : undefined };
+}
+
+export function shortcutHolds(shortcut: unknown, flake: string): boolean {
+  const root = repositoryOf(flake) ?? flake;
+  if (!isObject(shortcut) || shortcut.root !== root) return false;
+  const { stamps, present, tracked, diffArgs } = shortcut;
+  if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
+  if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
+  if (!present.every(isPlainFile)) return false;
+  if (tracked !== undefined && tracked !== trackedNames(root)) return false;
+  return !isStrings(diffArgs) || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);
 }
 
 /** The files whose content counts. Links and directories always do. */
@@ -50,17 +70,12 @@ export function countedEntries({ files }: Survey, reads: Reads | undefined): Ent
 export function gitFiles(survey: Survey, reads: Reads | undefined): string[] {
   const { repository } = survey.source;
   if (!repository) return [];
-  return [...repository.indexFiles, ...(countsHistory(survey, reads) ? repository.history().headFiles : [])];
+  const headFiles = countsHistory(survey, reads) ? repository.history().headFiles : [];
+  return [repository.index, ...repository.linkFiles, ...headFiles];
 }
 
-export function shortcutHolds(shortcut: unknown, flake: string): boolean {
-  const root = repositoryOf(flake) ?? flake;
-  if (!isObject(shortcut) || shortcut.root !== root) return false;
-  const { stamps, present, diffArgs } = shortcut;
-  if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
-  if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
-  if (!present.every(isPlainFile)) return false;
-  return !isStrings(diffArgs) || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);
+function trackedNames(root: string): string {
+  return shortHash(askGit(root, ['ls-files', '-v']).join('\n'));
 }
 
 /**

@@ -105,6 +105,7 @@ export function changeBetween(before: Snapshot, after: Snapshot): string | undef
 
 /** Stricter than a change: an edit that was undone counts, since Nix may have read it in between. */
 export function wasTouched(before: Snapshot, after: Snapshot): boolean {
+  if (before === after) return false;
   const wasSaved = after.files.some(([, stamp], at) => stamp !== before.files[at]?.[1]);
   return wasSaved || changeBetween(before, after) !== undefined;
 }

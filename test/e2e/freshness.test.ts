@@ -1,6 +1,6 @@
 import { chmodSync, renameSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
-import { eventually, nixMinor, spyOnNix, test } from '../support/fixtures.js';
+import { eventually, nixMinor, spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 
 const SHELLS = `lisp = mkShell {
   VALUE = builtins.readFile ./value.txt + toString (builtins.attrNames (builtins.readDir ./parts));
@@ -71,6 +71,13 @@ test.for(Object.keys(LAYOUTS))('in %s, an edit, an addition and a removal are al
   await expectAfter(world, () => [world.write(`${dir}/parts/b`, ''), add()], '-twoa b', 'parts/b was added');
   await expectAfter(world, () => [world.remove(`${dir}/parts/a`), add()], '-twob', 'parts/a was removed');
   await expectAfter(world, () => chmodSync(`${dir}/parts/b`, 0o755), '-twob', 'parts/b changed');
+});
+
+test('a memo of a large repository sees an edit', async ({ world }) => {
+  LAYOUTS['a large repository'](world);
+  await untilMemo(spyOnNode(world), () => launch(world));
+  editInDisguise(world, `${world.flake}/value.txt`, 'two');
+  expect(launch(world).stdout).toBe('twoa\n');
 });
 
 test('in a large repository, git’s settings cannot hide a change', async ({ world }) => {

@@ -8,17 +8,18 @@ const REPORT = `
   open my $status, '<', '/proc/self/status';
   print grep /^(SigIgn|SigBlk|Umask)/, <$status>;
   print 'descriptors: ', join(' ', map { "$_=" . readlink("/proc/self/fd/$_") =~ s/\\d+|nix-shell.*//gr } grep -e "/proc/self/fd/$_", 0..70), "\\n";
+  print grep /^flags/, do { open my $info, '<', "/proc/self/fdinfo/$_"; <$info> } for 0..2;
   open my $limits, '<', '/proc/self/limits';
   print grep /open files|core/, <$limits>;
   print "$_=$ENV{$_}\\n" for grep /^(a\\.b|BASH_FUNC|NODE_OPTIONS|TMOUT|LC_ALL|SHLVL|BASH_ENV|_?_ems)/, sort keys %ENV;
   print 'same process: ', $$ == $ENV{CALLER} ? 'yes' : 'no', "\\nchildren: ", waitpid(-1, 1), "\\n";
 `;
-const SET_UP = `trap '' HUP PIPE; umask 027; ulimit -Sn 123; exec 5</dev/null 8>/dev/null 9<&5 <&-; greet() { :; }; export -f greet`;
+const SET_UP = `trap '' HUP PIPE; umask 027; ulimit -Sn 123; exec 5</dev/null 8>/dev/null 9<&5; greet() { :; }; export -f greet`;
 
 describe.runIf(process.platform === 'linux')('the program inherits what it would without ems', () => {
   test.for([[''], ['--no-cache']])('cold, through Node and from a memo %s', async ([mode], { world }) => {
     const nodeStarts = spyOnNode(world.addFlake());
-    const probe = `${hostProgram('perl')} ${world.write('report.pl', REPORT)} 0</dev/null`;
+    const probe = `${hostProgram('perl')} ${world.write('report.pl', REPORT)}`;
     const env = { 'a.b': '1', NODE_OPTIONS: '--no-such-option', TMOUT: '1', LC_ALL: 'C.UTF-8' };
     const run = (command) =>
       world.must('bash', ['--norc', '-c', `${SET_UP}; CALLER=$$ exec ${command} ${probe}`], { cwd: world.flake, env });

@@ -18,7 +18,9 @@ function addExamined(world, expression, options = {}) {
   expect(value(world).status).toBe(0);
 }
 
-test('of ten steps on another file, one starts Nix, and then an edit launches from the memo', async ({ world }) => {
+test('of ten steps on another file, one starts Nix, and then an edit or a commit launches from the memo', async ({
+  world,
+}) => {
   world.write('myflake/init.el', '');
   const calls = spyOnNix(world.addFlake());
   const nodeStarts = spyOnNode(world);
@@ -36,8 +38,10 @@ test('of ten steps on another file, one starts Nix, and then an edit launches fr
   expect(askedNix).toEqual([true, ...Array(9).fill(false)]);
 
   await untilMemo(nodeStarts, () => world.ems(['sv']));
-  edit();
-  expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
+  for (const step of [edit, git('commit -qam Four')]) {
+    step();
+    expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
+  }
   expect(nodeStarts()).toBe(0);
   expect(dependsOn(world)).toBe('flake.lock, flake.nix, shell.nix');
 });

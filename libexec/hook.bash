@@ -18,6 +18,7 @@ __ems_before_hook() {
 
 __ems_after_hook() {
   unset -f trap
+  export -n __ems_their_trap # which `set -a` would have exported
   builtin trap - EXIT
   [[ $__ems_how != *' last-good '* ]] || builtin trap - HUP INT TERM
   if [[ -n ${__ems_hook_out-} ]]; then

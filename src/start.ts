@@ -12,7 +12,8 @@ if (rank(process.versions.node) >= rank(wanted)) {
     2,
     `ems: Node ${process.versions.node} at ${process.execPath} is too old. Install Node ${wanted} or later.\n`,
   );
-  process.exit(1);
+  // An old bash cannot learn how Node has ended, so the front is told.
+  writeSync(9, 'exit 1\0');
 }
 
 function rank(version: string): number {

@@ -1,5 +1,6 @@
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
+import { isTrusted } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
 import type { Choice } from '../launch/choose.ts';
 import { decide, hasLastGood } from '../launch/launch.ts';
@@ -27,7 +28,8 @@ export async function chooseFor(context: StartContext, start: Start, launcher?: 
   const { options } = context;
   const settings = await context.settings();
   const target = targetFor(settings, launcher);
-  if (options.lastGood || !options.dryRun) await adoptEarlierState(target);
+  // A dry run may have read an untrusted file, and must start nothing that it names.
+  if (!options.dryRun || (options.lastGood && isTrusted(settings))) await adoptEarlierState(target);
   try {
     if (!options.lastGood) checkedTarget(context, settings, launcher);
   } catch (error) {

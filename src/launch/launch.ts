@@ -48,10 +48,11 @@ export function hasLastGood(target: Target): boolean {
   return statOf(target.dir) !== undefined && scriptRecords(knownTarget(target)).length > 0;
 }
 
-/** For `exec`, a launcher of the same program lends its check. */
+/** For `exec`, a launcher of the same program lends its check. That of an untrusted file is never run. */
 function programFor({ settings, launcher, start }: Launch): Program {
+  const name = programName(launcher?.run ?? [...start.command, ...start.args]);
+  if (!isTrusted(settings)) return { name };
   if (launcher) return programOf(launcher);
-  const name = programName([...start.command, ...start.args]);
   return (name && settings.launchers.map(programOf).find((program) => program.name === name)) || { name };
 }
 

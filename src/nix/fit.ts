@@ -4,10 +4,10 @@ import { isObject, parseJson } from '../system/files.ts';
 import { nixPlan, type Target } from './command.ts';
 import { changedInputs, readInputs, readLock } from './lockfile.ts';
 
-/** The lock as Nix would have it for flake.nix as it is now. Undefined if Nix fails, and `log` then says why. */
+/** The lock as Nix would have it for flake.nix as it is now, with no override. Undefined if Nix fails, and `log` then says why. */
 export async function relock(target: Target): Promise<{ lock?: Buffer; log: string }> {
   const { stdout, stderr } = await query(
-    nixPlan(target, 'query', ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace']),
+    nixPlan(target, 'update', ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace']),
   );
   const metadata = parseJson(stdout);
   return { lock: isObject(metadata) ? Buffer.from(JSON.stringify(metadata.locks)) : undefined, log: stderr };

@@ -131,6 +131,9 @@ test.runIf(process.getuid() === 0)('root with a user’s HOME leaves nothing in 
   world.addFlake().release({ sbcl: { version: '3' } });
   world.write('.gitconfig', `${world.read('.gitconfig')}[safe]\ndirectory = *\n`);
   const { user } = world.dropRoot();
+  // Without these, a newer Nix would turn to root's real home.
+  const folders = { CACHE: '.cache', CONFIG: '.config', DATA: '.local/share', STATE: '.local/state' };
+  for (const [kind, folder] of Object.entries(folders)) world.env[`XDG_${kind}_HOME`] = world.path(folder);
   const env = { SUDO_UID: `${user.uid}` };
   for (const args of [['sv'], ['u', '--commit'], ['sv']])
     expect(world.ems(args, { uid: 0, gid: 0, env }).status).toBe(0);

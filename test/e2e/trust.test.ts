@@ -60,6 +60,16 @@ test('untrusted data can be looked at, and nothing it names is started', ({ worl
   expect(world.exists('ran')).toBe(false);
 });
 
+test('a dry run of --last-good runs no untrusted check', ({ world }) => {
+  world.addFlake().ems(['sv']);
+  world.write('work/.emsrc', 'commands: { run: { check: "touch ~/ran" } }');
+  expect(world.ems(['-n', '--last-good', 'r']).status).toBe(0);
+  expect(world.exists('ran')).toBe(false);
+  world.ems(['trust']);
+  world.ems(['-n', '--last-good', 'r']);
+  expect(world.exists('ran')).toBe(true);
+});
+
 test('an untrusted script is never evaluated', ({ world }) => {
   world.write('work/ems.config.cjs', `require('fs').writeFileSync('${world.path('ran')}', ''); exports.shell = 'a'`);
   const looks = [

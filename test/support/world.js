@@ -8,7 +8,7 @@ import { EMS, hostProgram, ROOT } from './host.js';
 // Emacs and SBCL are not among them, so they can only come from a dev shell.
 const ON_PATH =
   `bash basename cat chmod cp dirname env git grep head ln ls mkdir mkfifo mktemp mv nix nix-collect-garbage
-  nix-store node printenv readlink rm rmdir sed sh sort stat stty tar touch tr uname`.split(/\s+/);
+  nix-store node printenv readlink rm rmdir sed sh sort stat stty tail tar touch tr uname`.split(/\s+/);
 
 const NOBODY = 65534;
 const PHASE = `

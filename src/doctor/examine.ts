@@ -1,6 +1,6 @@
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
-import { type Flags, isDefault, resolveSettings, type Settings } from '../config/settings.ts';
+import { type Flags, resolveSettings, type Settings } from '../config/settings.ts';
 import { flakeFor, shellFor, targetFor } from '../config/target.ts';
 import { unrecordableArg } from '../nix/args.ts';
 import { knownTarget, resolveTarget } from '../records/implied.ts';
@@ -73,7 +73,7 @@ async function* examineUse(
   if (record?.kind !== 'script') return;
   const isProject = role === 'stand-in' || !isUsualFlake(settings);
   for (const launcher of users) {
-    if (launcher) yield* await examineLauncher(target, record, launcher, isProject && isDefault(launcher));
+    if (launcher) yield* await examineLauncher(target, record, launcher, isProject);
   }
 }
 

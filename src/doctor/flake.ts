@@ -68,6 +68,6 @@ export function examineLock(dir: string): Finding {
     .at(-1);
   if (newest === undefined) return ok('lock', 'flake.lock has no dated input');
   const days = Math.max(0, Math.floor((Date.now() - Date.parse(newest)) / 86_400_000));
-  const message = `the newest input is from ${newest.slice(0, 10)}, ${days} ${days === 1 ? 'day' : 'days'} ago`;
+  const message = `the newest input is from ${newest.slice(0, 10)}, ${['today', 'yesterday'][days] ?? `${days} days ago`}`;
   return days > OLD_AFTER_DAYS ? warning('lock', message, 'Run "ems update".') : ok('lock', message);
 }

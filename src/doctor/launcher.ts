@@ -1,22 +1,25 @@
 import { type Launcher, programOf } from '../config/launchers.ts';
+import { isDefault } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
 import { hasProgram, runCheck } from '../records/check.ts';
 import { lastPassed, type ScriptRecord, scriptRecords } from '../records/record.ts';
 import { which } from '../system/paths.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
-/** `isOptional` is for a built-in launcher in a project, which need not have Emacs or SBCL. */
+/** A project need not have the programs of the built-in launchers, and the user's own flake not both of them. */
 export async function examineLauncher(
   target: Target,
   record: ScriptRecord,
   launcher: Launcher,
-  isOptional: boolean,
+  isProject: boolean,
 ): Promise<Finding[]> {
   const program = programOf(launcher);
   const others = scriptRecords(target).filter(({ dir }) => dir !== record.dir);
   if (program.name !== undefined && !hasProgram(record, program)) {
-    const wasThere = others.some((other) => hasProgram(other, program));
-    return isOptional && !wasThere ? [] : [missingProgram(record, launcher, program.name)];
+    const isWanted = !isDefault(launcher) || others.some((other) => hasProgram(other, program));
+    if (!isWanted && isProject) return [];
+    const finding = missingProgram(record, launcher, program.name);
+    return [isWanted ? finding : { ...finding, status: 'warning' }];
   }
   const { name } = launcher;
   const result = program.check && (await runCheck(target, record, program.check));

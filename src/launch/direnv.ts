@@ -15,7 +15,7 @@ const MAX_WATCHED = 1000;
 export async function printWatches(settings: Settings, choice: Choice): Promise<void> {
   const target = choice.kind === 'failed' ? targetFor(settings) : choice.target;
   const survey = surveySource(target);
-  const reads = choice.kind === 'record' ? await settleReads(target, choice.record, survey) : undefined;
+  const reads = choice.kind === 'record' ? await settleReads(target, choice.record) : undefined;
   let files = countedEntries(survey, reads).map(([path]) => join(survey.source.root, path));
   if (files.length > MAX_WATCHED) {
     warn(`the shell depends on ${files.length} files, too many for direnv, which watches only the Nix files`);

@@ -6,7 +6,7 @@ import { readInputs, readLock } from '../nix/lockfile.ts';
 import { type Locked, rootWithBash } from '../nix/roots.ts';
 import { capture } from '../system/child.ts';
 import type { Exit } from '../system/errors.ts';
-import { linkTarget, makePrivateDir, statOf, writePrivate } from '../system/files.ts';
+import { linkTarget, makePrivateDir, statOf, writeCached } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { warn } from '../system/output.ts';
 import { which } from '../system/paths.ts';
@@ -63,9 +63,9 @@ export async function buildShell(target: Target, dir: string, locked?: Locked): 
   return { kind: 'script', env, shell, doubt: rooted.doubt };
 }
 
-/** Returns its hash. */
+/** Returns its hash, by which a script that did not reach the disk shows as damaged. */
 export function writeScript(dir: string, script: string): string {
-  writePrivate(join(dir, 'env.sh'), Buffer.from(script, 'latin1'));
+  writeCached(join(dir, 'env.sh'), Buffer.from(script, 'latin1'));
   return shortHash(script);
 }
 

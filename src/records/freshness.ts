@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
+import { missingWatch } from '../source/listing.ts';
 import { makeShortcut, shortcutHolds } from '../source/shortcut.ts';
 import {
   changeBetween,
@@ -112,7 +113,7 @@ export function saveSnapshot(
 
 /** Which files a record depends on, in words. */
 export function describeReads(target: Target, reads: Reads | undefined): string {
-  if (target.watch.length > 0) return 'the files that "watch" names';
+  if (target.watch.length > 0 && !missingWatch(target)) return 'the files that "watch" names';
   if (!reads) return 'all files of the flake, until the first change makes ems find out which it reads';
   return reads.kind === 'some' ? reads.files.join(', ') : `all files of the flake, because ${reads.reason}`;
 }

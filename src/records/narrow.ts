@@ -50,9 +50,10 @@ export async function narrowRecords(
 }
 
 /** What a fresh record depends on, for a caller that cannot wait for the first change. */
-export async function settleReads(target: Target, record: ShellRecord, survey: Survey): Promise<Reads | undefined> {
+export async function settleReads(target: Target, record: ShellRecord): Promise<Reads | undefined> {
   const snapshot = readSnapshot(record);
-  if (!snapshot || snapshot.reads || survey.source.scope.length > 0) return snapshot?.reads;
+  if (!snapshot || snapshot.reads || record.doubt || target.watch.length > 0) return snapshot?.reads;
+  const survey = surveySource(target, snapshot);
   const reads = (await examine(target, survey))?.reads;
   if (!reads || changeBetween(snapshot, snapshotOf(survey, reads)) !== undefined) return undefined;
   saveSnapshot(record.dir, survey, reads);

@@ -7,13 +7,13 @@ import { recordsIn } from '../records/record.ts';
 import { rootAllAgain } from '../records/roots.ts';
 import { statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
-import { flakesWithHistory, listGenerations, moveHistory } from './history.ts';
+import { flakesWithHistory, listGenerations, moveHistory, readPosition } from './history.ts';
 
 /** If the flake is one that ems knew under another path, its history and records follow it. */
 export async function followRename(target: Target): Promise<void> {
   const gone = [...keptFlakes().map(({ flake }) => flake), ...flakesWithHistory()].filter((flake) => !statOf(flake));
   const lock = gone.length > 0 ? readLock(target.dir) : undefined;
-  const old = lock && gone.find((flake) => hasHad(flake, lock));
+  const old = lock && gone.find((flake) => hadLock(flake, lock));
   if (!old) return;
   const hasRecords = statOf(stateDir(old)) !== undefined;
   if (!moveHistory(old, target.dir) && !hasRecords) return;
@@ -25,7 +25,9 @@ export async function followRename(target: Target): Promise<void> {
   say(`${old} has become ${target.dir}, so what ems kept of it goes along`);
 }
 
-function hasHad(flake: string, lock: Buffer): boolean {
-  const records = subdirs(join(stateDir(flake), 'shells')).flatMap(recordsIn);
-  return records.some((it) => it.lock === lockKey(lock)) || listGenerations(flake).some((it) => it.lock.equals(lock));
+/** As ems last saw it: at a launch, or at an update or rollback. */
+function hadLock(flake: string, lock: Buffer): boolean {
+  const launched = subdirs(join(stateDir(flake), 'shells')).map((dir) => recordsIn(dir)[0]?.lock);
+  const installed = listGenerations(flake).find(({ number }) => number === readPosition(flake).current);
+  return launched.includes(lockKey(lock)) || installed?.lock.equals(lock) === true;
 }

@@ -7,6 +7,7 @@ import { withConsent } from '../nix/consent.ts';
 import type { UpdateRequest } from '../nix/update.ts';
 import { resolveTarget } from '../records/implied.ts';
 import { recordedTargets } from '../records/inventory.ts';
+import { settleReads } from '../records/narrow.ts';
 import { recordShell } from '../records/recorder.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
@@ -117,5 +118,7 @@ async function recordVerified({ settings, target: asking, shells, recorded }: Up
       programs: launchersIn(settings, target).map(programOf),
     });
     if (outcome.kind === 'failed') warn(`the shell "${target.shell}" was not recorded, so its next launch asks Nix`);
+    // The new lock is about to be committed, which must not cost the next launch any time.
+    if (outcome.kind === 'recorded') await settleReads(target, outcome.record);
   }
 }

@@ -100,3 +100,11 @@ test('a project need not have Emacs, nor add its links into the store to git', (
   world.link(world.ems(['x', 'printenv', 'NIX_GCROOT'], { env }).stdout.trim(), 'project/.pre-commit-config.yaml');
   expect(doctor(world, env).findings).toEqual([]);
 });
+
+test('a built-in launcher’s program is a failure only if the shell has lost it', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; };' }).ems(['sv']);
+  expect(doctor(world).findings).toEqual(matching('^warning launcher: run: emacs is not in'));
+  world.setShells('lisp = mkShell { packages = [ emacs ]; };');
+  world.ems(['x', 'env']);
+  expect(doctor(world).findings).toEqual(matching('^failure launcher: sbcl-version: sbcl is not in'));
+});

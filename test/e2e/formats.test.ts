@@ -65,3 +65,22 @@ test('record, version 1', ({ world }) => {
   world.write('myflake/flake.nix', '');
   expect(world.ems(['--last-good', 'sv']).stdout).toBe('[] sbcl --version\n');
 });
+
+test('record, version 2, and the copy of a config, version 1', ({ world }) => {
+  const flakeDir = `.local/state/ems/flakes/${keyOf(world.flake)}`;
+  const store = (name, data) => world.write(`${flakeDir}/shells/${keyOf('web')}/1-1/${name}`, data);
+  const script = 'export VALUE=stored\n';
+  const bash = hostProgram('bash');
+  const notes = { version: 2, kind: 'script', shell: 'web', date: '2026-01-02T03:04:05.000Z', standsIn: false };
+  const start = { bash, scriptHash: shortHash(script), needs: [bash], path: '', hasHook: false };
+  store('env.sh', script);
+  store('passed', '\0');
+  store('record.json', JSON.stringify({ ...notes, ...start, conditions: {}, lock: '', doubt: '' }));
+  world.write(`${flakeDir}/flake.json`, JSON.stringify({ version: 1, flake: world.flake }));
+  const copy = { version: 1, path: world.configure('{'), config: { shell: 'web' } };
+  world.write(`.local/state/ems/configs/${keyOf(world.path('.config/user'))}.json`, JSON.stringify(copy));
+  world.write('myflake/flake.nix', '');
+  expect(world.ems(['--last-good', 'x', 'printenv', 'VALUE']).stdout).toBe('stored\n');
+  world.configure('');
+  expect(JSON.parse(world.ems(['list', '--json']).stdout).shells).toMatchObject([{ flake: world.flake, shell: 'web' }]);
+});

@@ -142,6 +142,8 @@ function measure(cases) {
   for (let round = 1; round <= ROUNDS; round++) {
     if (round % 5 === 1) console.error(`Round ${round} of ${ROUNDS}…`);
     for (const [key, { command, before = 'sh -c :', runs = 4 }] of Object.entries(cases)) {
+      // Or the case would pay for what the one before it has written.
+      world.must(hostProgram('sync'), []);
       const options = [
         '-N',
         '--warmup',

@@ -1,9 +1,9 @@
 import { dirname, join } from 'node:path';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
-import { inputPaths } from '../nix/input-paths.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { type Locked, rootWithBash } from '../nix/roots.ts';
+import { inputPaths } from '../nix/store-names.ts';
 import { capture } from '../system/child.ts';
 import type { Exit } from '../system/errors.ts';
 import { linkTarget, makePrivateDir, statOf, writeCached } from '../system/files.ts';
@@ -13,6 +13,7 @@ import { which } from '../system/paths.ts';
 import { singleQuote } from '../system/plan.ts';
 import { noteFlake } from './places.ts';
 import type { Startable } from './record.ts';
+import { noteRooted } from './roots.ts';
 
 export type Built =
   | { kind: 'script'; env: DevEnv; shell: Startable; doubt?: string }
@@ -46,6 +47,7 @@ export async function buildShell(target: Target, dir: string, locked?: Locked): 
   const inputs = inputPaths(lock, dirname(env.storePath)).filter((path) => statOf(path));
   const paths = [...new Set([env.storePath, ...inputs, ...loose])];
   const rooted = await rootWithBash(target, join(dir, 'root'), paths, { flake, lock });
+  noteRooted(dir);
 
   const body = scriptBeforeHook(printed);
   if (env.hasStructuredAttrs) return { kind: 'plain', env, reason: 'it has structured attributes' };

@@ -1,9 +1,8 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { nixStateDir } from '../nix/identity.ts';
 import { missingNix } from '../nix/program.ts';
-import { unobserved } from '../system/consulted.ts';
-import { linkTarget, listDir, mayAccess, readText, statOf, writeCached } from '../system/files.ts';
+import { registerEntry } from '../nix/store-names.ts';
+import { isObject, linkTarget, listDir, readJson, statOf, writeCached } from '../system/files.ts';
 import { realPath } from '../system/paths.ts';
 import { keptFlakes, rootDirs } from './places.ts';
 
@@ -15,14 +14,20 @@ export function rootedPaths(dir: string): string[] {
   return [...new Set(links.map(realPath))];
 }
 
-/** Whether Nix knows the roots in `dir`. It knows them by their path, so not after a move. In doubt, it does. */
+/** Whether Nix knows the roots in `dir`. It knows them by their path, so not after a move. */
 export function isRooted(dir: string): boolean {
   const link = join(dir, 'root');
-  const register = join(nixStateDir(), 'gcroots/auto');
-  if (!statOf(link) || !mayAccess(register, 'R_OK') || readText(join(dir, 'unseen')) === dir) return true;
-  // Other roots come and go: only the entry that is found bears on the answer.
-  const entry = unobserved(() => listDir(register).find((name) => linkTarget(join(register, name)) === link));
-  return entry !== undefined && linkTarget(join(register, entry)) === link;
+  if (!statOf(link)) return true;
+  const note = readJson(join(dir, 'rooted.json'));
+  if (!isObject(note) || note.link !== link) return false;
+  return typeof note.entry !== 'string' || linkTarget(note.entry) === link;
+}
+
+/** After Nix has rooted `dir`. With some stores its register is out of sight, and only the path can be compared. */
+export function noteRooted(dir: string): void {
+  const link = join(dir, 'root');
+  const entry = registerEntry(link);
+  writeCached(join(dir, 'rooted.json'), JSON.stringify({ link, entry: linkTarget(entry) === link ? entry : null }));
 }
 
 /** Has Nix root in `dir` what is linked there, and `more`. It needs no network. Returns whether that worked. */
@@ -32,8 +37,7 @@ export async function rootAgain(target: Target, dir: string, more: readonly stri
   if (missingNix(target.nix)) return false;
   const { addRoots } = await import('../nix/roots.ts');
   const { exit } = await addRoots({ ...target, dir: '/' }, join(dir, 'root'), paths);
-  // With some stores the register is elsewhere, and asking again would never help.
-  if (exit === 0 && !isRooted(dir)) writeCached(join(dir, 'unseen'), dir);
+  if (exit === 0) noteRooted(dir);
   return exit === 0;
 }
 

@@ -11,5 +11,13 @@ export function shortHash(text: string): string {
 }
 
 export function sha256(data: string | Buffer): string {
-  return process.getBuiltinModule('node:crypto').createHash('sha256').update(data).digest('hex');
+  return digest('sha256', data);
+}
+
+export function sha1(data: string): string {
+  return digest('sha1', data);
+}
+
+function digest(algorithm: string, data: string | Buffer): string {
+  return process.getBuiltinModule('node:crypto').createHash(algorithm).update(data).digest('hex');
 }

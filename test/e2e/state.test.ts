@@ -1,6 +1,6 @@
 import { lstatSync, renameSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, SBCL, test } from '../support/fixtures.js';
+import { expectFailure, SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 import { buildReleased } from '../support/released.js';
 
 const list = (world) => JSON.parse(world.ems(['list', '--json']).stdout).shells;
@@ -65,6 +65,14 @@ test('records in a folder that was moved are rooted again, and doctor tells of i
   expect(world.ems(['doctor']).stdout).toContain('Nix does not know the GC roots of "lisp"');
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
   expect(world.ems(['doctor']).stdout).not.toContain('GC roots');
+  goOffline(world);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+});
+
+test('roots that Nix has forgotten are made again', async ({ world }) => {
+  await untilMemo(spyOnNode(world.addFlake()), () => world.ems(['sv']));
+  world.remove(`${world.env.NIX_STATE_DIR}/gcroots/auto`);
+  world.ems(['sv']);
   goOffline(world);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
 });

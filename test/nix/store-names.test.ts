@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { inputPaths } from '../../src/nix/input-paths.ts';
+import { inputPaths } from '../../src/nix/store-names.ts';
 import { test } from '../support/fixtures.js';
 
 test('the paths of inputs are those that Nix names', ({ world }) => {

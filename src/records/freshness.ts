@@ -79,12 +79,7 @@ export function whyUnfit(target: Target, record: ShellRecord, conditions: Condit
 }
 
 export function isUntouched(target: Target, { dir }: ShellRecord): boolean {
-  try {
-    return shortcutHolds(readJson(join(dir, 'shortcut.json')), target.dir);
-  } catch {
-    // The comparison of contents will meet the same fault, and report it.
-    return false;
-  }
+  return shortcutHolds(readJson(join(dir, 'shortcut.json')), target.dir);
 }
 
 /** Only hashes are stored, because Nix's settings and arguments can hold access tokens. */

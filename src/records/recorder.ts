@@ -58,15 +58,10 @@ async function obtain(order: Order): Promise<Outcome> {
 
   // Nix registers a root by its path, so a record is made where it will stay, and counts only once it is published.
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
+  const before = look(() => found?.survey ?? surveySource(target));
   let outcome: Outcome | undefined;
   try {
-    outcome = await evaluate(
-      order,
-      dir,
-      look(() => found?.survey ?? surveySource(target)),
-      finding,
-      1,
-    );
+    outcome = await evaluate(order, dir, before, finding, 1);
   } finally {
     if (outcome?.kind !== 'recorded') remove(dir);
   }

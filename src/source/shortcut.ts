@@ -50,6 +50,15 @@ export function makeShortcut(survey: Survey, reads: Reads | undefined): Shortcut
 }
 
 export function shortcutHolds(shortcut: unknown, flake: string): boolean {
+  try {
+    return compare(shortcut, flake);
+  } catch {
+    // A survey will meet the same fault, and report it.
+    return false;
+  }
+}
+
+function compare(shortcut: unknown, flake: string): boolean {
   const root = repositoryOf(flake) ?? flake;
   if (!isObject(shortcut) || shortcut.root !== root) return false;
   const { stamps, present, tracked, diffArgs } = shortcut;

@@ -107,9 +107,10 @@ export function consultPath(path: string, depth: Depth, follow = true): void {
 /** The first sighting of a path stands, unless this one looks closer. */
 function sight(path: string, depth: Depth): Sighting {
   const known = consulted.paths.get(path);
-  if (known && !needsStamp(known.kind, depth)) return known;
+  // What was absent may have been made since, and the memo would then lack all that is read below it.
+  if (known && known.kind !== 'absent' && !needsStamp(known.kind, depth)) return known;
   const seen = lookAt(path, depth);
-  if (known && seen.kind !== 'stamped') doubt(`${path} changed meanwhile`);
+  if (known && seen.kind !== (known.kind === 'absent' ? 'absent' : 'stamped')) doubt(`${path} changed meanwhile`);
   consulted.paths.set(path, seen);
   return seen;
 }

@@ -46,6 +46,12 @@ test.for([
   await untilMemo(nodeStarts, () => world.ems(['sv']));
 });
 
+test('a memo does not come true again when what a first launch made is removed', ({ world }) => {
+  world.addFlake().ems(['sv']);
+  world.remove('.local');
+  expect(world.ems(['sv'])).toMatchObject(SBCL);
+});
+
 test('a change to ems itself outdates a memo, and clean drops them', async ({ world }) => {
   const nodeStarts = spyOnNode(world.addFlake());
   for (const file of ['dist/main.cjs', 'bin/ems']) {

@@ -3,9 +3,10 @@ import { memoDir } from '../launch/memo.ts';
 import { keptShells } from '../records/inventory.ts';
 import { keptFlakes, oldCacheDir, stateDir } from '../records/places.ts';
 import { type Exit, usageError } from '../system/errors.ts';
-import { remove, statOf } from '../system/files.ts';
+import { statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
+import { remove } from '../system/write.ts';
 import { adoptEarlierState } from '../updates/adopt.ts';
 import { type Context, defineCommand } from './command.ts';
 

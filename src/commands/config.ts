@@ -4,7 +4,7 @@ import type { Source } from '../config/sources.ts';
 import { flakeFor, shellFor } from '../config/target.ts';
 import { foldKey } from '../config/validate.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
-import { isObject } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { print, printJson } from '../system/output.ts';
 import { columns, printable } from '../system/text.ts';
 import { type Context, defineCommand } from './command.ts';

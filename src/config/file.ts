@@ -1,7 +1,8 @@
 import { basename, extname } from 'node:path';
 import { doubt } from '../system/consulted.ts';
 import { configError, messageOf } from '../system/errors.ts';
-import { isObject, readUpTo } from '../system/files.ts';
+import { readUpTo } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { decode, isUtf16 } from './decode.ts';
 import { evaluateScript, parseEither, parseJsonc, parseYaml } from './parse.ts';
 import type { Config } from './schema.ts';

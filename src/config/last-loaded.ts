@@ -1,8 +1,10 @@
 import { unobserved } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
-import { isObject, readJson, remove, writeJson } from '../system/files.ts';
+import { readJson } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { trace } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
+import { remove, writeJson } from '../system/write.ts';
 import { loadProjectSource, namedPath, type Source } from './sources.ts';
 import { validate } from './validate.ts';
 

@@ -1,6 +1,6 @@
 import type { ParseError } from 'jsonc-parser';
 import { configError, type EmsError, messageOf } from '../system/errors.ts';
-import { parseJson } from '../system/files.ts';
+import { parseJson } from '../system/json.ts';
 import { packageFile, realPath } from '../system/paths.ts';
 import { lineAt } from './decode.ts';
 

@@ -1,6 +1,7 @@
 import { basename, join } from 'node:path';
 import type { Loader, PublicExplorerSync } from 'cosmiconfig';
-import { isObject, mayAccess, parseJson, readBytes, statOf } from '../system/files.ts';
+import { mayAccess, readBytes, statOf } from '../system/files.ts';
+import { isObject, parseJson } from '../system/json.ts';
 import { trace } from '../system/output.ts';
 import { ancestors, homeDir, isWithin, realPath, workingDir, xdgDir } from '../system/paths.ts';
 import { toText } from './decode.ts';

@@ -1,6 +1,8 @@
-import { isObject, readJson, remove, statOf, writeJson } from '../system/files.ts';
+import { readJson, statOf } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
+import { isObject } from '../system/json.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
+import { remove, writeJson } from '../system/write.ts';
 import type { ConfigFile } from './file.ts';
 
 const VERSION = 1;

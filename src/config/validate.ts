@@ -1,6 +1,6 @@
 import { type BaseIssue, safeParse } from 'valibot';
 import { configError, didYouMean } from '../system/errors.ts';
-import { isObject } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { type Config, configSchema, launcherSchema } from './schema.ts';
 
 const MAX_VALUES = 20_000;

@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import { gitAdd } from '../nix/diagnose.ts';
 import { storeDir } from '../nix/identity.ts';
 import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
-import { isObject, linkTarget, parseJson } from '../system/files.ts';
+import { linkTarget } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
+import { isObject, parseJson } from '../system/json.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 

@@ -3,12 +3,13 @@ import { join, resolve } from 'node:path';
 import type { Consulted, Sighting } from '../system/consulted.ts';
 import { unobserved } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
-import { listDir, remove, statOf, writePrivate } from '../system/files.ts';
+import { listDir, statOf } from '../system/files.ts';
 import { encodeSteps, type Front, type Step } from '../system/front.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
 import { isWithin, packageFile, realPath, which, workingDir, xdgDir } from '../system/paths.ts';
 import { isSettled } from '../system/stamp.ts';
+import { remove, writePrivate } from '../system/write.ts';
 
 const VERSION = 1;
 const MAX_MEMOS = 100;

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { query } from '../system/child.ts';
-import { isObject, parseJson, readText } from '../system/files.ts';
+import { readText } from '../system/files.ts';
+import { isObject, parseJson } from '../system/json.ts';
 import { confirm } from '../system/prompt.ts';
 import { nixPlan, type Target } from './command.ts';
 

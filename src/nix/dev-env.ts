@@ -1,4 +1,5 @@
-import { isObject, readJson } from '../system/files.ts';
+import { readJson } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { realPath } from '../system/paths.ts';
 
 /** What Nix keeps in the store for a built shell. */

@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 import { query } from '../system/child.ts';
-import { isObject, parseJson } from '../system/files.ts';
+import { isObject, parseJson } from '../system/json.ts';
 import { nixPlan, type Target } from './command.ts';
 import { changedInputs, readInputs, readLock } from './lockfile.ts';
 

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { isObject, parseJson, readIfPresent } from '../system/files.ts';
+import { readIfPresent } from '../system/files.ts';
+import { isObject, parseJson } from '../system/json.ts';
 
 /** What an input is pinned to. */
 export interface Pin {

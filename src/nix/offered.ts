@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 import { query } from '../system/child.ts';
-import { isStrings, parseJson } from '../system/files.ts';
+import { isStrings, parseJson } from '../system/json.ts';
 import { DEFAULT_SHELL, nixPlan, standInFor, type Target } from './command.ts';
 
 /** `log` is what Nix wrote on stderr. `missing` means that the flake has no such attribute. */

@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 import { type Captured, query } from '../system/child.ts';
-import { isObject, parseJson } from '../system/files.ts';
+import { isObject, parseJson } from '../system/json.ts';
 import { isLogging, isTerminal, write } from '../system/output.ts';
 import { logPlan, type Plan } from '../system/plan.ts';
 import { formatSize, printable } from '../system/text.ts';

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { type Captured, query } from '../system/child.ts';
-import { isObject, parseJson, statOf } from '../system/files.ts';
+import { statOf } from '../system/files.ts';
+import { isObject, parseJson } from '../system/json.ts';
 import { packageFile } from '../system/paths.ts';
 import { nixPlan, type Target } from './command.ts';
 import { readInputs } from './lockfile.ts';

@@ -13,9 +13,10 @@ import {
   surveySource,
 } from '../source/snapshot.ts';
 import { messageOf } from '../system/errors.ts';
-import { readJson, remove, writeCached } from '../system/files.ts';
+import { readJson } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
+import { remove, writeCached } from '../system/write.ts';
 import { shellDir } from './places.ts';
 import { listRecords, type ShellRecord, whyNoRecord } from './record.ts';
 

@@ -1,6 +1,7 @@
 import { basename, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { isObject, readJson, statOf } from '../system/files.ts';
+import { readJson, statOf } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';
 import { lastUsed, readRecord } from './record.ts';
 

@@ -2,20 +2,12 @@ import { symlinkSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { readDevEnv } from '../nix/dev-env.ts';
-import {
-  isObject,
-  isStrings,
-  listDir,
-  lstatIfPresent,
-  makePrivateDir,
-  readJson,
-  readText,
-  remove,
-  statOf,
-} from '../system/files.ts';
+import { listDir, lstatIfPresent, readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
+import { isObject, isStrings } from '../system/json.ts';
 import { withLock } from '../system/lock.ts';
 import { xdgDir } from '../system/paths.ts';
+import { makePrivateDir, remove } from '../system/write.ts';
 import { loosePaths, writeScript } from './build.ts';
 import { LOCK_KEY_LENGTH, noteFlake, oldCacheDir, shellDir, stateDir, subdirs } from './places.ts';
 import { publish } from './record.ts';

@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { isObject, listDir, readJson, statOf, writeCached } from '../system/files.ts';
+import { listDir, readJson, statOf } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
+import { isObject } from '../system/json.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
+import { writeCached } from '../system/write.ts';
 
 const VERSION = 1;
 

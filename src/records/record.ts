@@ -1,7 +1,9 @@
 import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { isObject, isStrings, mayAccess, readJson, readText, statOf, writeCached, writeJson } from '../system/files.ts';
+import { mayAccess, readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
+import { isObject, isStrings } from '../system/json.ts';
+import { writeCached, writeJson } from '../system/write.ts';
 import { shellDir, subdirs } from './places.ts';
 
 const VERSION = 2;

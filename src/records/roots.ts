@@ -2,8 +2,10 @@ import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { missingNix } from '../nix/program.ts';
 import { registerEntry } from '../nix/store-names.ts';
-import { isObject, linkTarget, listDir, readJson, statOf, writeCached } from '../system/files.ts';
+import { linkTarget, listDir, readJson, statOf } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { realPath } from '../system/paths.ts';
+import { writeCached } from '../system/write.ts';
 import { keptFlakes, rootDirs } from './places.ts';
 
 /** The store paths that the links in a directory stand for. */

@@ -1,8 +1,8 @@
 import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { remove } from '../system/files.ts';
 import { gitInCopy, initCopy } from '../system/git.ts';
 import { isWithin } from '../system/paths.ts';
+import { remove } from '../system/write.ts';
 import { copyTree } from './copy.ts';
 import { isRegularFile, type Survey } from './snapshot.ts';
 

@@ -1,8 +1,9 @@
 import { constants, copyFileSync, mkdirSync, mkdtempSync, readlinkSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { listDir, lstatIfPresent, remove, statOf } from '../system/files.ts';
+import { listDir, lstatIfPresent, statOf } from '../system/files.ts';
 import { isRunning } from '../system/lock.ts';
 import { realPath, temporaryDir } from '../system/paths.ts';
+import { remove } from '../system/write.ts';
 
 /** Does `work` with an empty folder for a throwaway copy of a flake's source. */
 export async function withCopyDir<T>(purpose: 'update' | 'probe', work: (copy: string) => Promise<T>): Promise<T> {

@@ -1,6 +1,7 @@
-import { isObject, isPlainFile, isStrings, lstatIfPresent } from '../system/files.ts';
+import { isPlainFile, lstatIfPresent } from '../system/files.ts';
 import { askGit, repositoryOf } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
+import { isObject, isStrings } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
 import { countsHistory, type Entry, isRegularFile, type Reads, type Survey } from './snapshot.ts';
 

@@ -1,8 +1,9 @@
 import { readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { basename } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { isObject, isStrings, lstatIfPresent } from '../system/files.ts';
+import { lstatIfPresent } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
+import { isObject, isStrings } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
 import { listSource, type Source } from './listing.ts';
 

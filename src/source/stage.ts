@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
-import { remove } from '../system/files.ts';
 import { git, gitInCopy, initCopy, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
+import { remove } from '../system/write.ts';
 import { copyReference, copyTree, withCopyDir } from './copy.ts';
 
 export interface Stage {

@@ -2,9 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { listDir, makePrivateDir, readText, remove, statOf } from './files.ts';
+import { listDir, readText, statOf } from './files.ts';
 import { say } from './output.ts';
 import { checkpoint, holdSignals } from './signals.ts';
+import { makePrivateDir, remove } from './write.ts';
 
 /**
  * Does `work` while no other ems holds the lock `path`. Each contender writes a ticket named after its process, and

@@ -2,8 +2,8 @@ import { openSync, writeSync } from 'node:fs';
 import { doubt } from './consulted.ts';
 import { variable } from './environment.ts';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
-import { whenReady } from './files.ts';
 import { printable } from './text.ts';
+import { whenReady } from './write.ts';
 
 export const TOPICS = ['config', 'nix', 'cache'] as const;
 const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;

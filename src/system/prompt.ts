@@ -1,8 +1,8 @@
 import { readSync } from 'node:fs';
-import { whenReady } from './files.ts';
 import { isTerminal, write } from './output.ts';
 import { releaseSignals } from './signals.ts';
 import { printable } from './text.ts';
+import { whenReady } from './write.ts';
 
 export function canAsk(): boolean {
   return isTerminal(0) && isTerminal(2);

@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { closeSync, constants, mkdtempSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
-import { remove } from './files.ts';
 import { write } from './output.ts';
 import { temporaryDir, which } from './paths.ts';
+import { remove } from './write.ts';
 
 /** Gives `use` a descriptor for a child to write to. What arrives goes to our own stream, and so to the log. */
 export async function withTee<T>(stream: 1 | 2, use: (fd: number) => Promise<T>): Promise<T> {

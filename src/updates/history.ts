@@ -2,8 +2,10 @@ import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { changedInputs } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { isObject, listDir, readBytes, readJson, remove, statOf, writeJson, writePrivate } from '../system/files.ts';
+import { listDir, readBytes, readJson, statOf } from '../system/files.ts';
+import { isObject } from '../system/json.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
+import { remove, writeJson, writePrivate } from '../system/write.ts';
 import type { ShellChange } from './summary.ts';
 
 const VERSION = 1;

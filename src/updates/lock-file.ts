@@ -2,10 +2,11 @@ import { chownSync, renameSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { hasConflict, readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { linkTarget, mayAccess, remove, statOf, writeDurably } from '../system/files.ts';
+import { linkTarget, mayAccess, statOf } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit } from '../system/git.ts';
 import { realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
+import { remove, writeDurably } from '../system/write.ts';
 
 export class LockChangedError extends EmsError {}
 

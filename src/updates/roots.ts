@@ -5,7 +5,8 @@ import { knownTarget } from '../records/implied.ts';
 import { generationDir, lockKey, stateDir } from '../records/places.ts';
 import { listRecords } from '../records/record.ts';
 import { rootAgain, rootedPaths } from '../records/roots.ts';
-import { listDir, makePrivateDir, remove } from '../system/files.ts';
+import { listDir } from '../system/files.ts';
+import { makePrivateDir, remove } from '../system/write.ts';
 import { generationOf, listGenerations, readPosition } from './history.ts';
 
 /** Roots what the records hold under `lock`, before records of a new lock push them out. It builds nothing. */

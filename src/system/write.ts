@@ -1,0 +1,58 @@
+import { closeSync, fchmodSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { codeOf } from './errors.ts';
+
+export function makePrivateDir(dir: string): void {
+  mkdirSync(dir, { recursive: true, mode: 0o700 });
+}
+
+export function remove(path: string): void {
+  rmSync(path, { recursive: true, force: true });
+}
+
+/** Writes a file of ems's own, private to the user. A reader sees the old one or the new one. */
+export function writePrivate(path: string, data: string | Buffer, write = writeDurably): void {
+  makePrivateDir(dirname(path));
+  const temporary = `${path}.${process.pid}.tmp`;
+  try {
+    write(temporary, data, 0o600);
+    renameSync(temporary, path);
+  } catch (error) {
+    remove(temporary);
+    throw error;
+  }
+}
+
+export function writeJson(path: string, value: unknown): void {
+  writePrivate(path, `${JSON.stringify(value, null, 2)}\n`);
+}
+
+/** As `writePrivate`, without waiting for the disk, for a file that is simply made again if it is found damaged. */
+export function writeCached(path: string, data: string | Buffer): void {
+  writePrivate(path, data, (file, content, mode) => writeFileSync(file, content, { mode }));
+}
+
+/** Creates a file, and has it on the disk before anything is renamed to depend on it. */
+export function writeDurably(path: string, data: string | Buffer, mode?: number): void {
+  remove(path);
+  const fd = openSync(path, 'wx', mode);
+  try {
+    if (mode !== undefined) fchmodSync(fd, mode);
+    writeFileSync(fd, data);
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Reads or writes a descriptor that someone may have left non-blocking. */
+export function whenReady(transfer: () => number): number {
+  for (;;) {
+    try {
+      return transfer();
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+    }
+  }
+}

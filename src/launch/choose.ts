@@ -4,9 +4,9 @@ import { conditionsOf, describeReads, findFresh, isUntouched, readSnapshot, whyU
 import { knownTarget, resolveTarget } from '../records/implied.ts';
 import { shellDir } from '../records/places.ts';
 import { dirsByUse, markUsed, readRecord, type ScriptRecord, type ShellRecord } from '../records/record.ts';
-import { isRooted, rootAllAgain } from '../records/roots.ts';
+import { isRooted, keepRooted } from '../records/roots.ts';
 import { doubt, tentatively, unobserved } from '../system/consulted.ts';
-import { codeOf, type Exit } from '../system/errors.ts';
+import type { Exit } from '../system/errors.ts';
 import { trace, verbose } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
 
@@ -77,15 +77,9 @@ export type Obtained = { kind: 'fresh'; target: Target; record: ShellRecord } | 
 
 async function obtainRecord(request: Request): Promise<Obtained> {
   const target = knownTarget(request.target);
+  await keepRooted(target);
   const record = request.refresh ? undefined : lookForRecord(target, false);
-  if (!record) return (await import('./ask-nix.ts')).askNix(request);
-  try {
-    if (!isRooted(record.dir)) await rootAllAgain(target);
-  } catch (error) {
-    // The record can start all the same.
-    if (codeOf(error) === undefined) throw error;
-  }
-  return { kind: 'fresh', target, record };
+  return record ? { kind: 'fresh', target, record } : (await import('./ask-nix.ts')).askNix(request);
 }
 
 /** The record in `dir`, if it is fresh and rooted, and no file has to be read to tell. */

@@ -6,6 +6,7 @@ import type { Target } from '../nix/command.ts';
 import type { Start } from '../records/activation.ts';
 import { knownTarget } from '../records/implied.ts';
 import { scriptRecords, whyNoRecord } from '../records/record.ts';
+import { keepRooted } from '../records/roots.ts';
 import { doubt } from '../system/consulted.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
@@ -25,6 +26,7 @@ export interface Launch {
 export async function decide(launch: Launch): Promise<Choice> {
   const { settings, launcher, options } = launch;
   const target = targetFor(settings, launcher);
+  if (options.lastGood && !options.dryRun) await keepRooted(knownTarget(target));
   if (options.lastGood) return chooseLastGood(knownTarget(target), programFor(launch));
 
   const { cache } = settings.values;

@@ -2,11 +2,13 @@ import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { missingNix } from '../nix/program.ts';
 import { registerEntry } from '../nix/store-names.ts';
+import { codeOf } from '../system/errors.ts';
 import { linkTarget, listDir, readJson, statOf } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
 import { realPath } from '../system/paths.ts';
 import { writeCached } from '../system/write.ts';
 import { keptFlakes, rootDirs } from './places.ts';
+import { finishedDirs } from './record.ts';
 
 /** The store paths that the links in a directory stand for. */
 export function rootedPaths(dir: string): string[] {
@@ -41,6 +43,16 @@ export async function rootAgain(target: Target, dir: string, more: readonly stri
   const { exit } = await addRoots({ ...target, dir: '/' }, join(dir, 'root'), paths);
   if (exit === 0) noteRooted(dir);
   return exit === 0;
+}
+
+/** Roots everything again if Nix does not know the roots of this shell's records. */
+export async function keepRooted(target: Target): Promise<void> {
+  try {
+    if (!finishedDirs(target).every(isRooted)) await rootAllAgain(target);
+  } catch (error) {
+    // A record can start all the same.
+    if (codeOf(error) === undefined) throw error;
+  }
 }
 
 /** A move of the folder loses the roots of every flake at once. */

@@ -46,7 +46,7 @@ export async function runUpdate(options: Options, settings: Settings, { inputs, 
   await checkInputs(target, inputs);
 
   await exclusively(target.dir, async () => {
-    say(`updating the flake in ${target.dir}`);
+    say(`${options.preview ? 'previewing an update of' : 'updating'} the flake in ${target.dir}`);
     const asking = options.noVerify ? target : await harmlessly(() => withConsent({ ...target, isQuiet: true }));
     const update = describeUpdate(settings, asking, request);
     const result = await (options.noVerify ? unverified(update) : verified(update, options));

@@ -1,7 +1,7 @@
-import { utimesSync } from 'node:fs';
+import { readFileSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
 import { expectFailure, spyOnNix, test } from '../support/fixtures.js';
-import { hostProgram } from '../support/host.js';
+import { hostProgram, ROOT } from '../support/host.js';
 
 const ODD = `it's "é" $(touch ran) \`id\` \\ *\nend\n`;
 const SHELLS = `lisp = mkShell {
@@ -54,6 +54,17 @@ test('bad usage, and a hook that ends early, print no environment', ({ world }) 
   expectFailure(world.ems(['env', 'fsh']), 64, 'Did you mean "fish"?');
   expectFailure(world.ems(['env', 'fish', '--json']), 64, 'contradict');
   expectFailure(world.ems(['env']), 1, 'ended before the program started');
+});
+
+test('the recipe for direnv keeps the last good shell while the flake is broken', ({ world }) => {
+  world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
+  const recipe = /^eval .*--last-good.*$/m.exec(readFileSync(`${ROOT}/docs/recipes.md`, 'utf8'))[0];
+  addFlake(world).write('myflake/.envrc', recipe);
+  world.must('direnv', ['allow', world.flake]);
+  for (const shells of [SHELLS, 'lisp = oops;']) {
+    world.setShells(shells);
+    expect(world.must('direnv', ['exec', world.flake, 'sbcl', '--version'])).toMatch(/^SBCL/);
+  }
 });
 
 test('direnv loads the shell, and reloads for just what it depends on', ({ world }) => {

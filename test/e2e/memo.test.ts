@@ -46,10 +46,12 @@ test.for([
   await untilMemo(nodeStarts, () => world.ems(['sv']));
 });
 
-test('a memo does not come true again when what a first launch made is removed', ({ world }) => {
-  world.addFlake().ems(['sv']);
-  world.remove('.local');
-  expect(world.ems(['sv'])).toMatchObject(SBCL);
+test('a memo does not come true again when what a first launch has made is removed', async ({ world }) => {
+  await untilMemo(spyOnNode(world.addFlake()), () => world.ems(['sv']));
+  for (const _ of ['first launch', 'again']) {
+    world.remove('.local');
+    expect(world.ems(['sv'])).toMatchObject(SBCL);
+  }
 });
 
 test('a change to ems itself outdates a memo, and clean drops them', async ({ world }) => {

@@ -69,6 +69,19 @@ test('records in a folder that was moved are rooted again, and doctor tells of i
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
 });
 
+test.for([[], ['--last-good']].map((args) => ({ args })))(
+  'a launch $args of a broken flake roots a moved record too',
+  ({ args }, { world }) => {
+    world.addFlake().ems(['sv']);
+    world.setShells('lisp = oops;');
+    renameSync(world.path('.local/state'), world.path('moved'));
+    world.env.XDG_STATE_HOME = world.path('moved');
+    world.ems([...args, 'sv']);
+    goOffline(world);
+    expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+  },
+);
+
 test('roots that Nix has forgotten are made again', async ({ world }) => {
   await untilMemo(spyOnNode(world.addFlake()), () => world.ems(['sv']));
   world.remove(`${world.env.NIX_STATE_DIR}/gcroots/auto`);

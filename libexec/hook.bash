@@ -24,6 +24,7 @@ __ems_after_hook() {
   if [[ -n ${__ems_hook_out-} ]]; then
     builtin trap - DEBUG
     set +T
+    [[ -z ${__ems_last_line-} ]] || builtin echo "$__ems_last_line" >&"$__ems_hook_out"
     [[ $__ems_hook_out == 2 ]] || exec {__ems_hook_out}>&-
   fi
   if [[ $- == *i* ]]; then
@@ -65,14 +66,30 @@ __ems_count_tmp_users() {
 # The hook's stdout goes to stderr, so that pipes stay clean.
 __ems_divert_stdout() {
   __ems_hook_out=2
-  # Through a pipe if need be, or `[ -t 1 ]` would lie. The cat is no child of ours, which `wait` would wait for.
-  if [[ -t 2 ]]; then exec {__ems_hook_out}> >(exec >&2; command cat <&0 &); fi
+  # Neither relay is a child of ours, which the hook's `wait` would wait for.
+  if [[ -t 2 ]]; then
+    # Or `[ -t 1 ]` would lie.
+    exec {__ems_hook_out}> >(exec >&2; command cat <&0 &)
+  elif [[ (-p /dev/fd/2 || -S /dev/fd/2) && ! -p /dev/fd/1 && ! -S /dev/fd/1 ]]; then
+    # Only stderr has a reader, whom Nix would not keep waiting for the stdout of what the hook leaves running.
+    __ems_last_line="end of the hook of ems $$"
+    exec {__ems_hook_out}> >(exec >&2; __ems_relay <&0 &)
+  fi
   # While the hook runs, bash keeps the real stdout in its first free descriptor. A subshell that the hook
   # leaves running would hold that open, and keep the caller waiting, so each one closes it.
   exec {__ems_real_out}>&1
   exec {__ems_real_out}>&-
   set -T
   builtin trap '__ems_let_go "$_"' DEBUG
+}
+
+__ems_relay() {
+  local __ems_line
+  while IFS= builtin read -r __ems_line && [[ $__ems_line != *"$__ems_last_line" ]]; do
+    builtin printf '%s\n' "$__ems_line"
+  done
+  builtin printf '%s' "${__ems_line%"$__ems_last_line"}"
+  exec cat >/dev/null 2>&1
 }
 
 __ems_let_go() {

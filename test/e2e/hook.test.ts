@@ -1,7 +1,7 @@
 // No hook here may remove anything by a pattern: if TMPDIR went wrong again, that would reach the machine's own files.
 import { dirname } from 'node:path';
 import { expect } from 'vitest';
-import { gate, SBCL, test } from '../support/fixtures.js';
+import { eventually, gate, SBCL, test } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
 
 const FAMILY = ['NIX_BUILD_TOP', 'TMP', 'TMPDIR', 'TEMP', 'TEMPDIR'];
@@ -81,6 +81,17 @@ test.for([
   await stop.reached();
   expect(await done).toMatchObject(SBCL);
   stop.open();
+});
+
+test('what the hook leaves running on its stdout keeps no reader of stderr waiting', async ({ world }) => {
+  const stop = gate(world);
+  withHook(world, `echo one; printf two; sh -c "${stop.code}; echo late; : >~/done" 2>/dev/null &`);
+  const { done } = world.start(['-c', 'ems sv >~/out'], { program: 'sh' });
+  await stop.reached();
+  expect(await done).toMatchObject({ status: 0, stderr: expect.stringMatching(/\none\ntwo$/) });
+  expect(world.read('out')).toMatch(/^SBCL.*\n$/);
+  stop.open();
+  await eventually(() => expect(world.exists('done')).toBe(true));
 });
 
 test.for([[], ['--no-cache']].map((mode) => ({ mode })))('$mode OLDPWD is as under Nix', ({ mode }, { world }) => {

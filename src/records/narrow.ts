@@ -41,8 +41,8 @@ export async function narrowRecords(
   const holdingWith = (reads: Reads): Candidate | undefined =>
     unexamined.find(({ snapshot }) => changeBetween(snapshot, snapshotOf(survey, reads)) === undefined);
   if (survey.source.scope.length > 0 || !holdingWith({ kind: 'some', files: known })) return {};
-
   if (standingVerdict(candidates, survey)) return {};
+
   const finding = await examine(target, survey);
   const fresh = finding && holdingWith(finding.reads)?.record;
   if (fresh) saveSnapshot(fresh.dir, survey, finding.reads);

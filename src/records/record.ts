@@ -1,4 +1,5 @@
-import { join } from 'node:path';
+import { utimesSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { mayAccess, readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
@@ -90,7 +91,13 @@ export function readRecord(dir: string): Reading {
  */
 export function publish(record: ShellRecord, hasPassed = record.kind === 'script' && !record.hasHook): void {
   const { dir, ...stored } = record;
+  const previous = dirsByUse(dirname(dir)).find((other) => other !== dir && statOf(join(other, 'used')));
   markUsed(dir);
+  if (previous) {
+    // It takes over as the latest, but being recorded, as by an update, is not being used.
+    const seconds = (lastUsed(previous) + 1) / 1000;
+    utimesSync(join(dir, 'used'), seconds, seconds);
+  }
   writeCached(join(dir, 'passed'), hasPassed && record.kind === 'script' ? `${record.path}\0` : '');
   writeJson(join(dir, 'record.json'), { version: VERSION, ...stored });
 }

@@ -99,13 +99,16 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   );
   world.remove('gone');
   for (const path of world.tree('.local/state').filter((it) => it.endsWith('/used'))) utimesSync(path, 1e9, 1e9);
+  // An update records both shells anew, which is no use of them.
+  world.release({});
+  world.ems(['u']);
   world.ems(['sv']);
 
   const shells = list(world);
   expect(shells).toMatchObject([
     { flake: world.path('gone'), shell: 'lisp', gone: true },
-    { flake: world.flake, shell: 'lisp', gone: false, records: 1 },
-    { flake: world.flake, shell: 'web', lastUsed: '2001-09-09T01:46:40.000Z' },
+    { flake: world.flake, shell: 'lisp', gone: false, records: 2 },
+    { flake: world.flake, shell: 'web', lastUsed: expect.stringMatching(/^2001-09-09T01:46:40/) },
   ]);
   expect(shells.map(({ size }) => Math.round(size / 2 ** 20))).toEqual([0, 2, 0]);
   expect(world.ems(['list']).stdout).toMatch(

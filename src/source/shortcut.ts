@@ -22,7 +22,9 @@ export interface Shortcut {
 }
 
 /** Undefined while a file is too new for its stamp to be relied on. */
-export function makeShortcut(survey: Survey, reads: Reads | undefined): Shortcut | undefined {
+export function makeShortcut(survey: Survey, known: Reads | undefined): Shortcut | undefined {
+  // Where git's status counts, an edit to any file can change it.
+  const reads = countsHistory(survey, known) ? undefined : known;
   const { source, files, time } = survey;
   const { root, scope, repository } = source;
   const isNarrow = reads?.kind === 'some';

@@ -1,7 +1,7 @@
 import { appendFileSync, renameSync, rmSync, truncateSync, utimesSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { eventually, SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 import { World } from '../support/world.js';
 
 const MEMOS = '.cache/ems/memos';
@@ -74,6 +74,14 @@ test('a script config, -v and --refresh leave no memo', async ({ world }) => {
   for (const args of [['--config', '~/script.cjs'], ['-v'], ['--last-good'], ['--refresh']]) {
     expect(world.ems([...args, 'sv'])).toMatchObject(SBCL);
   }
+  expect(world.tree(MEMOS)).toEqual([]);
+});
+
+test('a decision that rests on too many paths leaves no memo', async ({ world }) => {
+  for (let index = 0; index < 1500; index++) world.write(`myflake/${index}`, '');
+  world.addFlake({ repository: null });
+  await eventually(() => expect(world.ems(['-d', 'cache', 'sv']).stderr).toContain('no file has been touched'));
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
   expect(world.tree(MEMOS)).toEqual([]);
 });
 

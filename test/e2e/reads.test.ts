@@ -130,6 +130,22 @@ test('where git stores a file otherwise than it stands, all files count', ({ wor
   expect(dependsOn(world)).toMatch(/^all files/);
 });
 
+test('of a file that git passes over, the version that Nix reads follows the state of the other files', async ({
+  world,
+}) => {
+  world.write('myflake/local', 'committed');
+  addExamined(world, 'builtins.readFile ./local');
+  world.git(['update-index', '--assume-unchanged', 'local']);
+  world.write('myflake/local', 'edited');
+  value(world);
+  append(world, 'myflake/init.el');
+  expect(dependsOn(world)).toBe('flake.lock, flake.nix, local, shell.nix');
+  await untilMemo(spyOnNode(world), () => value(world));
+  world.write('myflake/init.el', '');
+  const nixs = world.run('nix', ['develop', '.#lisp', '-c', 'printenv', 'VALUE'], { cwd: world.flake });
+  expect(value(world)).toMatchObject({ stdout: nixs.stdout, stderr: expect.stringContaining('asking Nix') });
+});
+
 test('a default shell that stands in is narrowed too, and still yields to a lisp shell', ({ world }) => {
   world.write('myflake/init.el', '');
   world.write('myflake/more.nix', '_: { }');

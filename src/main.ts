@@ -20,9 +20,10 @@ decide()
 
 /** Runs the command, and returns what the front is to do then. A plan is printed, logged or handed over only here. */
 async function decide(): Promise<Step[]> {
-  if (lender()) borrowHome();
+  const isBorrowed = lender() !== undefined;
+  if (isBorrowed) borrowHome();
   const consulted = startObserving();
-  if (lender()) doubt("this is root in another user's home");
+  if (isBorrowed) doubt("this is root in another user's home");
   const result = await dispatch(front.program, front.words);
   if (result.kind === 'ended') return exitSteps(result.exit);
   const { plan, passed, isDryRun } = result;

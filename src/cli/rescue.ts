@@ -2,8 +2,8 @@ import type { GlobalOptions } from '../commands/options.ts';
 import { lastLoadedSources } from '../config/last-loaded.ts';
 import { resolveSettings, type Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
-import { hasLastGood } from '../launch/launch.ts';
-import { EmsError, EXIT } from '../system/errors.ts';
+import { hasLastGood } from '../records/implied.ts';
+import { EmsError, EXIT, USE_LAST_GOOD } from '../system/errors.ts';
 import { say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { adoptEarlierState } from '../updates/adopt.ts';
@@ -23,7 +23,7 @@ export async function rescueSettings(error: unknown, { word, flags }: Line, opti
     return settings;
   }
   if (options.dryRun || !canAsk()) {
-    throw error.withHint('To start with the settings that last loaded, put --last-good before the command.');
+    throw error.withHint(`To start with the settings that last loaded, ${USE_LAST_GOOD}.`);
   }
   say(error.message, error.hint);
   if (confirm('ems: Start the last good shell, with the settings that last loaded?', true)) return settings;

@@ -29,7 +29,7 @@ const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
 export const ALL_OPTIONS: readonly OptionSpec[] = [...new Set([ANY_LAUNCHER, ...COMMANDS].flatMap(optionsOf))];
 
 /** The step before cac, which would take Emacs's `-nw` for our `-n`, and refuse what it does not know. */
-export function split(argv: readonly string[], commands: readonly Command[] = COMMANDS): Line {
+export function split(argv: readonly string[], commands: readonly Command[]): Line {
   const words = [...argv];
   const flags = takeFlags(words, ALL_OPTIONS);
   if (words[0] === '--') words.shift();

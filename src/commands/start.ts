@@ -3,10 +3,11 @@ import type { Launcher } from '../config/launchers.ts';
 import { isTrusted } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
 import type { Choice } from '../launch/choose.ts';
-import { decide, hasLastGood } from '../launch/launch.ts';
+import { decide } from '../launch/launch.ts';
 import { developPlan, planFor } from '../launch/plan.ts';
 import type { Start } from '../records/activation.ts';
-import { EmsError, type Exit } from '../system/errors.ts';
+import { hasLastGood } from '../records/implied.ts';
+import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
 import { adoptEarlierState } from '../updates/adopt.ts';
 import type { Context } from './command.ts';
@@ -34,7 +35,7 @@ export async function chooseFor(context: StartContext, start: Start, launcher?: 
     if (!options.lastGood) checkedTarget(context, settings, launcher);
   } catch (error) {
     if (!(error instanceof EmsError) || !hasLastGood(target)) throw error;
-    throw error.withHint('To start from the last good shell meanwhile, put --last-good before the command.');
+    throw error.withHint(`To start from the last good shell meanwhile, ${USE_LAST_GOOD}.`);
   }
   return decide({ settings, launcher, start, options });
 }

@@ -28,7 +28,9 @@ export interface Program {
   check?: readonly string[];
 }
 
-const BUILT_IN = { startsInFlake: true, origin: 'the default' };
+export const DEFAULT_ORIGIN = 'the default';
+
+const BUILT_IN = { startsInFlake: true, origin: DEFAULT_ORIGIN };
 
 export const DEFAULT_LAUNCHERS: readonly Launcher[] = [
   {

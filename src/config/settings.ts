@@ -4,11 +4,9 @@ import { variable } from '../system/environment.ts';
 import { configError } from '../system/errors.ts';
 import { expandPath, homeDir, realPath } from '../system/paths.ts';
 import { enclosingFlake, parseFlake } from './flake-dir.ts';
-import { DEFAULT_LAUNCHERS, type Launcher, mergeLaunchers } from './launchers.ts';
+import { DEFAULT_LAUNCHERS, DEFAULT_ORIGIN, type Launcher, mergeLaunchers } from './launchers.ts';
 import type { Config } from './schema.ts';
 import type { Source } from './sources.ts';
-
-const DEFAULT_ORIGIN = 'the default';
 
 export interface Setting<T> {
   value: T;

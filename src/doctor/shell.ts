@@ -1,7 +1,8 @@
-import type { Target } from '../nix/command.ts';
+import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { noSuchShell } from '../nix/diagnose.ts';
 import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/offered.ts';
 import { scriptRecords } from '../records/record.ts';
+import { USE_LAST_GOOD } from '../system/errors.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
 export function withoutBuilds(target: Target): Target {
@@ -14,7 +15,9 @@ export async function examineShell(target: Target): Promise<Finding> {
   if (kind === 'found') {
     return ok(
       'shell',
-      target.role === 'stand-in' ? `"${shell}" exists, and is used for want of "lisp"` : `"${shell}" exists`,
+      target.role === 'stand-in'
+        ? `"${shell}" exists, and is used for want of "${IMPLIED_SHELL}"`
+        : `"${shell}" exists`,
     );
   }
   if (kind === 'missing') {
@@ -24,6 +27,6 @@ export async function examineShell(target: Target): Promise<Finding> {
   if (log.includes('allow-import-from-derivation')) {
     return warning('shell', `"${shell}" cannot be checked without a build`, 'Launch it to find out.');
   }
-  const meanwhile = scriptRecords(target).length > 0 ? ' To start meanwhile, put --last-good before the command.' : '';
+  const meanwhile = scriptRecords(target).length > 0 ? ` To start meanwhile, ${USE_LAST_GOOD}.` : '';
   return failure('shell', `"${shell}" does not evaluate: ${lastError(log)}`, `Mend the flake.${meanwhile}`);
 }

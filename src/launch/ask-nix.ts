@@ -7,14 +7,12 @@ import { type ShellRecord, scriptRecords } from '../records/record.ts';
 import { recordShell } from '../records/recorder.ts';
 import { checkOnce, firstWorking, lastGoodRecord } from '../records/worked.ts';
 import { missingWatch } from '../source/listing.ts';
-import { EmsError, type Exit } from '../system/errors.ts';
+import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { isLogging, say, warn } from '../system/output.ts';
 import { confirm } from '../system/prompt.ts';
 import { wasInterrupted } from '../system/signals.ts';
 import { formatDate } from '../system/text.ts';
 import { type Obtained, plainChoice, type Request } from './choose.ts';
-
-const LAST_GOOD = 'put --last-good before the command';
 
 /** For a shell that has no fresh record. */
 export async function askNix(request: Request): Promise<Obtained> {
@@ -58,7 +56,7 @@ async function warnIfWorse({ program }: Request, target: Target, record: ShellRe
   if (result.kind === 'passed' || !(await firstWorking(target, others, program))) return;
   warn(
     `in the new shell, the program's check ${result.how}`,
-    `To start from a shell in which it passes, ${LAST_GOOD}.`,
+    `To start from a shell in which it passes, ${USE_LAST_GOOD}.`,
   );
 }
 
@@ -70,12 +68,12 @@ async function recover({ program }: Request, target: Target, exit: Exit): Promis
   if (!record) return { kind: 'failed', exit };
   const lastGood = `the last good shell, recorded ${formatDate(record.date)}`;
   const answer = confirm(`ems: Nix could not provide the shell. Start from ${lastGood}?`, true);
-  if (answer === undefined) say(`to start from ${lastGood}, ${LAST_GOOD}`);
+  if (answer === undefined) say(`to start from ${lastGood}, ${USE_LAST_GOOD}`);
   return answer ? { kind: 'last-good', target, record } : { kind: 'failed', exit };
 }
 
 function interrupted(target: Target, exit: Exit): Obtained {
   const hasRecord = scriptRecords(target).length > 0;
-  say('interrupted', hasRecord ? `To start from the last good shell without waiting, ${LAST_GOOD}.` : undefined);
+  say('interrupted', hasRecord ? `To start from the last good shell without waiting, ${USE_LAST_GOOD}.` : undefined);
   return { kind: 'failed', exit };
 }

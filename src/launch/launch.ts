@@ -5,7 +5,7 @@ import { unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
 import type { Start } from '../records/activation.ts';
 import { knownTarget } from '../records/implied.ts';
-import { scriptRecords, whyNoRecord } from '../records/record.ts';
+import { whyNoRecord } from '../records/record.ts';
 import { keepRooted } from '../records/roots.ts';
 import { doubt } from '../system/consulted.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
@@ -43,11 +43,6 @@ export async function decide(launch: Launch): Promise<Choice> {
     programsIn: (used) => launchersIn(settings, used).map(programOf),
     refresh: options.refresh ?? false,
   });
-}
-
-/** It needs neither Nix nor a flake.nix, only the directory for the hook to run in. */
-export function hasLastGood(target: Target): boolean {
-  return statOf(target.dir) !== undefined && scriptRecords(knownTarget(target)).length > 0;
 }
 
 /** For `exec`, a launcher of the same program lends its check. That of an untrusted file is never run. */

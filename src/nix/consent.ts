@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
 import { query } from '../system/child.ts';
 import { readText } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
@@ -16,9 +15,7 @@ const SAVED = /Using saved setting for '(\S+) = /g;
 export async function withConsent(target: Target): Promise<Target> {
   if (!readText(join(target.dir, 'flake.nix'))?.includes('nixConfig')) return target;
   const ask = (words: string[]): ReturnType<typeof query> => query(nixPlan(target, 'query', ['eval', ...words]));
-  const log = stripVTControlCharacters(
-    (await ask(['--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf'])).stderr,
-  );
+  const { stderr: log } = await ask(['--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf']);
   const ignored = new Set([...log.matchAll(IGNORED)].map(([, name = '']) => name));
   const refused = [...log.matchAll(SAVED)].map(([, name]) => name);
   if (ignored.size === 0) return target;

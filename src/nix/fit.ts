@@ -1,4 +1,3 @@
-import { stripVTControlCharacters } from 'node:util';
 import { query } from '../system/child.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { nixPlan, type Target } from './command.ts';
@@ -28,7 +27,7 @@ export async function misfitInputs(target: Target): Promise<string[]> {
 
 /** The flake's own input that Nix was working on when it failed. */
 export function failedInput(log: string): string | undefined {
-  const name = /while updating the flake input '([^']+)'/.exec(stripVTControlCharacters(log))?.[1];
+  const name = /while updating the flake input '([^']+)'/.exec(log)?.[1];
   return name && ownInput(name);
 }
 

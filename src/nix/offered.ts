@@ -1,4 +1,3 @@
-import { stripVTControlCharacters } from 'node:util';
 import { query } from '../system/child.ts';
 import { isStrings, parseJson } from '../system/json.ts';
 import { DEFAULT_SHELL, nixPlan, standInFor, type Target } from './command.ts';
@@ -44,7 +43,7 @@ export function evaluateDerivation(target: Target, flake = '.', options: readonl
 
 /** The line of Nix's output that says what went wrong. */
 export function lastError(log: string): string {
-  const errors = stripVTControlCharacters(log).match(/(?<=error: ).+/g);
+  const errors = log.match(/(?<=error: ).+/g);
   return errors?.at(-1) ?? 'Nix gave no reason';
 }
 
@@ -72,8 +71,7 @@ async function evaluateShell(
 
 async function evaluate(target: Target, place: string, apply: string, options: readonly string[]): Promise<Evaluation> {
   const words = ['eval', '--json', '--no-write-lock-file', place, '--apply', apply];
-  const { exit, stdout, stderr } = await query(nixPlan(target, 'query', words, options));
-  const log = stripVTControlCharacters(stderr);
+  const { exit, stdout, stderr: log } = await query(nixPlan(target, 'query', words, options));
   if (exit === 0) return { kind: 'found', value: parseJson(stdout), log };
   return { kind: log.includes('does not provide attribute') ? 'missing' : 'broken', log };
 }

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { IMPLIED_SHELL, standInFor, type Target } from '../nix/command.ts';
-import { listDir, readText } from '../system/files.ts';
+import { listDir, readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
-import { finishedDirs, listRecords } from './record.ts';
+import { finishedDirs, listRecords, scriptRecords } from './record.ts';
 
 const COMMENT = /#.*|\/\*[\s\S]*?\*\//g;
 // As in "lisp = pkgs.mkShell {" or "devShells.${system}.lisp =".
@@ -15,6 +15,11 @@ export function knownTarget(target: Target): Target {
   if (!mayHaveStandIn(target)) return target;
   const standIn = standInFor(target);
   return listRecords(standIn).some((record) => record.standsIn) ? standIn : target;
+}
+
+/** It needs neither Nix nor a flake.nix, only the directory for the hook to run in. */
+export function hasLastGood(target: Target): boolean {
+  return statOf(target.dir) !== undefined && scriptRecords(knownTarget(target)).length > 0;
 }
 
 /** The shell that a launch would use. It asks Nix only where the flake's text does not settle it. */

@@ -12,6 +12,7 @@ const DAY_IN_SECONDS = 86_400;
 export interface BlindCopy {
   root: string;
   unreadable: Set<string>;
+  revealed: Set<string>;
   /** Gives files their real content. */
   reveal: (paths: readonly string[]) => void;
   /** In git, the copy starts as a dirty tree. From this call on it is a clean one. */
@@ -23,6 +24,7 @@ export function makeBlindCopy({ source, files }: Survey, root: string): BlindCop
   // Nix refuses the NUL, and the rest makes sure that no real file has the same content.
   const filler = `\0${root}`;
   const unreadable = new Set<string>();
+  const revealed = new Set<string>();
   for (const entry of files) {
     const [path, stamp, digest] = entry;
     if (stamp === '' || repository?.submodules.some((submodule) => isWithin(submodule, path))) continue;
@@ -46,9 +48,11 @@ export function makeBlindCopy({ source, files }: Survey, root: string): BlindCop
   return {
     root,
     unreadable,
+    revealed,
     reveal: (paths) => {
       for (const path of paths) {
         if (!unreadable.delete(path)) continue;
+        revealed.add(path);
         remove(join(root, path));
         copyTree(join(source.root, path), join(root, path));
       }

@@ -11,7 +11,7 @@ import { remove } from '../system/write.ts';
 import { type BlindCopy, makeBlindCopy } from './blind-copy.ts';
 import { copyReference, withCopyDir } from './copy.ts';
 import { flakeFiles } from './listing.ts';
-import { isRegularFile, type Reads, type Survey } from './snapshot.ts';
+import type { Reads, Survey } from './snapshot.ts';
 
 // Each costs an evaluation, and finds one file that the shell reads. Imports come all at once, from Nix's log.
 const MAX_ROUNDS = 12;
@@ -45,8 +45,7 @@ export async function findReads(target: Target, survey: Survey): Promise<Reads |
     else if (!refusesNul) reason = 'this Nix does not show which files it reads';
     else reason = await compareInCopy(target, survey, copy, real.value);
 
-    const files = survey.files.filter((entry) => isRegularFile(entry) && isRevealed(survey, copy, entry[0]));
-    const paths = files.map(([path]) => path);
+    const paths = survey.files.map(([path]) => path).filter((path) => copy.revealed.has(path));
     reason ??= blindSpot(survey, paths);
     return reason === undefined ? { kind: 'some', files: paths } : { kind: 'all', files: paths, reason };
   });
@@ -118,11 +117,6 @@ function filesNamedIn(log: string, copy: BlindCopy, [flakeNix = '']: readonly st
 
 function resolveInCopy({ root }: BlindCopy, path: string): string {
   return relative(root, realPath(join(root, path)));
-}
-
-function isRevealed({ source }: Survey, copy: BlindCopy, path: string): boolean {
-  const isInSubmodule = source.repository?.submodules.some((submodule) => path.startsWith(`${submodule}/`));
-  return !copy.unreadable.has(path) && !isInSubmodule;
 }
 
 function blindSpot({ source }: Survey, paths: readonly string[]): string | undefined {

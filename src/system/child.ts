@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { environmentWith } from './environment.ts';
 import { codeOf, EmsError, EXIT, type Exit, messageOf } from './errors.ts';
@@ -30,12 +31,12 @@ export function capture(plan: Plan): Promise<Captured> {
   return shown(2, (stderr) => start(plan, [inputOf(plan), 'pipe', stderr]));
 }
 
-/** Asks something out of the user's sight. `onLine` gets each line of stderr as it comes. */
+/** Asks something out of the user's sight. Its stderr comes back without colours; `onLine` gets each raw line. */
 export async function query(plan: Plan, onLine?: (line: string) => void): Promise<Captured> {
   const result = await start(plan, ['ignore', 'pipe', 'pipe'], {}, onLine);
   if (result.stderr) trace('nix', result.stderr.trimEnd());
   await checkpoint();
-  return result;
+  return { ...result, stderr: stripVTControlCharacters(result.stderr) };
 }
 
 /** Runs a program with no input and a time limit, in a process group that ends with it. */

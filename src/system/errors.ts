@@ -5,6 +5,9 @@ export type Exit = number | NodeJS.Signals;
 
 export const EXIT = { failure: 1, usage: 64, config: 78, notFound: 127 } as const;
 
+/** The end of a hint. After the command, the word might reach the child instead. */
+export const USE_LAST_GOOD = 'put --last-good before the command';
+
 const SYSTEM_HINTS: Readonly<Record<string, string>> = {
   ENOSPC: 'Free some disk space and try again.',
   EDQUOT: 'Free some disk space and try again.',

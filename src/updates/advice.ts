@@ -5,10 +5,9 @@ import { failedInput, misfitInputs, ownInput } from '../nix/fit.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { evaluateDerivation, listShells } from '../nix/offered.ts';
 import type { Locked } from '../nix/roots.ts';
-import { knownTarget } from '../records/implied.ts';
-import { scriptRecords } from '../records/record.ts';
+import { hasLastGood, knownTarget } from '../records/implied.ts';
 import { query } from '../system/child.ts';
-import { EmsError, type Exit } from '../system/errors.ts';
+import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import type { Update } from './update.ts';
 
@@ -66,8 +65,7 @@ export function blameInputs({ target, settings }: Update, next: Locked): string 
 async function brokenBefore(target: Target, exit: Exit, problem: string): Promise<EmsError> {
   const help = await diagnose(knownTarget(target));
   if (help) say(help);
-  const hasRecord = scriptRecords(knownTarget(target)).length > 0;
-  const meanwhile = hasRecord ? ' To start your editor for that, put --last-good before the command.' : '';
+  const meanwhile = hasLastGood(target) ? ` To start your editor for that, ${USE_LAST_GOOD}.` : '';
   return new EmsError(
     exit,
     `${problem}, and did not before the update`,

@@ -66,7 +66,8 @@ export function writePosition(flake: string, position: Position, left?: number |
 
 /** The generation with the same pins as `lock`, if the user has rolled back from one. */
 export function rolledBackFrom(flake: string, lock: Buffer): number | undefined {
-  const left = listGenerations(flake).filter(({ number }) => leftGenerations(flake).includes(number));
+  const numbers = leftGenerations(flake);
+  const left = listGenerations(flake).filter(({ number }) => numbers.includes(number));
   return left.findLast((generation) => changedInputs(generation.lock, lock).length === 0)?.number;
 }
 

@@ -17,7 +17,7 @@ const USED_CACHE = /using (expired )?cached|continuing with the most recent/;
 export async function workOutLock(update: Update, stage: Stage): Promise<Buffer | undefined> {
   const { target, request } = update;
   const root = repositoryOf(target.dir) ?? target.dir;
-  // Before 2.26, Nix names the input that it failed on only in a trace.
+  // An older Nix names the input that it failed on only in a trace.
   const extra = [...STRUCTURED_LOG, '--show-trace', ...request.extra];
   const plan = updatePlan(target, await nixVersion(target), { ...request, extra }, stage.flake);
   const { exit, stderr } = await runEdited(plan, (text) =>

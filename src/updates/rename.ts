@@ -28,6 +28,7 @@ export async function followRename(target: Target): Promise<void> {
 /** As ems last saw it: at a launch, or at an update or rollback. */
 function hadLock(flake: string, lock: Buffer): boolean {
   const launched = subdirs(join(stateDir(flake), 'shells')).map((dir) => recordsIn(dir)[0]?.lock);
-  const installed = listGenerations(flake).find(({ number }) => number === readPosition(flake).current);
+  const { current } = readPosition(flake);
+  const installed = listGenerations(flake).find(({ number }) => number === current);
   return launched.includes(lockKey(lock)) || installed?.lock.equals(lock) === true;
 }

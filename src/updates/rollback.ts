@@ -4,7 +4,7 @@ import { missingNix } from '../nix/program.ts';
 import { knownTarget } from '../records/implied.ts';
 import { lockKey } from '../records/places.ts';
 import { scriptRecords } from '../records/record.ts';
-import { EmsError, EXIT, usageError } from '../system/errors.ts';
+import { EmsError, EXIT, USE_LAST_GOOD, usageError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
 import {
@@ -70,7 +70,7 @@ export async function checkFit(target: Target, { number, lock }: Generation): Pr
   const hints = [
     ...misfits.map((name) => `In flake.nix, set the input "${name}" back to: ${describeSource(sources.get(name))}`),
     hasRecord
-      ? 'Until then a launch locks it anew, unless you put --last-good before the command.'
+      ? `Until then a launch locks it anew, unless you ${USE_LAST_GOOD}.`
       : 'Do that before the next launch, which would lock it anew.',
   ];
   throw new EmsError(

@@ -50,7 +50,7 @@ function bundle(outfile, args, input) {
 }
 
 function saveBytecode(files) {
-  bundle('dist/bundle.cjs', ['src/system/bundle.ts']);
+  bundle('dist/bundle.cjs', ['src/front/bundle.ts']);
   const { bytecodePath, compile } = createRequire(import.meta.url)('../dist/bundle.cjs');
   rmSync('dist/bundle.cjs');
   for (const file of files) {

@@ -1,45 +1,45 @@
 import { dispatch } from './cli/dispatch.ts';
-import { leaveMemo } from './launch/memo.ts';
-import { doubt, startObserving } from './system/consulted.ts';
+import { leaveMemo } from './front/memo.ts';
+import { answer, exitSteps, planSteps, readFrontArgs, type Step } from './front/protocol.ts';
+import { disableMemo, startObserving } from './system/consulted.ts';
 import { EmsError, EXIT, hintOf, messageOf } from './system/errors.ts';
-import { answer, exitSteps, meetFront, planSteps, type Step } from './system/front.ts';
 import { isDebugging, isLogging, say, write } from './system/output.ts';
-import { borrow, handBack, lender } from './system/owner.ts';
 import { xdgDir } from './system/paths.ts';
 import { logPlan, printPlan } from './system/plan.ts';
 import { checkpoint } from './system/signals.ts';
+import { noteRootWrites, restoreOwner, sudoUser } from './system/sudo.ts';
 
-const front = meetFront();
+const front = readFrontArgs();
 
 decide()
   .catch(report)
   .then((steps) => {
-    handBack();
+    restoreOwner();
     answer(steps);
   });
 
 /** Runs the command, and returns what the front is to do then. A plan is printed, logged or handed over only here. */
 async function decide(): Promise<Step[]> {
-  const isBorrowed = lender() !== undefined;
+  const isBorrowed = sudoUser() !== undefined;
   if (isBorrowed) borrowHome();
   const consulted = startObserving();
-  if (isBorrowed) doubt("this is root in another user's home");
+  if (isBorrowed) disableMemo("this is root in another user's home");
   const result = await dispatch(front.program, front.words);
   if (result.kind === 'ended') return exitSteps(result.exit);
   const { plan, passed, isDryRun } = result;
   if (isDryRun) return exitSteps(printPlan(plan));
-  if (isLogging()) return exitSteps(await (await import('./system/logged.ts')).runLogged(plan, passed));
+  if (isLogging()) return exitSteps(await (await import('./system/run-logged.ts')).runLogged(plan, passed));
   await checkpoint();
   logPlan(plan);
   const steps = planSteps(front, plan, passed);
-  if (isDebugging()) doubt('--debug was given');
+  if (isDebugging()) disableMemo('--debug was given');
   leaveMemo(front, consulted, steps, passed);
   return steps;
 }
 
 function borrowHome(): void {
   for (const kind of ['STATE', 'CACHE', 'DATA'] as const) {
-    for (const program of ['ems', 'nix']) borrow(xdgDir(kind, program), 'and above');
+    for (const program of ['ems', 'nix']) noteRootWrites(xdgDir(kind, program), 'and above');
   }
 }
 

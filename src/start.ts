@@ -1,7 +1,7 @@
 // The first file that Node reads. It is built for any Node, so that one that is too old can say so.
 import { writeSync } from 'node:fs';
 import { engines } from '../package.json';
-import { loadBundle } from './system/bundle.ts';
+import { loadBundle } from './front/bundle.ts';
 
 const wanted = engines.node.slice('>='.length);
 

@@ -3,15 +3,15 @@ import { SHELLS } from '../commands/completions.ts';
 import { type GlobalOptions, type OptionSpec, optionsOf } from '../commands/options.ts';
 import type { Settings } from '../config/settings.ts';
 import { usedTargets } from '../config/target.ts';
-import { FORMATS } from '../launch/exports.ts';
+import { FORMATS } from '../env/formats.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { print, TOPICS } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { listGenerations } from '../updates/history.ts';
-import { availableCommands, settingsLoader } from './load.ts';
+import { findCommand, RESERVED } from './command-table.ts';
+import { availableCommands, settingsLoader } from './load-settings.ts';
 import { parse } from './parse.ts';
 import { ALL_OPTIONS, split } from './split.ts';
-import { findCommand, RESERVED } from './table.ts';
 
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<Command['completes'] | OptionSpec['value']>;

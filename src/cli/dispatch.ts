@@ -7,10 +7,10 @@ import { didYouMean, type EmsError, type Exit, usageError } from '../system/erro
 import { configureOutput, copyOutputTo, print } from '../system/output.ts';
 import { expandPath } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
-import { availableCommands, isLauncher, settingsLoader } from './load.ts';
+import { commandTable, findCommand, RESERVED } from './command-table.ts';
+import { availableCommands, isLauncher, settingsLoader } from './load-settings.ts';
 import { parse } from './parse.ts';
 import { checkArguments, checkFlags, split } from './split.ts';
-import { commandTable, findCommand, RESERVED } from './table.ts';
 
 /** Of a plan's arguments, the last `passed` are the last words of the command line. */
 export type Result = { kind: 'ended'; exit: Exit } | { kind: 'plan'; plan: Plan; passed: number; isDryRun: boolean };
@@ -38,7 +38,7 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   try {
     await settings();
   } catch (error) {
-    const { rescueSettings } = await import('./rescue.ts');
+    const { rescueSettings } = await import('./offer-last-good.ts');
     const rescued = await rescueSettings(error, line, options);
     return run(argv, commandTable(rescued.launchers), async () => rescued, { lastGood: true });
   }

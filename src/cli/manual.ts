@@ -1,7 +1,7 @@
 import { description, version } from '../../package.json';
 import { type Command, usageOf } from '../commands/command.ts';
 import { GLOBAL_OPTIONS, type OptionSpecs, signature } from '../commands/options.ts';
-import { commandTable } from './table.ts';
+import { commandTable } from './command-table.ts';
 
 type Pairs = readonly (readonly [term: string, meaning: string])[];
 

@@ -2,7 +2,7 @@ import { type Command, usageOf } from '../commands/command.ts';
 import { COMMANDS } from '../commands/index.ts';
 import { type OptionSpec, optionsOf, START_OPTIONS } from '../commands/options.ts';
 import { didYouMean, type EmsError, usageError } from '../system/errors.ts';
-import { findCommand } from './table.ts';
+import { findCommand } from './command-table.ts';
 
 /** An option of ours, as it was given. */
 export interface Flag {

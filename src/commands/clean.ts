@@ -1,13 +1,13 @@
+import { keptShells } from '../cache/inventory.ts';
+import { keptFlakes, oldCacheDir, stateDir } from '../cache/places.ts';
 import { targetFor } from '../config/target.ts';
-import { memoDir } from '../launch/memo.ts';
-import { keptShells } from '../records/inventory.ts';
-import { keptFlakes, oldCacheDir, stateDir } from '../records/places.ts';
+import { memoDir } from '../front/memo.ts';
+import { migrateState } from '../migrate/index.ts';
 import { type Exit, usageError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { remove } from '../system/write.ts';
-import { adoptEarlierState } from '../updates/adopt.ts';
 import { type Context, defineCommand } from './command.ts';
 
 const DAY = 86_400_000;
@@ -64,7 +64,7 @@ async function selectUnused({ options, settings }: Context<typeof OPTIONS>, days
   if (!/^\d+(\.\d+)?$/.test(days))
     throw usageError(`--unused needs a number of days, not "${days}"`, 'Write --unused 30.');
   const target = targetFor(await settings());
-  if (!options.dryRun) await adoptEarlierState(target);
+  if (!options.dryRun) await migrateState(target);
   const only = options.flake === undefined ? undefined : target.dir;
   const gone = keptFlakes().filter(({ flake }) => (only ?? flake) === flake && !statOf(flake));
   const old = keptShells(only).filter((it) => !it.isGone && it.lastUsed <= Date.now() - Number(days) * DAY);

@@ -1,6 +1,6 @@
 import type { Launcher } from '../config/launchers.ts';
 import type { Setting, Settings } from '../config/settings.ts';
-import type { Source } from '../config/sources.ts';
+import type { ConfigSource } from '../config/sources.ts';
 import { flakeFor, shellFor } from '../config/target.ts';
 import { foldKey } from '../config/validate.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
@@ -89,7 +89,7 @@ function printAll(settings: Settings, entries: readonly Entry[]): void {
   print([...columns(rows), '', files.length > 0 ? 'Files:' : 'No config file was found.', ...files].join('\n'));
 }
 
-function status({ kind, trusted, config }: Source): string {
+function status({ kind, trusted, config }: ConfigSource): string {
   if (kind === 'user') return 'user';
   return `project, ${trusted ? 'trusted' : config ? 'untrusted' : 'untrusted, not read'}`;
 }

@@ -20,7 +20,7 @@ export const doctor = defineCommand({
 });
 
 async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
-  const { examineAll } = await import('../doctor/examine.ts');
+  const { examineAll } = await import('../doctor/all-checks.ts');
   const checks: Finding[] = [];
   for await (const finding of examineAll(() => settings('skip'), options)) {
     checks.push(finding);

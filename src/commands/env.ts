@@ -1,11 +1,11 @@
-import { asJson, asScript, FORMATS, isFormat } from '../launch/exports.ts';
+import { asJson, asScript, FORMATS, isFormat } from '../env/formats.ts';
 import { developPlan, planFor } from '../launch/plan.ts';
+import { chooseFor } from '../launch/start.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { printJson, write } from '../system/output.ts';
 import { printPlan } from '../system/plan.ts';
 import { type Context, defineCommand } from './command.ts';
 import { JSON_OPTION, START_OPTIONS } from './options.ts';
-import { chooseFor } from './start.ts';
 
 const OPTIONS = { ...START_OPTIONS, json: JSON_OPTION } as const;
 
@@ -36,12 +36,12 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   if (options.json && args.length > 0)
     throw usageError(`--json and "${format}" contradict each other`, 'Give one of them.');
 
-  const { PRINT_ENVIRONMENT, readChanges } = await import('../launch/changes.ts');
+  const { PRINT_ENVIRONMENT, readChanges } = await import('../env/changes.ts');
   const choice = await chooseFor(context, PRINT_ENVIRONMENT);
   if (options.dryRun && choice.kind !== 'failed')
     return printPlan(developPlan(choice.target, { command: ['env'], args: [] }));
   // Also after a failure, so that direnv tries again once the flake is mended.
-  if (format === 'direnv') await (await import('../launch/direnv.ts')).printWatches(await context.settings(), choice);
+  if (format === 'direnv') await (await import('../env/direnv.ts')).printWatches(await context.settings(), choice);
   if (choice.kind === 'failed') return choice.exit;
   const result = await readChanges(planFor(choice, PRINT_ENVIRONMENT));
   if (result.kind === 'failed') return result.exit;

@@ -1,7 +1,7 @@
+import { startInShell } from '../launch/start.ts';
 import { callerDir } from '../system/paths.ts';
 import { defineCommand } from './command.ts';
 import { LOG_OPTION, START_OPTIONS } from './options.ts';
-import { startInShell } from './start.ts';
 
 export const exec = defineCommand({
   name: 'exec',

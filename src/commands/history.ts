@@ -1,9 +1,9 @@
 import { targetFor } from '../config/target.ts';
+import { migrateState } from '../migrate/index.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
-import { adoptEarlierState } from '../updates/adopt.ts';
 import { generationOf, listGenerations } from '../updates/history.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';
@@ -24,7 +24,7 @@ export const history = defineCommand({
 
 async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
   const target = targetFor(await settings());
-  if (!options.dryRun) await adoptEarlierState(target);
+  if (!options.dryRun) await migrateState(target);
   const flake = target.dir;
   const generations = listGenerations(flake);
   const current = generationOf(flake, readLock(flake));

@@ -1,10 +1,10 @@
 import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { startInShell } from '../launch/start.ts';
 import { bashCommand } from '../nix/command.ts';
 import { usageError } from '../system/errors.ts';
 import { callerDir } from '../system/paths.ts';
 import { type Command, defineCommand } from './command.ts';
 import { START_OPTIONS } from './options.ts';
-import { startInShell } from './start.ts';
 
 export function launcherCommand(launcher: Launcher): Command {
   const { name, aliases, description, takesArgs, startsInFlake } = launcher;

@@ -1,11 +1,11 @@
+import { recordedTargets } from '../cache/inventory.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { emsCommand, flakeFor, targetFor, usedTargets } from '../config/target.ts';
+import { migrateState } from '../migrate/index.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
-import { recordedTargets } from '../records/inventory.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
-import { adoptEarlierState } from '../updates/adopt.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
 import { checkWritable, isSameLock, lockPath } from '../updates/lock-file.ts';
 import { checkFit, chooseGeneration, restore } from '../updates/rollback.ts';
@@ -32,9 +32,9 @@ async function run({ args: [named], options, settings: load }: Context): Promise
   if (options.dryRun) return printRollback(flake, named);
 
   const target = targetFor(settings);
-  await adoptEarlierState(target);
-  const { exclusively } = await import('../updates/exclusive.ts');
-  await exclusively(flake, async () => {
+  await migrateState(target);
+  const { withUpdateMutex } = await import('../updates/mutex.ts');
+  await withUpdateMutex(flake, async () => {
     const lock = readLock(flake);
     const generation = chooseGeneration(flake, lock, named);
     if (isSameLock(lock, generation.lock)) return say(`flake.lock is already generation ${generation.number}`);

@@ -1,8 +1,8 @@
+import { startInShell } from '../launch/start.ts';
 import { variable } from '../system/environment.ts';
 import { callerDir } from '../system/paths.ts';
 import { defineCommand } from './command.ts';
 import { START_OPTIONS } from './options.ts';
-import { startInShell } from './start.ts';
 
 export const shell = defineCommand({
   name: 'shell',
@@ -19,6 +19,6 @@ export const shell = defineCommand({
     const { args } = context;
     const mayPrompt = args.length === 0 || args[0] === '-i';
     const command = [variable('SHELL') || 'bash'];
-    return startInShell(context, { command, args, dir: callerDir(), manners: mayPrompt ? ['interactive'] : [] });
+    return startInShell(context, { command, args, dir: callerDir(), modes: mayPrompt ? ['interactive'] : [] });
   },
 });

@@ -1,6 +1,6 @@
+import { checkedTarget } from '../config/checked-target.ts';
 import { nixPlan } from '../nix/command.ts';
 import { defineCommand } from './command.ts';
-import { checkedTarget } from './flake.ts';
 import { LOG_OPTION } from './options.ts';
 
 export const show = defineCommand({

@@ -1,8 +1,8 @@
+import { checkedTarget } from '../config/checked-target.ts';
 import { isTrusted } from '../config/settings.ts';
+import { migrateState } from '../migrate/index.ts';
 import { missingNix } from '../nix/program.ts';
-import { adoptEarlierState } from '../updates/adopt.ts';
 import { defineCommand } from './command.ts';
-import { checkedTarget } from './flake.ts';
 import { JSON_OPTION, LOG_OPTION } from './options.ts';
 
 export const update = defineCommand({
@@ -33,7 +33,7 @@ export const update = defineCommand({
     const target = checkedTarget(context, settings);
     const request = { inputs: context.args, extra: context.extra };
     if (!context.options.dryRun) {
-      await adoptEarlierState(target);
+      await migrateState(target);
       return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);
     }
     const { nixVersion } = await import('../nix/version.ts');

@@ -5,13 +5,13 @@ import { isObject } from '../system/json.ts';
 import { trace } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
-import { loadProjectSource, namedPath, type Source } from './sources.ts';
+import { type ConfigSource, loadProjectSource, namedPath } from './sources.ts';
 import { validate } from './validate.ts';
 
 const VERSION = 1;
 
 /** Keeps the user's config for a day on which it does not load. */
-export function rememberConfig(flag: string | undefined, sources: readonly Source[]): void {
+export function rememberConfig(flag: string | undefined, sources: readonly ConfigSource[]): void {
   const user = sources.find(({ kind }) => kind === 'user');
   // A last good shell starts without Nix, whose arguments can hold access tokens.
   const entry = user && { version: VERSION, path: user.path, config: { ...user.config, nixArgs: undefined } };
@@ -30,9 +30,9 @@ export function rememberConfig(flag: string | undefined, sources: readonly Sourc
  * The user's config as it last loaded, and the project's if that is trusted and loads now. Undefined for a named
  * config that has never loaded.
  */
-export async function lastLoadedSources(flag: string | undefined): Promise<Source[] | undefined> {
+export async function lastLoadedSources(flag: string | undefined): Promise<ConfigSource[] | undefined> {
   const entry = readJson(entryPath(flag));
-  const user: Source[] =
+  const user: ConfigSource[] =
     isObject(entry) && entry.version === VERSION && typeof entry.path === 'string'
       ? [{ path: entry.path, kind: 'user', trusted: true, config: validate(entry.config, entry.path) }]
       : [];

@@ -6,7 +6,7 @@ import { expandPath, homeDir, realPath } from '../system/paths.ts';
 import { enclosingFlake, parseFlake } from './flake-dir.ts';
 import { DEFAULT_LAUNCHERS, DEFAULT_ORIGIN, type Launcher, mergeLaunchers } from './launchers.ts';
 import type { Config } from './schema.ts';
-import type { Source } from './sources.ts';
+import type { ConfigSource } from './sources.ts';
 
 export interface Setting<T> {
   value: T;
@@ -31,7 +31,7 @@ export interface Settings {
   /** The flake that `watch` was written for. */
   watchedFlake: string;
   launchers: readonly Launcher[];
-  sources: readonly Source[];
+  sources: readonly ConfigSource[];
 }
 
 export interface Flags {
@@ -41,7 +41,7 @@ export interface Flags {
 }
 
 /** Flag beats environment beats project file beats user's file beats default. */
-export function resolveSettings(sources: readonly Source[], flags: Flags, env = variable): Settings {
+export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, env = variable): Settings {
   let configured = defaults();
   let launchers = DEFAULT_LAUNCHERS;
   let watchedFlake: Setting<string> | undefined;

@@ -12,7 +12,7 @@ import { trust, trustOf } from './trust.ts';
 /** What to do about a project file that is not trusted: ask, read it if it is only data, or leave it out. */
 export type Untrusted = 'ask' | 'read' | 'skip';
 
-export interface Source {
+export interface ConfigSource {
   path: string;
   kind: 'user' | 'project';
   trusted: boolean;
@@ -21,10 +21,10 @@ export interface Source {
 }
 
 // A config may be asked for twice, and a pipe can be read only once.
-const userFiles = new Map<string, Promise<Source>>();
+const userFiles = new Map<string, Promise<ConfigSource>>();
 
 /** The config files that bear on this run, weakest first. */
-export async function loadSources(flag: string | undefined, untrusted: Untrusted): Promise<Source[]> {
+export async function loadSources(flag: string | undefined, untrusted: Untrusted): Promise<ConfigSource[]> {
   const named = namedPath(flag);
   if (named !== undefined && !statOf(named)) {
     const origin = flag === undefined ? 'EMS_CONFIG' : '--config';
@@ -43,15 +43,18 @@ export function namedPath(flag: string | undefined): string | undefined {
   return text ? expandPath(text) : undefined;
 }
 
-export function loadProjectSource(user: Source | undefined, untrusted: Untrusted): Promise<Source | undefined> {
+export function loadProjectSource(
+  user: ConfigSource | undefined,
+  untrusted: Untrusted,
+): Promise<ConfigSource | undefined> {
   // The user's file may be a link into the repository that they stand in.
   return searchProjectFile(async (path) =>
     user && realPath(path) === realPath(user.path) ? undefined : loadProject(path, untrusted),
   );
 }
 
-function loadUser(path: string): Promise<Source> {
-  const load = async (): Promise<Source> => ({
+function loadUser(path: string): Promise<ConfigSource> {
+  const load = async (): Promise<ConfigSource> => ({
     path,
     kind: 'user',
     trusted: true,
@@ -62,7 +65,7 @@ function loadUser(path: string): Promise<Source> {
   return loading;
 }
 
-async function loadProject(path: string, untrusted: Untrusted): Promise<Source> {
+async function loadProject(path: string, untrusted: Untrusted): Promise<ConfigSource> {
   const file = await readConfigFile(path);
   const state = trustOf(file);
   const trusted = state === 'trusted' || (untrusted === 'ask' && askForTrust(file, state));

@@ -1,8 +1,8 @@
+import { hasProgram, runCheck } from '../cache/check.ts';
+import { lastPassed, type ScriptRecord, scriptRecords } from '../cache/record.ts';
 import { type Launcher, programOf } from '../config/launchers.ts';
 import { isDefault } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
-import { hasProgram, runCheck } from '../records/check.ts';
-import { lastPassed, type ScriptRecord, scriptRecords } from '../records/record.ts';
 import { which } from '../system/paths.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 

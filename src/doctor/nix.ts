@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { storeArgs } from '../nix/args.ts';
 import { nixPlan, type Target } from '../nix/command.ts';
-import { lastError } from '../nix/offered.ts';
+import { lastError } from '../nix/evaluate.ts';
 import { findNix, missingNix } from '../nix/program.ts';
 import { isAtLeast, type NixVersion, nixVersion, tooOldForNixpkgs } from '../nix/version.ts';
 import { query } from '../system/child.ts';

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
+import { describeReads, findFresh, readSnapshot } from '../cache/freshness.ts';
+import { oldCacheDir } from '../cache/places.ts';
+import { listRecords, type ShellRecord } from '../cache/record.ts';
+import { isRooted } from '../cache/roots.ts';
 import type { Target } from '../nix/command.ts';
-import { describeReads, findFresh, readSnapshot } from '../records/freshness.ts';
-import { examine } from '../records/narrow.ts';
-import { oldCacheDir } from '../records/places.ts';
-import { listRecords, type ShellRecord } from '../records/record.ts';
-import { isRooted } from '../records/roots.ts';
+import { examine } from '../probe/narrow.ts';
 import { listSource } from '../source/listing.ts';
-import { type Reads, surveySource } from '../source/snapshot.ts';
+import { type Dependencies, surveySource } from '../source/snapshot.ts';
 import { statOf } from '../system/files.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, ok, warning } from './finding.ts';
@@ -50,6 +50,6 @@ async function examineWatch(target: Target): Promise<Finding[]> {
   return [warning('record', `"watch" leaves out what "${target.shell}" reads: ${paths}`, remedy)];
 }
 
-async function readsOf(target: Target): Promise<Reads | undefined> {
+async function readsOf(target: Target): Promise<Dependencies | undefined> {
   return (await examine(target, surveySource(target)))?.reads;
 }

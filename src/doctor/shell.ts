@@ -1,7 +1,7 @@
+import { scriptRecords } from '../cache/record.ts';
 import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { noSuchShell } from '../nix/diagnose.ts';
-import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/offered.ts';
-import { scriptRecords } from '../records/record.ts';
+import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/evaluate.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
@@ -15,7 +15,7 @@ export async function examineShell(target: Target): Promise<Finding> {
   if (kind === 'found') {
     return ok(
       'shell',
-      target.role === 'stand-in'
+      target.role === 'fallback'
         ? `"${shell}" exists, and is used for want of "${IMPLIED_SHELL}"`
         : `"${shell}" exists`,
     );

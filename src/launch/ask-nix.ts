@@ -1,11 +1,11 @@
+import { hasProgram } from '../cache/check.ts';
+import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
+import { checkOnce, firstWorking, lastGoodRecord } from '../cache/last-good.ts';
+import { type ShellRecord, scriptRecords } from '../cache/record.ts';
+import { recordShell } from '../cache/recorder.ts';
 import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
-import { withConsent } from '../nix/consent.ts';
 import { diagnose } from '../nix/diagnose.ts';
-import { hasProgram } from '../records/check.ts';
-import { knownTarget, resolveTarget } from '../records/implied.ts';
-import { type ShellRecord, scriptRecords } from '../records/record.ts';
-import { recordShell } from '../records/recorder.ts';
-import { checkOnce, firstWorking, lastGoodRecord } from '../records/worked.ts';
+import { withConsent } from '../nix/flake-settings.ts';
 import { missingWatch } from '../source/listing.ts';
 import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { isLogging, say, warn } from '../system/output.ts';
@@ -41,7 +41,7 @@ async function record(request: Request): Promise<Obtained> {
 }
 
 function announce(target: Target, reason: string): void {
-  if (target.role === 'stand-in') say(`the flake has no shell "${IMPLIED_SHELL}", so its default shell is used`);
+  if (target.role === 'fallback') say(`the flake has no shell "${IMPLIED_SHELL}", so its default shell is used`);
   say(`asking Nix for the shell "${target.shell}" of ${target.dir}: ${reason}`);
   const missing = missingWatch(target);
   if (missing) warn(`"watch" names ${missing}, which does not exist, so it is ignored`);

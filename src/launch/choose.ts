@@ -1,11 +1,11 @@
+import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
+import { conditionsOf, describeReads, findFresh, isUntouched, readSnapshot, whyUnfit } from '../cache/freshness.ts';
+import { shellDir } from '../cache/places.ts';
+import { dirsByUse, markUsed, readRecord, type ScriptRecord, type ShellRecord } from '../cache/record.ts';
+import { isRooted, keepRooted } from '../cache/roots.ts';
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
-import { conditionsOf, describeReads, findFresh, isUntouched, readSnapshot, whyUnfit } from '../records/freshness.ts';
-import { knownTarget, resolveTarget } from '../records/implied.ts';
-import { shellDir } from '../records/places.ts';
-import { dirsByUse, markUsed, readRecord, type ScriptRecord, type ShellRecord } from '../records/record.ts';
-import { isRooted, keepRooted } from '../records/roots.ts';
-import { doubt, tentatively, unobserved } from '../system/consulted.ts';
+import { disableMemo, tentatively, unobserved } from '../system/consulted.ts';
 import type { Exit } from '../system/errors.ts';
 import { trace, verbose } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
@@ -38,11 +38,11 @@ export async function chooseShell(request: Request): Promise<Choice> {
 
   const obtained = await unobserved(() => obtainRecord(request));
   if (obtained.kind !== 'fresh') {
-    doubt('there is no fresh record');
+    disableMemo('there is no fresh record');
     return obtained;
   }
   const { target, record } = obtained;
-  if (!untouchedRecord(knownTarget(request.target), record.dir)) doubt('the record is not surely fresh');
+  if (!untouchedRecord(knownTarget(request.target), record.dir)) disableMemo('the record is not surely fresh');
   return choiceOf(target, record);
 }
 
@@ -95,7 +95,7 @@ function choiceOf(target: Target, record: ShellRecord): Choice {
   describeRecord(target, record);
   if (record.kind === 'script') return { kind: 'record', target, record };
   // A memo would not note the use, and no script of ours runs that could.
-  doubt('the shell has no script');
+  disableMemo('the shell has no script');
   markUsed(record.dir);
   return plainChoice(target, record.reason);
 }

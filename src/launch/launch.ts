@@ -1,13 +1,13 @@
+import type { Start } from '../cache/activation.ts';
+import { knownTarget } from '../cache/default-shell.ts';
+import { whyNoRecord } from '../cache/record.ts';
+import { keepRooted } from '../cache/roots.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
 import { launchersIn, targetFor } from '../config/target.ts';
 import { unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
-import type { Start } from '../records/activation.ts';
-import { knownTarget } from '../records/implied.ts';
-import { whyNoRecord } from '../records/record.ts';
-import { keepRooted } from '../records/roots.ts';
-import { doubt } from '../system/consulted.ts';
+import { disableMemo } from '../system/consulted.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { isVerbose, say, verbose } from '../system/output.ts';
@@ -36,7 +36,7 @@ export async function decide(launch: Launch): Promise<Choice> {
   if (options.dryRun) return explainDryRun(settings, knownTarget(target), whyPlain);
   if (isOff) verbose(() => `Not using a record: ${whyPlain}`);
   if (whyPlain) return choosePlain(target, isOff ? undefined : whyPlain);
-  if (options.refresh) doubt('--refresh was given');
+  if (options.refresh) disableMemo('--refresh was given');
   return chooseShell({
     target,
     program: programFor(launch),
@@ -63,7 +63,7 @@ function explainDryRun(settings: Settings, target: Target, whyPlain: string | un
 }
 
 async function chooseLastGood(target: Target, program: Program): Promise<Choice> {
-  const { lastGoodRecord } = await import('../records/worked.ts');
+  const { lastGoodRecord } = await import('../cache/last-good.ts');
   const record = statOf(target.dir) ? await lastGoodRecord(target, program) : undefined;
   if (!record) {
     const reason = statOf(target.dir) ? whyNoRecord(target) : 'the directory does not exist';

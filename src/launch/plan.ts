@@ -1,5 +1,5 @@
+import { activationArgs, activationPlan, outerPath, type Start, shellEnv } from '../cache/activation.ts';
 import { bashCommand, installable, nixPlan, type Target } from '../nix/command.ts';
-import { activationArgs, activationPlan, outerPath, type Start, shellEnv } from '../records/activation.ts';
 import type { Plan } from '../system/plan.ts';
 import type { Choice } from './choose.ts';
 
@@ -9,11 +9,11 @@ const ENTER = 'set -- "${OLDPWD-}" "$@" && cd "$2" && OLDPWD=$1 && shift 2 && ex
 export function planFor(choice: Exclude<Choice, { kind: 'failed' }>, start: Start): Plan {
   const { target } = choice;
   if (choice.kind === 'plain') {
-    const plan = start.manners?.includes('interactive') ? interactivePlan(target, start) : developPlan(target, start);
+    const plan = start.modes?.includes('interactive') ? interactivePlan(target, start) : developPlan(target, start);
     return { ...plan, notice: choice.notice };
   }
-  const manners = [...(start.manners ?? []), ...(choice.kind === 'last-good' ? (['last-good'] as const) : [])];
-  return activationPlan(target, choice.record, { ...start, manners });
+  const modes = [...(start.modes ?? []), ...(choice.kind === 'last-good' ? (['last-good'] as const) : [])];
+  return activationPlan(target, choice.record, { ...start, modes });
 }
 
 export function developPlan(target: Target, { command, args, dir }: Start): Plan {

@@ -14,7 +14,7 @@ export interface Target {
    * `implied` is the built-in shell, which nobody named. A `stand-in` is the flake's default shell, in the place of
    * an implied one that the flake does not have.
    */
-  role: 'named' | 'implied' | 'stand-in';
+  role: 'named' | 'implied' | 'fallback';
   nix: string;
   nixArgs: readonly string[];
   /** Absolute paths that narrow what keeps a record fresh; empty if the user has named none. */
@@ -59,8 +59,8 @@ export function installable({ shell }: Target, flake = '.'): string {
   return shell === DEFAULT_SHELL ? flake : `${flake}#${shell}`;
 }
 
-export function standInFor(target: Target): Target {
-  return { ...target, shell: DEFAULT_SHELL, role: 'stand-in' };
+export function fallbackFor(target: Target): Target {
+  return { ...target, shell: DEFAULT_SHELL, role: 'fallback' };
 }
 
 /** `--norc`, because bash reads ~/.bashrc when its stdin is a socket. */

@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import { isHiddenFromNix, repositoryOf, untrackedFiles } from '../system/git.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Target } from './command.ts';
-import { evaluateDerivation, listShells, lookUpShell } from './offered.ts';
+import { evaluateDerivation, listShells, lookUpShell } from './evaluate.ts';
 
 /** One line of help after Nix has failed, if the cause is one we know. Its error went to the terminal, so we ask anew. */
 export async function diagnose(target: Target): Promise<string | undefined> {

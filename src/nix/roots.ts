@@ -4,8 +4,8 @@ import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { packageFile } from '../system/paths.ts';
 import { nixPlan, type Target } from './command.ts';
+import { lastError } from './evaluate.ts';
 import { readInputs } from './lockfile.ts';
-import { lastError } from './offered.ts';
 
 /** The flake with one particular lock, and how to name it to Nix. */
 export interface Locked {

@@ -1,7 +1,7 @@
 import { constants, copyFileSync, mkdirSync, mkdtempSync, readlinkSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { listDir, lstatIfPresent, statOf } from '../system/files.ts';
-import { isRunning } from '../system/lock.ts';
+import { isRunning } from '../system/mutex.ts';
 import { realPath, temporaryDir } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
 

@@ -29,7 +29,7 @@ export type Entry = [path: string, stamp: string, digest: string];
  * Which files a shell reads: only `some`, or `all` for the reason given. That reason holds for as long as the files
  * stay as they are.
  */
-export type Reads = { kind: 'some'; files: string[] } | { kind: 'all'; files: string[]; reason: string };
+export type Dependencies = { kind: 'some'; files: string[] } | { kind: 'all'; files: string[]; reason: string };
 
 /** A look at the files of a flake's source. */
 export interface Survey {
@@ -46,7 +46,7 @@ export interface Snapshot {
   files: Entry[];
   facts: Facts;
   /** Undefined until ems has looked into it; all files count until then. */
-  reads?: Reads;
+  reads?: Dependencies;
 }
 
 /** Reads only the files whose stamps differ from `previous`. */
@@ -67,7 +67,7 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
   return { source, time, files, newest };
 }
 
-export function snapshotOf(survey: Survey, reads?: Reads): Snapshot {
+export function snapshotOf(survey: Survey, reads?: Dependencies): Snapshot {
   const { source, time, files, newest } = survey;
   const facts: Facts = {
     repository: source.repository ? source.root : '',
@@ -83,7 +83,7 @@ export function snapshotOf(survey: Survey, reads?: Reads): Snapshot {
 }
 
 /** Whether the commit and git's status count. Of a file that git passes over, they decide which version Nix reads. */
-export function countsHistory(survey: Survey, reads: Reads | undefined): boolean {
+export function countsHistory(survey: Survey, reads: Dependencies | undefined): boolean {
   if (survey.source.scope.length > 0) return false;
   return reads?.kind !== 'some' || uncheckedFiles(survey, reads).length > 0;
 }
@@ -129,7 +129,7 @@ export function isSnapshot(data: unknown): data is Snapshot {
 }
 
 /** What the shell can see of each path. Of a file that it does not read, that is only that it exists. */
-function contentsOf(files: readonly Entry[], reads: Reads | undefined): Map<string, string> {
+function contentsOf(files: readonly Entry[], reads: Dependencies | undefined): Map<string, string> {
   const read = reads?.kind === 'some' ? new Set(reads.files) : undefined;
   const contents = new Map<string, string>();
   for (const entry of files) {
@@ -142,7 +142,7 @@ function contentsOf(files: readonly Entry[], reads: Reads | undefined): Map<stri
 }
 
 /** Those that git passes over and that bear on the shell: it reads them, or they are missing, as in a sparse checkout. */
-function uncheckedFiles({ source, files }: Survey, reads: Reads | undefined): string[] {
+function uncheckedFiles({ source, files }: Survey, reads: Dependencies | undefined): string[] {
   const unchecked = new Set(source.repository?.unchecked);
   if (unchecked.size === 0) return [];
   const matters = ([path, stamp]: Entry): boolean => reads?.kind !== 'some' || !stamp || reads.files.includes(path);

@@ -16,7 +16,7 @@ export interface Consulted {
   /** Commands that only look, and what each printed. */
   answers: { argv: readonly string[]; output: string }[];
   /** Why the same paths and variables might not lead to the same decision again. */
-  doubt?: string;
+  whyNoMemo?: string;
 }
 
 /** How closely a caller looks: at what kind of thing is there, at a file's content, or also at a directory's. */
@@ -34,7 +34,7 @@ export function startObserving(): Consulted {
 export function unobserved<T>(work: () => T): T {
   const before = isObserving;
   const resume = (): void => {
-    isObserving = before && consulted.doubt === undefined;
+    isObserving = before && consulted.whyNoMemo === undefined;
   };
   isObserving = false;
   let result: T | undefined;
@@ -54,7 +54,7 @@ export function tentatively<T>(attempt: () => T | undefined): T | undefined {
     paths: new Map(paths),
     variables: new Map(variables),
     answers: [...answers],
-    doubt: consulted.doubt,
+    whyNoMemo: consulted.whyNoMemo,
   };
   const result = attempt();
   if (result === undefined) {
@@ -64,9 +64,9 @@ export function tentatively<T>(attempt: () => T | undefined): T | undefined {
   return result;
 }
 
-export function doubt(reason: string): void {
+export function disableMemo(reason: string): void {
   if (!isObserving) return;
-  consulted.doubt = reason;
+  consulted.whyNoMemo = reason;
   isObserving = false;
 }
 
@@ -81,7 +81,7 @@ export function consultAnswer(argv: readonly string[], output: string): void {
 
 /** Call it before reading, so that a change in between outdates the memo. Every step of the way there counts. */
 export function consultPath(path: string, depth: Depth, follow = true): void {
-  if (!isAbsolute(path)) doubt(`${path} is relative`);
+  if (!isAbsolute(path)) disableMemo(`${path} is relative`);
   if (!isObserving) return;
   const steps = path.split('/');
   let dir = '/';
@@ -110,7 +110,7 @@ function sight(path: string, depth: Depth): Sighting {
   // What was absent may have been made since, and the memo would then lack all that is read below it.
   if (known && known.kind !== 'absent' && !needsStamp(known.kind, depth)) return known;
   const seen = lookAt(path, depth);
-  if (known && seen.kind !== (known.kind === 'absent' ? 'absent' : 'stamped')) doubt(`${path} changed meanwhile`);
+  if (known && seen.kind !== (known.kind === 'absent' ? 'absent' : 'stamped')) disableMemo(`${path} changed meanwhile`);
   consulted.paths.set(path, seen);
   return seen;
 }
@@ -121,7 +121,7 @@ function lookAt(path: string, depth: Depth): Sighting {
     const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
     if (!stats) return { kind: 'absent' };
     if (stats.isSymbolicLink()) return { kind: 'stamped', stats, time, link: readlinkSync(path) };
-    if (!stats.isDirectory() && !stats.isFile()) doubt(`${path} is no regular file`);
+    if (!stats.isDirectory() && !stats.isFile()) disableMemo(`${path} is no regular file`);
     const kind = stats.isDirectory() ? 'directory' : 'file';
     return needsStamp(kind, depth) ? { kind: 'stamped', stats, time } : { kind };
   } catch {

@@ -1,4 +1,4 @@
-import { consultVariable, doubt } from './consulted.ts';
+import { consultVariable, disableMemo } from './consulted.ts';
 
 /** Changes to the caller's environment; `undefined` takes a variable away. */
 export type Environment = Readonly<Record<string, string | undefined>>;
@@ -14,6 +14,6 @@ export function restoreVariable(name: string, value: string): void {
 
 /** The environment for a child. What a child answers may rest on anything. */
 export function environmentWith(changes: Environment = {}): Environment {
-  doubt('another program was asked');
+  disableMemo('another program was asked');
   return { ...process.env, ...changes };
 }

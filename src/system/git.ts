@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { consultAnswer, doubt, unobserved } from './consulted.ts';
+import { consultAnswer, disableMemo, unobserved } from './consulted.ts';
 import { type Environment, environmentWith, variable } from './environment.ts';
 import { EmsError, EXIT } from './errors.ts';
 import { statOf } from './files.ts';
@@ -65,7 +65,7 @@ export function git(cwd: string, args: readonly string[], env: Environment = {})
 
 /** For a question that changes nothing, and so can be part of a memo. Returns the lines of the answer. */
 export function askGit(cwd: string, args: readonly string[]): string[] {
-  if (Object.keys(NO_GIT_CONTEXT).some((name) => variable(name) !== undefined)) doubt("git's variables are set");
+  if (Object.keys(NO_GIT_CONTEXT).some((name) => variable(name) !== undefined)) disableMemo("git's variables are set");
   const output = unobserved(() => git(cwd, args));
   consultAnswer([requireGit(), '-C', cwd, ...ALWAYS, ...args], output);
   return output.split('\n').slice(0, -1);

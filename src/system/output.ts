@@ -1,5 +1,5 @@
 import { openSync, writeSync } from 'node:fs';
-import { doubt } from './consulted.ts';
+import { disableMemo } from './consulted.ts';
 import { variable } from './environment.ts';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
 import { printable } from './text.ts';
@@ -90,7 +90,7 @@ export function isTerminal(fd: number): boolean {
  * the child shares non-blocking.
  */
 export function write(stream: Stream, data: string | Buffer): boolean {
-  doubt('the front would not repeat what was said');
+  disableMemo('the front would not repeat what was said');
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   appendToLog(bytes);
   try {

@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { basename, delimiter, dirname, isAbsolute, join, resolve } from 'node:path';
-import { consultPath, doubt } from './consulted.ts';
+import { consultPath, disableMemo } from './consulted.ts';
 import { variable } from './environment.ts';
 import { EmsError, EXIT } from './errors.ts';
 import { mayAccess, statOf } from './files.ts';
@@ -35,10 +35,10 @@ export function workingDir(): string | undefined {
   try {
     const dir = process.cwd();
     // The front knows the directory by this name.
-    if (realPath(variable('PWD') ?? '') !== dir) doubt('PWD does not name the working directory');
+    if (realPath(variable('PWD') ?? '') !== dir) disableMemo('PWD does not name the working directory');
     return dir;
   } catch {
-    doubt('the working directory is gone');
+    disableMemo('the working directory is gone');
     return undefined;
   }
 }

@@ -1,11 +1,11 @@
+import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
 import { emsCommand } from '../config/target.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
-import { failedInput, misfitInputs, ownInput } from '../nix/fit.ts';
+import { evaluateDerivation, listShells } from '../nix/evaluate.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
-import { evaluateDerivation, listShells } from '../nix/offered.ts';
+import { failedInput, mismatchedInputs, ownInput } from '../nix/relock.ts';
 import type { Locked } from '../nix/roots.ts';
-import { hasLastGood, knownTarget } from '../records/implied.ts';
 import { query } from '../system/child.ts';
 import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { say } from '../system/output.ts';
@@ -40,7 +40,7 @@ export async function buildFailure(update: Update, target: Target, next: Locked,
       `Write self.rev or "dirty" in the flake, or update without verifying: ${command}`,
     );
   }
-  const misfits = await misfitInputs(target);
+  const misfits = await mismatchedInputs(target);
   if (misfits.length > 0) {
     const hint = `flake.nix now names another source for ${misfits.join(', ')}. A launch would use that too, so undo it first.`;
     return new EmsError(exit, `${shell} does not build with the new lock`, hint);

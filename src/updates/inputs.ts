@@ -1,6 +1,6 @@
 import type { Target } from '../nix/command.ts';
-import { relock } from '../nix/fit.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
+import { relock } from '../nix/relock.ts';
 import { didYouMean, usageError } from '../system/errors.ts';
 
 /** Refuses an input that the flake does not have, of which Nix only warns. */

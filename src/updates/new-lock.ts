@@ -2,10 +2,10 @@ import { readLock } from '../nix/lockfile.ts';
 import { runEdited, STRUCTURED_LOG } from '../nix/progress.ts';
 import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
-import type { Stage } from '../source/stage.ts';
 import { repositoryOf } from '../system/git.ts';
 import { warn } from '../system/output.ts';
 import { lockFailure } from './advice.ts';
+import type { Stage } from './stage.ts';
 import type { Update } from './update.ts';
 
 // Nix's own list of the changes, which the summary replaces.

@@ -1,9 +1,9 @@
+import { knownTarget } from '../cache/default-shell.ts';
+import { lockKey } from '../cache/places.ts';
+import { scriptRecords } from '../cache/record.ts';
 import type { Target } from '../nix/command.ts';
 import { hasConflict, readInputs } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
-import { knownTarget } from '../records/implied.ts';
-import { lockKey } from '../records/places.ts';
-import { scriptRecords } from '../records/record.ts';
 import { EmsError, EXIT, USE_LAST_GOOD, usageError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
@@ -62,8 +62,8 @@ export async function restore(
 
 /** After a rollback: a lock that no longer fits flake.nix lasts only until Nix next sees it. */
 export async function checkFit(target: Target, { number, lock }: Generation): Promise<void> {
-  const { misfitInputs } = await import('../nix/fit.ts');
-  const misfits = missingNix(target.nix) ? [] : await misfitInputs(target);
+  const { mismatchedInputs } = await import('../nix/relock.ts');
+  const misfits = missingNix(target.nix) ? [] : await mismatchedInputs(target);
   if (misfits.length === 0) return;
   const sources = readInputs(lock, 'original');
   const hasRecord = scriptRecords(knownTarget(target)).some((record) => record.lock === lockKey(lock));

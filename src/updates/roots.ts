@@ -1,10 +1,10 @@
 import { join } from 'node:path';
+import { knownTarget } from '../cache/default-shell.ts';
+import { generationDir, lockKey, stateDir } from '../cache/places.ts';
+import { listRecords } from '../cache/record.ts';
+import { rootAgain, rootedPaths } from '../cache/roots.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { knownTarget } from '../records/implied.ts';
-import { generationDir, lockKey, stateDir } from '../records/places.ts';
-import { listRecords } from '../records/record.ts';
-import { rootAgain, rootedPaths } from '../records/roots.ts';
 import { listDir } from '../system/files.ts';
 import { makePrivateDir, remove } from '../system/write.ts';
 import { generationOf, listGenerations, readPosition } from './history.ts';

@@ -1,22 +1,22 @@
+import { resolveTarget } from '../cache/default-shell.ts';
+import { recordedTargets } from '../cache/inventory.ts';
+import { recordShell } from '../cache/recorder.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { emsCommand, launchersIn, targetFor, usedTargets } from '../config/target.ts';
 import { argsFor, unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
-import { withConsent } from '../nix/consent.ts';
+import { withConsent } from '../nix/flake-settings.ts';
 import type { UpdateRequest } from '../nix/update.ts';
-import { resolveTarget } from '../records/implied.ts';
-import { recordedTargets } from '../records/inventory.ts';
-import { settleReads } from '../records/narrow.ts';
-import { recordShell } from '../records/recorder.ts';
+import { settleReads } from '../probe/narrow.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
 import { checkCanCommit, commitLock } from './commit.ts';
-import { exclusively } from './exclusive.ts';
 import { checkInputs } from './inputs.ts';
 import { checkNoConflict, checkWritable } from './lock-file.ts';
+import { withUpdateMutex } from './mutex.ts';
 import { describeSummary, type Summary } from './summary.ts';
-import { harmlessly, installUpdate, prepareUpdate, type Update, updateUnverified } from './update.ts';
+import { installUpdate, prepareUpdate, type Update, updateUnverified, withLockUnchanged } from './update.ts';
 
 export interface Options {
   verbose: number;
@@ -45,9 +45,9 @@ export async function runUpdate(options: Options, settings: Settings, { inputs, 
   if (!options.preview) checkWritable(target.dir, options.noVerify ? 'in place' : 'by rename');
   await checkInputs(target, inputs);
 
-  await exclusively(target.dir, async () => {
+  await withUpdateMutex(target.dir, async () => {
     say(`${options.preview ? 'previewing an update of' : 'updating'} the flake in ${target.dir}`);
-    const asking = options.noVerify ? target : await harmlessly(() => withConsent({ ...target, isQuiet: true }));
+    const asking = options.noVerify ? target : await withLockUnchanged(() => withConsent({ ...target, isQuiet: true }));
     const update = describeUpdate(settings, asking, request);
     const result = await (options.noVerify ? unverified(update) : verified(update, options));
     if (options.json) printJson(result);

@@ -4,7 +4,6 @@ import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { type UpdateRequest, updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
-import { withStage } from '../source/stage.ts';
 import { run } from '../system/child.ts';
 import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { warn } from '../system/output.ts';
@@ -13,6 +12,7 @@ import { addGeneration, dropGeneration, rolledBackFrom, saveFound, writePosition
 import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from './lock-file.ts';
 import { workOutLock } from './new-lock.ts';
 import { keepRecorded } from './roots.ts';
+import { withStage } from './stage.ts';
 import type { Summary } from './summary.ts';
 import { verifyShells } from './verify.ts';
 
@@ -37,7 +37,7 @@ export interface Verified {
 export function prepareUpdate(update: Update): Promise<Verified | undefined> {
   const { dir } = update.target;
   const old = readLock(dir);
-  return harmlessly(() =>
+  return withLockUnchanged(() =>
     withStage(dir, old, async (stage) => {
       const lock = await workOutLock(update, stage);
       if (!lock || isSameLock(lock, old)) return undefined;
@@ -51,7 +51,7 @@ export function prepareUpdate(update: Update): Promise<Verified | undefined> {
 
 /** Puts a verified lock in place, with both it and the old one saved first. Returns its generation. */
 export async function installUpdate(flake: string, { old, lock, summary }: Verified): Promise<number> {
-  const position = await harmlessly(async () => {
+  const position = await withLockUnchanged(async () => {
     await checkpoint();
     const previous = saveFound(flake, old);
     const current = addGeneration(flake, { source: 'update', parent: previous, shells: summary.shells, lock });
@@ -89,7 +89,7 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
 }
 
 /** For the steps that leave the lock as it was if they fail: says so. */
-export async function harmlessly<T>(step: () => Promise<T>): Promise<T> {
+export async function withLockUnchanged<T>(step: () => Promise<T>): Promise<T> {
   try {
     return await step();
   } catch (error) {

@@ -1,17 +1,17 @@
 import { join } from 'node:path';
+import { buildShell } from '../cache/build.ts';
+import { hasProgram, runCheck } from '../cache/check.ts';
+import { resolveTarget } from '../cache/default-shell.ts';
+import { generationDir, lockKey } from '../cache/places.ts';
+import { listRecords, type Startable } from '../cache/record.ts';
 import { programOf } from '../config/launchers.ts';
 import { launchersIn } from '../config/target.ts';
 import { diffShells } from '../nix/closure-diff.ts';
 import type { Target } from '../nix/command.ts';
 import { type DevEnv, readDevEnv } from '../nix/dev-env.ts';
-import { misfitInputs } from '../nix/fit.ts';
-import { lookUpShell } from '../nix/offered.ts';
+import { lookUpShell } from '../nix/evaluate.ts';
+import { mismatchedInputs } from '../nix/relock.ts';
 import type { Locked } from '../nix/roots.ts';
-import { buildShell } from '../records/build.ts';
-import { hasProgram, runCheck } from '../records/check.ts';
-import { resolveTarget } from '../records/implied.ts';
-import { generationDir, lockKey } from '../records/places.ts';
-import { listRecords, type Startable } from '../records/record.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
 import { say, warn, write } from '../system/output.ts';
 import { which } from '../system/paths.ts';
@@ -73,7 +73,7 @@ async function verifyShell(
 
 /** Either way the old shell gets rooted, for a rollback. That it fails to build is no reason not to update. */
 async function versionBefore(target: Target, old: Buffer): Promise<Version> {
-  if ((await misfitInputs(target)).length > 0) return versionLastHad(target, old);
+  if ((await mismatchedInputs(target)).length > 0) return versionLastHad(target, old);
   const built = await buildShell(target, generationDir(target, old), { flake: '.', lock: old });
   await checkpoint();
   if (built.kind !== 'failed') return built;

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { commandTable } from '../../src/cli/command-table.ts';
 import { parse as parseLine } from '../../src/cli/parse.ts';
 import { checkFlags, split } from '../../src/cli/split.ts';
-import { commandTable } from '../../src/cli/table.ts';
 
 function parse(words) {
   const line = split(words, commandTable());

@@ -13,7 +13,7 @@ export async function relock(target: Target): Promise<{ lock?: Buffer; log: stri
 }
 
 /** The flake's own inputs that flake.lock pins, but that Nix would lock anew because flake.nix names another source. */
-export async function misfitInputs(target: Target): Promise<string[]> {
+export async function mismatchedInputs(target: Target): Promise<string[]> {
   const pinned = readLock(target.dir);
   const { lock, log } = await relock(target);
   // Nix fetches an input only to lock it anew, so one that it failed on does not fit either.

@@ -5,7 +5,7 @@ import { resolveSettings, type Settings } from '../config/settings.ts';
 import { loadSources, type Untrusted } from '../config/sources.ts';
 import { messageOf } from '../system/errors.ts';
 import { verbose, warn } from '../system/output.ts';
-import { commandTable } from './table.ts';
+import { commandTable } from './command-table.ts';
 
 /** Loads the settings when a command first asks for them, and only once. */
 export function settingsLoader(options: GlobalOptions): Context['settings'] {

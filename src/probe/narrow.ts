@@ -1,10 +1,11 @@
+import { conditionsOf, readSnapshot, saveSnapshot, whyUnfit } from '../cache/freshness.ts';
+import { listRecords, type ShellRecord } from '../cache/record.ts';
 import type { Target } from '../nix/command.ts';
 import { flakeFiles } from '../source/listing.ts';
-import { findReads } from '../source/reads.ts';
 import {
   changeBetween,
+  type Dependencies,
   haveSameContent,
-  type Reads,
   type Snapshot,
   type Survey,
   snapshotOf,
@@ -13,12 +14,11 @@ import {
 } from '../source/snapshot.ts';
 import { EmsError, messageOf } from '../system/errors.ts';
 import { trace } from '../system/output.ts';
-import { conditionsOf, readSnapshot, saveSnapshot, whyUnfit } from './freshness.ts';
-import { listRecords, type ShellRecord } from './record.ts';
+import { findReads } from './probe.ts';
 
 /** What a shell reads, as found for the source in one state. */
 export interface Finding {
-  reads: Reads;
+  reads: Dependencies;
   snapshot: Snapshot;
 }
 
@@ -38,7 +38,7 @@ export async function narrowRecords(
   const candidates = candidatesOf(target);
   const known = [...flakeFiles(target, survey.source), ...candidates.flatMap((it) => it.snapshot.reads?.files ?? [])];
   const unexamined = candidates.filter(({ snapshot }) => snapshot.reads === undefined);
-  const holdingWith = (reads: Reads): Candidate | undefined =>
+  const holdingWith = (reads: Dependencies): Candidate | undefined =>
     unexamined.find(({ snapshot }) => changeBetween(snapshot, snapshotOf(survey, reads)) === undefined);
   if (survey.source.scope.length > 0 || !holdingWith({ kind: 'some', files: known })) return {};
   if (standingVerdict(candidates, survey)) return {};
@@ -50,7 +50,7 @@ export async function narrowRecords(
 }
 
 /** What a fresh record depends on, for a caller that cannot wait for the first change. */
-export async function settleReads(target: Target, record: ShellRecord): Promise<Reads | undefined> {
+export async function settleReads(target: Target, record: ShellRecord): Promise<Dependencies | undefined> {
   const snapshot = readSnapshot(record);
   if (!snapshot || snapshot.reads || record.doubt || target.watch.length > 0) return snapshot?.reads;
   const survey = surveySource(target, snapshot);
@@ -75,13 +75,13 @@ export async function examine(target: Target, survey: Survey): Promise<Finding |
 }
 
 /** What is known already about a new record: the `finding` just made, or an earlier verdict that all files count. */
-export function knownReads(target: Target, now: Snapshot, finding: Finding | undefined): Reads | undefined {
+export function knownReads(target: Target, now: Snapshot, finding: Finding | undefined): Dependencies | undefined {
   if (finding && changeBetween(finding.snapshot, now) === undefined) return finding.reads;
   return standingVerdict(candidatesOf(target), now);
 }
 
 /** An earlier finding that all files count, if the files that it rested on are as they were. */
-function standingVerdict(candidates: readonly Candidate[], now: Pick<Survey, 'files'>): Reads | undefined {
+function standingVerdict(candidates: readonly Candidate[], now: Pick<Survey, 'files'>): Dependencies | undefined {
   const verdict = candidates.find(
     ({ snapshot }) =>
       snapshot.reads?.kind === 'all' && haveSameContent(snapshot.reads.files, snapshot.files, now.files),

@@ -1,18 +1,18 @@
+import type { Start } from '../cache/activation.ts';
+import { hasLastGood } from '../cache/default-shell.ts';
+import type { Context } from '../commands/command.ts';
+import type { START_OPTIONS } from '../commands/options.ts';
+import { checkedTarget } from '../config/checked-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { isTrusted } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
-import type { Choice } from '../launch/choose.ts';
-import { decide } from '../launch/launch.ts';
-import { developPlan, planFor } from '../launch/plan.ts';
-import type { Start } from '../records/activation.ts';
-import { hasLastGood } from '../records/implied.ts';
+import { migrateState } from '../migrate/index.ts';
 import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
-import { adoptEarlierState } from '../updates/adopt.ts';
-import type { Context } from './command.ts';
-import { checkedTarget } from './flake.ts';
-import type { START_OPTIONS } from './options.ts';
+import type { Choice } from './choose.ts';
+import { decide } from './launch.ts';
+import { developPlan, planFor } from './plan.ts';
 
 export type StartContext = Context<typeof START_OPTIONS>;
 
@@ -30,7 +30,7 @@ export async function chooseFor(context: StartContext, start: Start, launcher?: 
   const settings = await context.settings();
   const target = targetFor(settings, launcher);
   // A dry run may have read an untrusted file, and must start nothing that it names.
-  if (!options.dryRun || (options.lastGood && isTrusted(settings))) await adoptEarlierState(target);
+  if (!options.dryRun || (options.lastGood && isTrusted(settings))) await migrateState(target);
   try {
     if (!options.lastGood) checkedTarget(context, settings, launcher);
   } catch (error) {

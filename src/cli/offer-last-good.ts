@@ -1,14 +1,14 @@
+import { hasLastGood } from '../cache/default-shell.ts';
 import type { GlobalOptions } from '../commands/options.ts';
 import { lastLoadedSources } from '../config/last-loaded.ts';
 import { resolveSettings, type Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
-import { hasLastGood } from '../records/implied.ts';
+import { migrateState } from '../migrate/index.ts';
 import { EmsError, EXIT, USE_LAST_GOOD } from '../system/errors.ts';
 import { say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
-import { adoptEarlierState } from '../updates/adopt.ts';
+import { commandTable, findCommand } from './command-table.ts';
 import type { Line } from './split.ts';
-import { commandTable, findCommand } from './table.ts';
 
 /**
  * The editor that would mend a broken config lives in the shell. Returns the settings to start the last good shell
@@ -39,7 +39,7 @@ async function settingsWithLastGood(word: string | undefined, options: GlobalOpt
   const command = findCommand(commandTable(settings.launchers), word);
   if (!command || !('lastGood' in command.options)) return undefined;
   const target = targetFor(settings, command.launcher);
-  if (!options.dryRun) await adoptEarlierState(target);
+  if (!options.dryRun) await migrateState(target);
   return hasLastGood(target) ? settings : undefined;
 }
 

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import type { Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
-import { settleReads } from '../records/narrow.ts';
-import { countedEntries, gitFiles } from '../source/shortcut.ts';
+import type { Choice } from '../launch/choose.ts';
+import { settleReads } from '../probe/narrow.ts';
 import { surveySource } from '../source/snapshot.ts';
+import { countedEntries, gitFiles } from '../source/stat-cache.ts';
 import { print, warn } from '../system/output.ts';
 import { singleQuote } from '../system/plan.ts';
-import type { Choice } from './choose.ts';
 
 // direnv keeps the list in one variable, and no program starts if that grows too long.
 const MAX_WATCHED = 1000;

@@ -6,8 +6,8 @@ import { packageFile } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
 import type { Startable } from './record.ts';
 
-/** The manners that libexec/activate.bash knows. */
-export type Manner = 'interactive' | 'last-good' | 'no-hook';
+/** The modes that libexec/activate.bash knows. */
+export type Mode = 'interactive' | 'last-good' | 'no-hook';
 
 /** A program to start in a shell. */
 export interface Start {
@@ -17,7 +17,7 @@ export interface Start {
   args: readonly string[];
   /** Without one, it starts wherever the shell's hook leaves it. */
   dir?: string;
-  manners?: readonly Manner[];
+  modes?: readonly Mode[];
   /** The ems command that would use a flake in or above the caller's directory instead. */
   nearby?: string;
 }
@@ -33,19 +33,9 @@ export function activationPlan(target: Target, shell: Startable, start: Start): 
 
 /** For bash. With no `recordDir`, the script takes the shell as set up already. */
 export function activationArgs(target: Target, recordDir: string, start: Start): string[] {
-  const { command, args, dir = '', manners = [], nearby = '' } = start;
+  const { command, args, dir = '', modes = [], nearby = '' } = start;
   const script = packageFile('libexec/activate.bash');
-  return [
-    script,
-    manners.join(' '),
-    recordDir,
-    dir,
-    markerOf(target),
-    nearby,
-    `${command.length}`,
-    ...command,
-    ...args,
-  ];
+  return [script, modes.join(' '), recordDir, dir, markerOf(target), nearby, `${command.length}`, ...command, ...args];
 }
 
 /** What ems changes in the environment of a program in a shell. */

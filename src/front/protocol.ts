@@ -1,8 +1,8 @@
 import { closeSync, fstatSync, writeFileSync } from 'node:fs';
-import { restoreVariable } from './environment.ts';
-import type { Exit } from './errors.ts';
-import type { Plan } from './plan.ts';
-import { printable } from './text.ts';
+import { restoreVariable } from '../system/environment.ts';
+import type { Exit } from '../system/errors.ts';
+import type { Plan } from '../system/plan.ts';
+import { printable } from '../system/text.ts';
 
 // bin/ems starts Node, and does what Node answers. An answer, like a memo, is a list of steps. Each step is a name,
 // a space and some text, ended by a NUL, so that no text needs quoting and none is ever run as code.
@@ -19,7 +19,7 @@ export interface Front {
   words: readonly string[];
 }
 
-export function meetFront(): Front {
+export function readFrontArgs(): Front {
   const [program = 'ems', memoKey = '', nodeOptions = '', ...words] = process.argv.slice(2);
   // They were kept from this Node, but are for whatever ems starts.
   if (nodeOptions) restoreVariable('NODE_OPTIONS', nodeOptions.slice('='.length));

@@ -1,7 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { IMPLIED_SHELL, nixPlan, type Target } from '../nix/command.ts';
-import { type Evaluation, evaluateDerivation, NEVER_BUILD } from '../nix/offered.ts';
+import { type Evaluation, evaluateDerivation, NEVER_BUILD } from '../nix/evaluate.ts';
+import { copyReference, withCopyDir } from '../source/copy.ts';
+import { flakeFiles } from '../source/listing.ts';
+import type { Dependencies, Survey } from '../source/snapshot.ts';
 import { query } from '../system/child.ts';
 import { readText } from '../system/files.ts';
 import { git } from '../system/git.ts';
@@ -9,9 +12,6 @@ import { trace } from '../system/output.ts';
 import { realPath } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
 import { type BlindCopy, makeBlindCopy } from './blind-copy.ts';
-import { copyReference, withCopyDir } from './copy.ts';
-import { flakeFiles } from './listing.ts';
-import type { Reads, Survey } from './snapshot.ts';
 
 // Each costs an evaluation, and finds one file that the shell reads. Imports come all at once, from Nix's log.
 const MAX_ROUNDS = 12;
@@ -28,7 +28,7 @@ const BLIND_SPOTS: readonly (readonly [word: RegExp, reason: string])[] = [
  * Finds the files that a shell reads: those without which a copy of the flake does not give the same derivation.
  * Undefined if the shell does not evaluate.
  */
-export async function findReads(target: Target, survey: Survey): Promise<Reads | undefined> {
+export async function findReads(target: Target, survey: Survey): Promise<Dependencies | undefined> {
   const own = flakeFiles(target, survey.source);
   const real = await evaluateDerivation(target, '.', LOG_IMPORTS);
   if (real.kind !== 'found' && !real.log.includes('allow-import-from-derivation')) return undefined;
@@ -80,7 +80,7 @@ async function compareInCopy(
 
 /** A stand-in also rests on the implied shell being missing. */
 async function evaluateCopy(target: Target, flake: string): Promise<Evaluation> {
-  if (target.role === 'stand-in') {
+  if (target.role === 'fallback') {
     const implied = await evaluateDerivation({ ...target, shell: IMPLIED_SHELL }, flake, LOG_IMPORTS);
     if (implied.kind !== 'missing') return { kind: 'broken', log: implied.log };
   }

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
+import { copyReference, copyTree, withCopyDir } from '../source/copy.ts';
 import { git, gitInCopy, initCopy, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
 import { remove } from '../system/write.ts';
-import { copyReference, copyTree, withCopyDir } from './copy.ts';
 
 export interface Stage {
   /** The root of the copy. */

@@ -1,11 +1,11 @@
-import { missingFlake } from '../config/flake-dir.ts';
-import type { Launcher } from '../config/launchers.ts';
-import type { Settings } from '../config/settings.ts';
-import { flakeFor, targetFor } from '../config/target.ts';
+import type { Context } from '../commands/command.ts';
 import type { Target } from '../nix/command.ts';
 import { missingNix } from '../nix/program.ts';
 import { warn } from '../system/output.ts';
-import type { Context } from './command.ts';
+import { missingFlake } from './flake-dir.ts';
+import type { Launcher } from './launchers.ts';
+import type { Settings } from './settings.ts';
+import { flakeFor, targetFor } from './target.ts';
 
 /** The flake and Nix to work with. A missing one is an error, or a warning in a dry run. */
 export function checkedTarget({ word, args, options }: Context, settings: Settings, launcher?: Launcher): Target {

@@ -6,21 +6,21 @@ import { ancestors, homeDir, realPath } from './paths.ts';
 const borrowed = new Set<string>();
 
 /** The owner of HOME, if this is root at work in another user's, as after `sudo -E`. */
-export function lender(): Stats | undefined {
+export function sudoUser(): Stats | undefined {
   const home = process.getuid?.() === 0 ? statOf(homeDir()) : undefined;
   return home?.uid === 0 ? undefined : home;
 }
 
 /** Notes a file or folder that root may write in. With `'and above'`, also the folders that it may make on the way. */
-export function borrow(path: string, reach?: 'and above'): void {
-  if (!lender()) return;
+export function noteRootWrites(path: string, reach?: 'and above'): void {
+  if (!sudoUser()) return;
   for (const dir of reach ? ancestors(dirname(path)).reverse() : []) borrowed.add(`${dir}/`);
   borrowed.add(path);
 }
 
 /** What root has left in the user's folders becomes the user's, who could otherwise neither read nor replace it. */
-export function handBack(): void {
-  const user = lender();
+export function restoreOwner(): void {
+  const user = sudoUser();
   if (!user) return;
   for (const path of borrowed) {
     try {

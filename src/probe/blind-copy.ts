@@ -1,10 +1,10 @@
 import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { copyTree } from '../source/copy.ts';
+import { isRegularFile, type Survey } from '../source/snapshot.ts';
 import { gitInCopy, initCopy } from '../system/git.ts';
 import { isWithin } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
-import { copyTree } from './copy.ts';
-import { isRegularFile, type Survey } from './snapshot.ts';
 
 const DAY_IN_SECONDS = 86_400;
 

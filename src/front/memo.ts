@@ -4,12 +4,12 @@ import type { Consulted, Sighting } from '../system/consulted.ts';
 import { unobserved } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { listDir, statOf } from '../system/files.ts';
-import { encodeSteps, type Front, type Step } from '../system/front.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
 import { isWithin, packageFile, realPath, which, workingDir, xdgDir } from '../system/paths.ts';
 import { isSettled } from '../system/stamp.ts';
 import { remove, writePrivate } from '../system/write.ts';
+import { encodeSteps, type Front, type Step } from './protocol.ts';
 
 const VERSION = 1;
 const MAX_MEMOS = 100;
@@ -31,7 +31,8 @@ export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Ste
   unobserved(() => {
     const call = callSteps(front, consulted, passed);
     const text = encodeSteps([...call, ...pathSteps(consulted), ...plan]);
-    const doubt = consulted.doubt ?? pathDoubt(consulted) ?? (SECRET.test(text) ? 'it would hold a secret' : undefined);
+    const doubt =
+      consulted.whyNoMemo ?? pathDoubt(consulted) ?? (SECRET.test(text) ? 'it would hold a secret' : undefined);
     try {
       if (doubt === undefined) save(join(memoDir(), `${front.memoKey}.${shortHash(encodeSteps(call))}`), text);
       else trace('cache', `no memo: ${doubt}`);

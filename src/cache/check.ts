@@ -11,7 +11,7 @@ export type CheckResult = { kind: 'passed' } | { kind: 'failed'; how: string; ou
 
 /** Runs a launcher's check in a shell, without the hook. */
 export async function runCheck(target: Target, shell: Startable, check: readonly string[]): Promise<CheckResult> {
-  const plan = activationPlan(target, shell, { command: check, args: [], manners: ['no-hook'] });
+  const plan = activationPlan(target, shell, { command: check, args: [], modes: ['no-hook'] });
   // The hook may be what puts the program on PATH. And a service manager is waiting for the program, not for this.
   const env = { ...plan.env, PATH: `${ownPath(shell)}:${outerPath(target)}`, NOTIFY_SOCKET: undefined };
   const { exit, timedOut, stdout, stderr } = await tryOut({ ...plan, env }, TIME_LIMIT_SECONDS * 1000);

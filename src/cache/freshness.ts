@@ -2,16 +2,16 @@ import { join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
 import { missingWatch } from '../source/listing.ts';
-import { makeShortcut, shortcutHolds } from '../source/shortcut.ts';
 import {
   changeBetween,
+  type Dependencies,
   isSnapshot,
-  type Reads,
   type Snapshot,
   type Survey,
   snapshotOf,
   surveySource,
 } from '../source/snapshot.ts';
+import { makeStatCache, statCacheHolds } from '../source/stat-cache.ts';
 import { messageOf } from '../system/errors.ts';
 import { readJson } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
@@ -75,12 +75,12 @@ function compareContents(
 /** Why a record will not do, whatever the source is like. */
 export function whyUnfit(target: Target, record: ShellRecord, conditions: Conditions): string | undefined {
   if (record.doubt) return record.doubt;
-  if (target.role === 'stand-in' && !record.standsIn) return 'it has not stood in for another shell yet';
+  if (target.role === 'fallback' && !record.standsIn) return 'it has not stood in for another shell yet';
   return Object.entries(CONDITIONS).find(([name]) => record.conditions[name] !== conditions[name])?.[1][1];
 }
 
 export function isUntouched(target: Target, { dir }: ShellRecord): boolean {
-  return shortcutHolds(readJson(join(dir, 'shortcut.json')), target.dir);
+  return statCacheHolds(readJson(join(dir, 'shortcut.json')), target.dir);
 }
 
 /** Only hashes are stored, because Nix's settings and arguments can hold access tokens. */
@@ -99,8 +99,8 @@ export function readSnapshot({ dir }: ShellRecord): Snapshot | undefined {
 export function saveSnapshot(
   dir: string,
   survey: Survey,
-  reads: Reads | undefined,
-  shortcut = makeShortcut(survey, reads),
+  reads: Dependencies | undefined,
+  shortcut = makeStatCache(survey, reads),
 ): void {
   writeCached(join(dir, 'snapshot.json'), JSON.stringify(snapshotOf(survey, reads)));
   if (shortcut) writeCached(join(dir, 'shortcut.json'), JSON.stringify(shortcut));
@@ -108,13 +108,13 @@ export function saveSnapshot(
 }
 
 /** Which files a record depends on, in words. */
-export function describeReads(target: Target, reads: Reads | undefined): string {
+export function describeReads(target: Target, reads: Dependencies | undefined): string {
   if (target.watch.length > 0 && !missingWatch(target)) return 'the files that "watch" names';
   if (!reads) return 'all files of the flake, until the first change makes ems find out which it reads';
   return reads.kind === 'some' ? reads.files.join(', ') : `all files of the flake, because ${reads.reason}`;
 }
 
-function trySaving({ dir }: ShellRecord, survey: Survey, reads: Reads | undefined): void {
+function trySaving({ dir }: ShellRecord, survey: Survey, reads: Dependencies | undefined): void {
   try {
     saveSnapshot(dir, survey, reads);
   } catch (error) {

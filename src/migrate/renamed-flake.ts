@@ -1,13 +1,13 @@
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { keptFlakes, lockKey, noteFlake, stateDir, subdirs } from '../cache/places.ts';
+import { recordsIn } from '../cache/record.ts';
+import { rootAllAgain } from '../cache/roots.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { keptFlakes, lockKey, noteFlake, stateDir, subdirs } from '../records/places.ts';
-import { recordsIn } from '../records/record.ts';
-import { rootAllAgain } from '../records/roots.ts';
 import { statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
-import { flakesWithHistory, listGenerations, moveHistory, readPosition } from './history.ts';
+import { flakesWithHistory, listGenerations, moveHistory, readPosition } from '../updates/history.ts';
 
 /** If the flake is one that ems knew under another path, its history and records follow it. */
 export async function followRename(target: Target): Promise<void> {

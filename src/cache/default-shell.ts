@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { IMPLIED_SHELL, standInFor, type Target } from '../nix/command.ts';
+import { fallbackFor, IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { listDir, readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
 import { finishedDirs, listRecords, scriptRecords } from './record.ts';
@@ -13,7 +13,7 @@ const DECLARATION = new RegExp(
 /** The shell that a launch would use, as far as ems knows without asking Nix. */
 export function knownTarget(target: Target): Target {
   if (!mayHaveStandIn(target)) return target;
-  const standIn = standInFor(target);
+  const standIn = fallbackFor(target);
   return listRecords(standIn).some((record) => record.standsIn) ? standIn : target;
 }
 
@@ -26,7 +26,7 @@ export function hasLastGood(target: Target): boolean {
 export async function resolveTarget(target: Target, { flake = '.', announce = false } = {}): Promise<Target> {
   if (!mayHaveStandIn(target) || declaresImplied(target.dir)) return target;
   if (announce) say(`asking Nix which shells ${target.dir} has`);
-  const { resolveImplied } = await import('../nix/offered.ts');
+  const { resolveImplied } = await import('../nix/evaluate.ts');
   return (await resolveImplied(target, flake)) ?? knownTarget(target);
 }
 

@@ -1,18 +1,18 @@
 import { join } from 'node:path';
+import { oldCacheDir, stateDir } from '../cache/places.ts';
 import type { Target } from '../nix/command.ts';
-import { oldCacheDir, stateDir } from '../records/places.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { repositoryOf } from '../system/git.ts';
 import { trace } from '../system/output.ts';
-import { borrow } from '../system/owner.ts';
+import { noteRootWrites } from '../system/sudo.ts';
 
 /** Takes over what an earlier ems stored in the cache, and what was stored for this flake under another name. */
-export async function adoptEarlierState(target: Target): Promise<void> {
+export async function migrateState(target: Target): Promise<void> {
   borrowFlake(target.dir);
   try {
-    if (statOf(oldCacheDir())) await (await import('../records/migrate.ts')).migrateRecords(target);
-    if (!statOf(stateDir(target.dir))) await (await import('./rename.ts')).followRename(target);
+    if (statOf(oldCacheDir())) await (await import('./records-v1.ts')).migrateRecords(target);
+    if (!statOf(stateDir(target.dir))) await (await import('./renamed-flake.ts')).followRename(target);
   } catch (error) {
     // Nothing is lost, and the next run tries again.
     if (codeOf(error) === undefined) throw error;
@@ -22,6 +22,6 @@ export async function adoptEarlierState(target: Target): Promise<void> {
 
 /** Nix may write the lock, and git its index and objects. */
 function borrowFlake(dir: string): void {
-  borrow(join(dir, 'flake.lock'));
-  borrow(join(repositoryOf(dir) ?? dir, '.git'));
+  noteRootWrites(join(dir, 'flake.lock'));
+  noteRootWrites(join(repositoryOf(dir) ?? dir, '.git'));
 }

@@ -3,13 +3,13 @@ import { askGit, repositoryOf } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
-import { countsHistory, type Entry, isRegularFile, type Reads, type Survey } from './snapshot.ts';
+import { countsHistory, type Dependencies, type Entry, isRegularFile, type Survey } from './snapshot.ts';
 
 // From here on, starting git costs less than an lstat of each file.
 const MANY_FILES = 1000;
 
 /** The quick way to see that a snapshot still holds, in which no file is read. A memo can take the same way. */
-export interface Shortcut {
+export interface StatCache {
   root: string;
   /** Stamps by absolute path: of the source's files, and of the files in which git keeps its state. */
   stamps: Record<string, string>;
@@ -22,7 +22,7 @@ export interface Shortcut {
 }
 
 /** Undefined while a file is too new for its stamp to be relied on. */
-export function makeShortcut(survey: Survey, known: Reads | undefined): Shortcut | undefined {
+export function makeStatCache(survey: Survey, known: Dependencies | undefined): StatCache | undefined {
   // Where git's status counts, an edit to any file can change it.
   const reads = countsHistory(survey, known) ? undefined : known;
   const { source, files, time } = survey;
@@ -52,7 +52,7 @@ export function makeShortcut(survey: Survey, known: Reads | undefined): Shortcut
   return { root, stamps, present, tracked, diffArgs: isLarge ? diffArgs : undefined };
 }
 
-export function shortcutHolds(shortcut: unknown, flake: string): boolean {
+export function statCacheHolds(shortcut: unknown, flake: string): boolean {
   try {
     return compare(shortcut, flake);
   } catch {
@@ -73,13 +73,13 @@ function compare(shortcut: unknown, flake: string): boolean {
 }
 
 /** The files whose content counts. Links and directories always do. */
-export function countedEntries({ files }: Survey, reads: Reads | undefined): Entry[] {
+export function countedEntries({ files }: Survey, reads: Dependencies | undefined): Entry[] {
   const read = new Set(reads?.files);
   return reads?.kind === 'some' ? files.filter((entry) => read.has(entry[0]) || !isRegularFile(entry)) : files;
 }
 
 /** The files of git's own that count. */
-export function gitFiles(survey: Survey, reads: Reads | undefined): string[] {
+export function gitFiles(survey: Survey, reads: Dependencies | undefined): string[] {
   const { repository } = survey.source;
   if (!repository) return [];
   const headFiles = countsHistory(survey, reads) ? repository.history().headFiles : [];

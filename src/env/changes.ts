@@ -1,4 +1,4 @@
-import type { Start } from '../records/activation.ts';
+import type { Start } from '../cache/activation.ts';
 import { capture } from '../system/child.ts';
 import { environmentWith } from '../system/environment.ts';
 import { EXIT, type Exit } from '../system/errors.ts';

@@ -1,17 +1,17 @@
 import { symlinkSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
+import { loosePaths, writeScript } from '../cache/build.ts';
+import { LOCK_KEY_LENGTH, noteFlake, oldCacheDir, shellDir, stateDir, subdirs } from '../cache/places.ts';
+import { publish } from '../cache/record.ts';
+import { rootAgain, rootedPaths } from '../cache/roots.ts';
 import type { Target } from '../nix/command.ts';
 import { readDevEnv } from '../nix/dev-env.ts';
 import { listDir, lstatIfPresent, readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
-import { withLock } from '../system/lock.ts';
+import { withMutex } from '../system/mutex.ts';
 import { xdgDir } from '../system/paths.ts';
 import { makePrivateDir, remove } from '../system/write.ts';
-import { loosePaths, writeScript } from './build.ts';
-import { LOCK_KEY_LENGTH, noteFlake, oldCacheDir, shellDir, stateDir, subdirs } from './places.ts';
-import { publish } from './record.ts';
-import { rootAgain, rootedPaths } from './roots.ts';
 
 // A script of version 1 takes the directory and the program as arguments, and from this line on runs the hook itself.
 const OLD_ARGUMENTS = 'set -- "$__ems_dir" "${__ems_command[@]}"\n';
@@ -22,7 +22,7 @@ const OLD_ENDING = 'SHELL=$__ems_shell\neval "${shellHook:-}" >&2\n';
  * new one; until then, each run for that flake tries again.
  */
 export function migrateRecords(target: Target): Promise<void> {
-  return withLock(xdgDir('STATE', 'ems', 'locks', 'migration'), 'moving the records out of the cache', async () => {
+  return withMutex(xdgDir('STATE', 'ems', 'locks', 'migration'), 'moving the records out of the cache', async () => {
     for (const old of subdirs(oldCacheDir())) {
       const wasTried = statOf(join(stateDir(), basename(old))) !== undefined;
       if (wasTried && old !== oldCacheDir(target.dir)) continue;

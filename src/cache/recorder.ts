@@ -2,19 +2,19 @@ import { join } from 'node:path';
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { makeShortcut, type Shortcut, shortcutHolds } from '../source/shortcut.ts';
+import { type Finding, knownReads, narrowRecords } from '../probe/narrow.ts';
 import { type Snapshot, type Survey, snapshotOf, surveySource, wasTouched } from '../source/snapshot.ts';
+import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-cache.ts';
 import { codeOf, type Exit, messageOf } from '../system/errors.ts';
-import { withLock } from '../system/lock.ts';
+import { withMutex } from '../system/mutex.ts';
 import { trace } from '../system/output.ts';
 import { keyOf } from '../system/paths.ts';
 import { remove, writeCached } from '../system/write.ts';
 import { buildShell } from './build.ts';
 import { conditionsOf, findFresh, saveSnapshot } from './freshness.ts';
-import { type Finding, knownReads, narrowRecords } from './narrow.ts';
+import { recordsToKeep } from './last-good.ts';
 import { lockKey, shellDir, stateDir, subdirs } from './places.ts';
 import { castDoubt, listRecords, publish, type ShellRecord } from './record.ts';
-import { recordsToKeep } from './worked.ts';
 
 export interface Order {
   target: Target;
@@ -34,14 +34,14 @@ export type Outcome =
 
 /** A look at the source, or why there can be none. */
 type Look =
-  { kind: 'seen'; survey: Survey; snapshot: Snapshot; shortcut?: Shortcut } | { kind: 'unseen'; doubt: string };
+  { kind: 'seen'; survey: Survey; snapshot: Snapshot; shortcut?: StatCache } | { kind: 'unseen'; doubt: string };
 
 /** Asks Nix for a shell, and records it. Of several ems at once, one asks and the rest wait. */
 export async function recordShell(order: Order): Promise<Outcome> {
   const { target } = order;
   const lock = join(stateDir(target.dir), 'locks', keyOf(target.shell));
   try {
-    return await withLock(lock, `asking Nix for the shell "${target.shell}"`, () => obtain(order));
+    return await withMutex(lock, `asking Nix for the shell "${target.shell}"`, () => obtain(order));
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
     return { kind: 'unwritable', error: messageOf(error) };
@@ -107,7 +107,7 @@ async function evaluate(
     dir,
     shell: target.shell,
     date: new Date().toISOString(),
-    standsIn: target.role === 'stand-in',
+    standsIn: target.role === 'fallback',
     conditions,
     lock: lockKey(readLock(target.dir)),
     doubt: doubts.find(Boolean) || '',
@@ -121,14 +121,14 @@ async function evaluate(
 }
 
 function lookAgain(target: Target, before: Look): Look {
-  if (before.kind === 'unseen' || shortcutHolds(before.shortcut, target.dir)) return before;
+  if (before.kind === 'unseen' || statCacheHolds(before.shortcut, target.dir)) return before;
   return look(() => surveySource(target, before.survey));
 }
 
 function look(takeSurvey: () => Survey): Look {
   try {
     const survey = takeSurvey();
-    return { kind: 'seen', survey, snapshot: snapshotOf(survey), shortcut: makeShortcut(survey, undefined) };
+    return { kind: 'seen', survey, snapshot: snapshotOf(survey), shortcut: makeStatCache(survey, undefined) };
   } catch (error) {
     return { kind: 'unseen', doubt: `the flake's files cannot be checked (${messageOf(error)})` };
   }

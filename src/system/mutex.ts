@@ -11,7 +11,7 @@ import { makePrivateDir, remove } from './write.ts';
  * Does `work` while no other ems holds the lock `path`. Each contender writes a ticket named after its process, and
  * holds the lock if it then sees no other live ticket. So a dead holder blocks nobody, and nothing has to time out.
  */
-export async function withLock<T>(path: string, what: string, work: () => Promise<T>): Promise<T> {
+export async function withMutex<T>(path: string, what: string, work: () => Promise<T>): Promise<T> {
   const ticket = `${path}.${process.pid}.${startOf(process.pid)}`;
   makePrivateDir(dirname(path));
   holdSignals();

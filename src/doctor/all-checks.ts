@@ -1,9 +1,9 @@
+import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { type Flags, resolveSettings, type Settings } from '../config/settings.ts';
 import { flakeFor, shellFor, targetFor } from '../config/target.ts';
 import { unrecordableArg } from '../nix/args.ts';
-import { knownTarget, resolveTarget } from '../records/implied.ts';
 import { type Finding, failure, failureOf, ok } from './finding.ts';
 import { examineGit, examineLock } from './flake.ts';
 import { examineLauncher } from './launcher.ts';
@@ -71,7 +71,7 @@ async function* examineUse(
   const { findings, record } = await examineRecord(target, hasNix);
   yield* findings;
   if (record?.kind !== 'script') return;
-  const isProject = role === 'stand-in' || !isUsualFlake(settings);
+  const isProject = role === 'fallback' || !isUsualFlake(settings);
   for (const launcher of users) {
     if (launcher) yield* await examineLauncher(target, record, launcher, isProject);
   }

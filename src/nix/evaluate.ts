@@ -1,6 +1,6 @@
 import { query } from '../system/child.ts';
 import { isStrings, parseJson } from '../system/json.ts';
-import { DEFAULT_SHELL, nixPlan, standInFor, type Target } from './command.ts';
+import { DEFAULT_SHELL, fallbackFor, nixPlan, type Target } from './command.ts';
 
 /** `log` is what Nix wrote on stderr. `missing` means that the flake has no such attribute. */
 export type Evaluation =
@@ -32,7 +32,7 @@ export async function resolveImplied(target: Target, flake = '.'): Promise<Targe
   if (!names) return undefined;
   if (names.includes(target.shell)) return target;
   if ((await evaluate(target, `${flake}#${target.shell}`, 'builtins.typeOf', [])).kind === 'found') return target;
-  const standIn = standInFor(target);
+  const standIn = fallbackFor(target);
   return names.includes(standIn.shell) || (await lookUpShell(standIn, flake)) !== 'missing' ? standIn : target;
 }
 

@@ -21,12 +21,12 @@ demo: build ## Run ems on a bundled offline flake, in a scratch store and HOME
 	@node scripts/demo.js
 
 test: $(MODULES) ## Run the tests on the Nix that is on PATH
-	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl
+	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl ps
 	$(BIN)/vitest run $(TESTS)
 
-bench: build ## Measure start-up against an empty Node script and bare Nix
-	@scripts/need-tools $(WORLD_TOOLS) hyperfine direnv
-	@node scripts/bench.js
+bench: build ## Measure launches and a day of tinkering against plain Nix
+	@scripts/need-tools $(WORLD_TOOLS) hyperfine direnv ps busybox
+	@node scripts/bench/index.js
 
 lint: $(MODULES) ## Check style, types and generated files
 	$(BIN)/biome ci --error-on-warnings

@@ -88,7 +88,7 @@ if [[ -n $__ems_record && ${shellHook-} == *[![:space:]]* ]]; then
   fi
   { set +aeux; } 2>/dev/null
   __ems_after_hook
-  unset -f __ems_{before_hook,after_hook,enter_tmp,leave_tmp,count_tmp_users}
+  unset -f __ems_{before_hook,after_hook,enter_tmp,leave_tmp,is_exported,count_tmp_users}
   unset -f __ems_{divert_stdout,relay,let_go,watch_trap,stop,hook_ended}
 fi
 

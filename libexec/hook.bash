@@ -40,8 +40,8 @@ __ems_enter_tmp() {
   local __ems_name
   __ems_tmp_before=()
   for __ems_name in "${__ems_tmp_names[@]}"; do __ems_tmp_before+=("${!__ems_name+=${!__ems_name}}"); done
-  __ems_tmp=$(command mktemp -d "${TMPDIR:-/tmp}/nix-shell.XXXXXX" 2>/dev/null) ||
-    __ems_tmp=$(command mktemp -d /tmp/nix-shell.XXXXXX)
+  __ems_tmp=$(exec mktemp -d "${TMPDIR:-/tmp}/nix-shell.XXXXXX" 2>/dev/null) ||
+    __ems_tmp=$(exec mktemp -d /tmp/nix-shell.XXXXXX)
   [[ -n $__ems_tmp ]] || __ems_tmp=$__ems_record/no-temporary-folder
   [[ $__ems_tmp == /* ]] || __ems_tmp=$PWD/$__ems_tmp
   for __ems_name in "${__ems_tmp_names[@]}"; do export "$__ems_name=$__ems_tmp"; done
@@ -56,7 +56,17 @@ __ems_leave_tmp() {
     [[ -z ${__ems_tmp_before[__ems_at]} ]] || export "$__ems_name${__ems_tmp_before[__ems_at]}"
   done
   # rmdir leaves a folder that the hook has put something in.
-  [[ $(export -p) == *"${__ems_tmp##*/}"* ]] || PATH=${PATH-}:$__ems_outer command rmdir "$__ems_tmp" 2>/dev/null
+  __ems_is_exported "${__ems_tmp##*/}" || PATH=${PATH-}:$__ems_outer command rmdir "$__ems_tmp" 2>/dev/null
+}
+
+# Whether an exported variable holds the text $1. Reading `export -p` would cost a fork.
+__ems_is_exported() {
+  local __ems_name __ems_names
+  # bash lists its variables only by prefix, so this asks for each letter in turn.
+  eval '__ems_names=(' '"${!'{{A..Z},{a..z},_}'@}"' ')'
+  for __ems_name in "${__ems_names[@]}"; do
+    [[ ${!__ems_name-} == *"$1"* && ${!__ems_name@a} == *x* ]] && return
+  done
 }
 
 __ems_count_tmp_users() {

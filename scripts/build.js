@@ -24,15 +24,16 @@ for (const name of ON_DEMAND) {
     `export * from '${name}';`,
   );
 }
-bundle('dist/main.cjs', [
-  'src/main.ts',
+const OWN_CODE = [
   '--minify-syntax',
   '--minify-whitespace',
   // Node's ES module loader is slow to start, so import() becomes require().
   '--supported:dynamic-import=false',
   '--external:./vendor/*',
   ...ON_DEMAND.map((name) => `--alias:${name}=./vendor/${name}.cjs`),
-]);
+];
+bundle('dist/main.cjs', ['src/main.ts', ...OWN_CODE]);
+bundle('dist/job.cjs', ['src/probe/job.ts', ...OWN_CODE]);
 bundle('dist/start.cjs', ['src/start.ts', '--target=node10']);
 saveBytecode(['dist/main.cjs', ...ON_DEMAND.map((name) => `dist/vendor/${name}.cjs`)]);
 writeFileSync('dist/LICENSES.txt', [...bundled].sort().map(licenceOf).join('\n\n'));

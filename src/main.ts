@@ -6,10 +6,11 @@ import { EmsError, EXIT, hintOf, messageOf } from './system/errors.ts';
 import { isDebugging, isLogging, say, write } from './system/output.ts';
 import { xdgDir } from './system/paths.ts';
 import { logPlan, printPlan } from './system/plan.ts';
-import { checkpoint } from './system/signals.ts';
+import { checkpoint, watchFront } from './system/signals.ts';
 import { noteRootWrites, restoreOwner, sudoUser } from './system/sudo.ts';
 
 const front = readFrontArgs();
+watchFront();
 
 decide()
   .catch(report)

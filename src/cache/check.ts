@@ -2,6 +2,7 @@ import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { tryOut } from '../system/child.ts';
 import { which } from '../system/paths.ts';
+import { shellLine } from '../system/plan.ts';
 import { activationPlan, outerPath } from './activation.ts';
 import { ownPath, type Startable } from './record.ts';
 
@@ -14,7 +15,8 @@ export async function runCheck(target: Target, shell: Startable, check: readonly
   const plan = activationPlan(target, shell, { command: check, args: [], modes: ['no-hook'] });
   // The hook may be what puts the program on PATH. And a service manager is waiting for the program, not for this.
   const env = { ...plan.env, PATH: `${ownPath(shell)}:${outerPath(target)}`, NOTIFY_SOCKET: undefined };
-  const { exit, timedOut, stdout, stderr } = await tryOut({ ...plan, env }, TIME_LIMIT_SECONDS * 1000);
+  const waitsFor = `the check: ${shellLine(check)}`;
+  const { exit, timedOut, stdout, stderr } = await tryOut({ ...plan, env, waitsFor }, TIME_LIMIT_SECONDS * 1000);
   const output = stdout.toString() + stderr;
   if (timedOut) return { kind: 'failed', how: `does not end within ${TIME_LIMIT_SECONDS} seconds`, output };
   if (exit === 0) return { kind: 'passed' };

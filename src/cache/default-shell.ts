@@ -1,41 +1,59 @@
 import { join } from 'node:path';
 import { fallbackFor, IMPLIED_SHELL, type Target } from '../nix/command.ts';
-import { listDir, readText, statOf } from '../system/files.ts';
+import { readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
+import { stampOf } from '../system/stamp.ts';
+import { writeCached } from '../system/write.ts';
+import { impliedShellNote } from './places.ts';
 import { finishedDirs, listRecords, scriptRecords } from './record.ts';
 
-const COMMENT = /#.*|\/\*[\s\S]*?\*\//g;
-// As in "lisp = pkgs.mkShell {" or "devShells.${system}.lisp =".
-const DECLARATION = new RegExp(
-  `(?<![\\w-])${IMPLIED_SHELL}"?\\s*=\\s*[\\w.]*mkShell|devShells\\S*\\.${IMPLIED_SHELL}\\s*=`,
-);
-
-/** The shell that a launch would use, as far as ems knows without asking Nix. */
-export function knownTarget(target: Target): Target {
-  if (!mayHaveStandIn(target)) return target;
-  const standIn = fallbackFor(target);
-  return listRecords(standIn).some((record) => record.standsIn) ? standIn : target;
+/**
+ * Decides which shell to use where the user has named none: the implied one if Nix finds it, or else the flake's
+ * default. Undefined if the flake is too broken to tell.
+ */
+export async function resolveTarget(target: Target, flake = '.'): Promise<Target | undefined> {
+  if (!mayFallBack(target)) return target;
+  const { lookUpByName } = await import('../nix/evaluate.ts');
+  const answer = await lookUpByName(target, flake);
+  if (answer === 'broken') return undefined;
+  return answer === 'found' ? target : fallbackFor(target);
 }
 
-/** It needs neither Nix nor a flake.nix, only the directory for the hook to run in. */
+/** The same for plain `nix develop`, which leaves no record. Nix's yes is kept until flake.nix changes. */
+export async function resolveUncached(target: Target): Promise<Target> {
+  if (!mayFallBack(target)) return target;
+  const stamp = stampOf(statOf(join(target.dir, 'flake.nix')));
+  if (readText(impliedShellNote(target.dir)) === stamp) return target;
+  const used = await resolveTarget(target);
+  try {
+    if (used === target) writeCached(impliedShellNote(target.dir), stamp);
+  } catch {
+    // The next launch asks Nix again.
+  }
+  return used ?? target;
+}
+
+/** The shell that Nix chose last time, for when Nix is not to be asked. */
+export function knownTarget(target: Target): Target {
+  return mayFallBack(target) && hasFallenBack(target) ? fallbackFor(target) : target;
+}
+
+/** Says that the default shell is used, if this is to be its first record. */
+export function announceFallback(target: Target): void {
+  if (target.role !== 'fallback' || hasFallenBack(target)) return;
+  say(`the flake has no dev shell "${IMPLIED_SHELL}", so ems is using the default shell`);
+}
+
+/** --last-good needs neither Nix nor a flake.nix, only the directory for the hook to run in. */
 export function hasLastGood(target: Target): boolean {
   return statOf(target.dir) !== undefined && scriptRecords(knownTarget(target)).length > 0;
 }
 
-/** The shell that a launch would use. It asks Nix only where the flake's text does not settle it. */
-export async function resolveTarget(target: Target, { flake = '.', announce = false } = {}): Promise<Target> {
-  if (!mayHaveStandIn(target) || declaresImplied(target.dir)) return target;
-  if (announce) say(`asking Nix which shells ${target.dir} has`);
-  const { resolveImplied } = await import('../nix/evaluate.ts');
-  return (await resolveImplied(target, flake)) ?? knownTarget(target);
-}
-
-/** Once a flake has had the implied shell, its loss is a failure, which another shell must not hide. */
-function mayHaveStandIn(target: Target): boolean {
+/** Once the implied shell has been cached, its loss is an error that the default shell must not hide. */
+function mayFallBack(target: Target): boolean {
   return target.role === 'implied' && finishedDirs(target).length === 0;
 }
 
-function declaresImplied(dir: string): boolean {
-  const files = listDir(dir).filter((name) => name.endsWith('.nix'));
-  return files.some((name) => DECLARATION.test(readText(join(dir, name))?.replace(COMMENT, '') ?? ''));
+function hasFallenBack(target: Target): boolean {
+  return listRecords(fallbackFor(target)).some((record) => record.standsIn);
 }

@@ -2,8 +2,9 @@ import { basename, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { readJson, statOf } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
+import { lastUsed } from './marks.ts';
 import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';
-import { lastUsed, readRecord } from './record.ts';
+import { readRecord, recordFile } from './record.ts';
 
 /** All that ems keeps of one shell. */
 export interface KeptShell {
@@ -50,6 +51,6 @@ function shellsOf({ flake, dir }: KeptFlake): KeptShell[] {
 }
 
 function notedShell(dir: string): string | undefined {
-  const record = readJson(join(dir, 'record.json'));
+  const record = readJson(recordFile(dir));
   return isObject(record) && typeof record.shell === 'string' ? record.shell : undefined;
 }

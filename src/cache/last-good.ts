@@ -1,13 +1,10 @@
-import { join } from 'node:path';
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { statOf } from '../system/files.ts';
-import { shortHash } from '../system/hash.ts';
-import { writeCached } from '../system/write.ts';
 import { type CheckResult, hasProgram, runCheck } from './check.ts';
+import { isChecked, lastPassed, markChecked } from './marks.ts';
 import { lockKey } from './places.ts';
-import { lastPassed, type ScriptRecord, type ShellRecord, scriptRecords } from './record.ts';
+import { type ScriptRecord, type ShellRecord, scriptRecords } from './record.ts';
 
 // Each record keeps a whole shell in the store.
 const KEPT_RECORDS = 4;
@@ -55,21 +52,16 @@ export async function firstWorking(
 
 /** A pass is remembered. A failure is not, since it may have been the moment's. */
 export async function checkOnce(target: Target, record: ScriptRecord, { check }: Program): Promise<CheckResult> {
-  const mark = join(record.dir, `checked-${shortHash(JSON.stringify(check ?? []))}`);
-  if (!check || statOf(mark)) return { kind: 'passed' };
+  if (!check || isChecked(record.dir, check)) return { kind: 'passed' };
   const result = await runCheck(target, record, check);
-  try {
-    if (result.kind === 'passed') writeCached(mark, '');
-  } catch {
-    // A full disk must not stand between the user and the last good shell.
-  }
+  if (result.kind === 'passed') markChecked(record.dir, check);
   return result;
 }
 
 /** Those whose hook has come through, the latest first. */
 function byLastPass(records: readonly ScriptRecord[]): ScriptRecord[] {
   const passes = records.flatMap((record) => {
-    const pass = lastPassed(record);
+    const pass = lastPassed(record.dir);
     return pass ? { record, time: pass.time } : [];
   });
   return passes.toSorted((a, b) => b.time - a.time).map(({ record }) => record);

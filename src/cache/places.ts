@@ -36,6 +36,16 @@ export function generationDir({ dir, shell }: Target, lock: Buffer): string {
   return join(stateDir(dir), 'generations', lockKey(lock), keyOf(shell));
 }
 
+/** One ems at a time records a shell, and one at a time probes it. */
+export function mutexPath({ dir, shell }: Target, work: 'record' | 'probe'): string {
+  return join(stateDir(dir), 'locks', work === 'record' ? keyOf(shell) : `${keyOf(shell)}-probe`);
+}
+
+/** Holds a note that the flake has the implied shell, for launches that make no record. */
+export function impliedShellNote(flake?: string): string {
+  return xdgDir('CACHE', 'ems', 'has-lisp', ...(flake === undefined ? [] : [keyOf(flake)]));
+}
+
 export function lockKey(lock: Buffer | undefined): string {
   return lock ? sha256(lock).slice(0, LOCK_KEY_LENGTH) : '';
 }

@@ -1,10 +1,10 @@
-import { utimesSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { mayAccess, readJson, readText, statOf } from '../system/files.ts';
+import { readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
-import { writeCached, writeJson } from '../system/write.ts';
+import { writeJson } from '../system/write.ts';
+import { createMarks, lastPassed, lastUsed } from './marks.ts';
 import { shellDir, subdirs } from './places.ts';
 
 const VERSION = 2;
@@ -66,67 +66,48 @@ export function scriptRecords(target: Pick<Target, 'dir' | 'shell'>): ScriptReco
 
 /** The directories that are or were records, usable or not. One without record.json was never finished. */
 export function finishedDirs(target: Target): string[] {
-  return subdirs(shellDir(target)).filter((dir) => statOf(join(dir, 'record.json')));
+  return subdirs(shellDir(target)).filter((dir) => statOf(recordFile(dir)));
 }
 
 export function whyNoRecord(target: Target): string {
   const newest = finishedDirs(target).sort().at(-1);
   const reading = newest === undefined ? undefined : readRecord(newest);
-  return reading?.kind === 'unusable' ? reading.reason : 'it has not been recorded yet';
+  return reading?.kind === 'unusable' ? reading.reason : 'it is not cached yet';
 }
 
 export function readRecord(dir: string): Reading {
-  const data = readJson(join(dir, 'record.json'));
+  const data = readJson(recordFile(dir));
   const record = isObject(data) && data.version === VERSION ? { ...data, dir } : undefined;
   if (!isRecord(record) || (record.kind === 'script' && !hasScript(record))) {
-    return { kind: 'unusable', reason: 'its record is damaged' };
+    return { kind: 'unusable', reason: 'the cached shell is damaged' };
   }
   const isGone = record.kind === 'script' && !record.needs.every((path) => statOf(path));
-  return isGone ? { kind: 'unusable', reason: 'its store paths are gone' } : { kind: 'usable', record };
+  return isGone
+    ? { kind: 'unusable', reason: 'the store paths of the cached shell are gone' }
+    : { kind: 'usable', record };
 }
 
-/**
- * Puts a record into force, by one rename. The marks that a launch writes to are made here, so that they are private
- * and stay the user's. With no hook, there is nothing left that could keep a program from starting.
- */
+/** Makes a record count, by one rename. With no hook, nothing is left that could keep a program from starting. */
 export function publish(record: ShellRecord, hasPassed = record.kind === 'script' && !record.hasHook): void {
   const { dir, ...stored } = record;
-  const previous = dirsByUse(dirname(dir)).find((other) => other !== dir && statOf(join(other, 'used')));
-  markUsed(dir);
-  if (previous) {
-    // It takes over as the latest, but being recorded, as by an update, is not being used.
-    const seconds = (lastUsed(previous) + 1) / 1000;
-    utimesSync(join(dir, 'used'), seconds, seconds);
-  }
-  writeCached(join(dir, 'passed'), hasPassed && record.kind === 'script' ? `${record.path}\0` : '');
-  writeJson(join(dir, 'record.json'), { version: VERSION, ...stored });
+  const previous = dirsByUse(dirname(dir)).find((other) => other !== dir && statOf(recordFile(other)));
+  createMarks(dir, previous, hasPassed && record.kind === 'script' ? record.path : undefined);
+  writeJson(recordFile(dir), { version: VERSION, ...stored });
 }
 
 /** From here on the record serves only as a last good one. */
-export function castDoubt(dir: string, doubt: string): void {
-  const data = readJson(join(dir, 'record.json'));
-  if (isObject(data) && !data.doubt) writeJson(join(dir, 'record.json'), { ...data, doubt });
+export function retire(dir: string, doubt: string): void {
+  const data = readJson(recordFile(dir));
+  if (isObject(data) && !data.doubt) writeJson(recordFile(dir), { ...data, doubt });
 }
 
-export function markUsed(dir: string): void {
-  if (mayAccess(dir, 'W_OK')) writeCached(join(dir, 'used'), '');
-}
-
-/** In milliseconds since the epoch. */
-export function lastUsed(dir: string): number {
-  return (statOf(join(dir, 'used')) ?? statOf(dir))?.mtimeMs ?? 0;
-}
-
-/** When the hook last came through, and the PATH entries that the shell then had. */
-export function lastPassed({ dir }: Startable): { time: number; path: string } | undefined {
-  const [path, rest] = readText(join(dir, 'passed'))?.split('\0') ?? [];
-  if (path === undefined || rest === undefined) return undefined;
-  return { time: statOf(join(dir, 'passed'))?.mtimeMs ?? 0, path };
+export function recordFile(dir: string): string {
+  return join(dir, 'record.json');
 }
 
 /** The shell's own PATH entries, with those that its hook adds if it has ever run. */
 export function ownPath(shell: Startable): string {
-  return lastPassed(shell)?.path ?? shell.path;
+  return lastPassed(shell.dir)?.path ?? shell.path;
 }
 
 function isRecord(value: unknown): value is ShellRecord {

@@ -1,108 +1,89 @@
 import { join } from 'node:path';
 import type { Program } from '../config/launchers.ts';
-import type { Target } from '../nix/command.ts';
+import { nixPlan, type Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { type Finding, knownReads, narrowRecords } from '../probe/narrow.ts';
-import { type Snapshot, type Survey, snapshotOf, surveySource, wasTouched } from '../source/snapshot.ts';
-import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-cache.ts';
-import { codeOf, type Exit, messageOf } from '../system/errors.ts';
+import { surveySource } from '../source/survey.ts';
+import { capture } from '../system/child.ts';
+import { codeOf, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
+import { statOf } from '../system/files.ts';
 import { withMutex } from '../system/mutex.ts';
-import { trace } from '../system/output.ts';
-import { keyOf } from '../system/paths.ts';
 import { remove, writeCached } from '../system/write.ts';
 import { buildShell } from './build.ts';
-import { conditionsOf, findFresh, saveSnapshot } from './freshness.ts';
+import { conditionsOf } from './conditions.ts';
+import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './default-shell.ts';
+import { findFresh, type Stale } from './freshness.ts';
 import { recordsToKeep } from './last-good.ts';
-import { lockKey, shellDir, stateDir, subdirs } from './places.ts';
-import { castDoubt, listRecords, publish, type ShellRecord } from './record.ts';
+import { lockKey, mutexPath, shellDir, subdirs } from './places.ts';
+import { listRecords, publish, retire, type ShellRecord } from './record.ts';
+import { readSource, type SourceState, saveSource } from './source-state.ts';
 
 export interface Order {
+  /** The shell as the user asked for it. */
   target: Target;
-  /** Whether to make a new record even if one is fresh. */
-  refresh: boolean;
-  /** The programs whose last good record must not be released. */
-  programs: readonly Program[];
-  /** Called with the reason before Nix is asked, unless another ems has done the work meanwhile. */
-  announce?: (reason: string) => void;
+  /** Why no record will do. It is undefined for --refresh, which replaces even a fresh one. */
+  stale: Stale | undefined;
+  /** The programs whose last good record has to stay. */
+  programsIn: (target: Target) => Program[];
 }
 
-export type Outcome =
-  | { kind: 'recorded'; record: ShellRecord }
-  | { kind: 'found'; record: ShellRecord }
+/** `target` is the shell that Nix was asked for. */
+export type Outcome = { target: Target } & (
+  | { kind: 'cached'; record: ShellRecord }
   | { kind: 'unwritable'; error: string }
-  | { kind: 'failed'; exit: Exit };
+  | { kind: 'failed'; exit: Exit }
+);
 
-/** A look at the source, or why there can be none. */
-type Look =
-  { kind: 'seen'; survey: Survey; snapshot: Snapshot; shortcut?: StatCache } | { kind: 'unseen'; doubt: string };
-
-/** Asks Nix for a shell, and records it. Of several ems at once, one asks and the rest wait. */
+/** Has Nix evaluate and build a shell once, and caches it. Of several ems at once, one does so and the others wait. */
 export async function recordShell(order: Order): Promise<Outcome> {
-  const { target } = order;
-  const lock = join(stateDir(target.dir), 'locks', keyOf(target.shell));
+  const asked = order.target;
+  const hasLock = statOf(join(asked.dir, 'flake.lock')) !== undefined;
+  const exit = hasLock ? 0 : await createLock(asked);
+  if (exit !== 0) return { kind: 'failed', target: knownTarget(asked), exit };
+  const before = readSource(() => (hasLock && order.stale?.survey) || surveySource(asked, order.stale?.survey));
+  const target = (await resolveTarget(asked)) ?? asked;
+  const waiting = {
+    what: `asking Nix for the dev shell "${target.shell}"`,
+    otherwise: () => (hasLastGood(asked) ? `To start without waiting, ${USE_LAST_GOOD}.` : undefined),
+  };
   try {
-    return await withMutex(lock, `asking Nix for the shell "${target.shell}"`, () => obtain(order));
+    return await withMutex(mutexPath(target, 'record'), waiting, () => recordOnce(order, target, before));
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
-    return { kind: 'unwritable', error: messageOf(error) };
+    return { kind: 'unwritable', target, error: messageOf(error) };
   }
 }
 
-async function obtain(order: Order): Promise<Outcome> {
-  const { target, refresh } = order;
-  const found = refresh ? undefined : findFresh(target);
-  if (found?.kind === 'fresh') return { kind: 'found', record: found.record };
-  order.announce?.(found?.reason ?? '--refresh was given');
-  const { fresh, finding } = found?.survey ? await narrowRecords(target, found.survey) : {};
-  if (fresh) return { kind: 'found', record: fresh };
+/** If Nix wrote the first flake.lock during the evaluation, ems could not tell that from an edit by the user. */
+async function createLock(target: Target): Promise<Exit> {
+  return (await capture(nixPlan({ ...target, isQuiet: true }, 'flake', ['flake', 'metadata', '--json']))).exit;
+}
 
-  // Nix registers a root by its path, so a record is made where it will stay, and counts only once it is published.
+async function recordOnce(order: Order, target: Target, before: SourceState): Promise<Outcome> {
+  // Another ems may have done the work in the meantime.
+  const found = order.stale && findFresh(target, { except: order.stale.dirs });
+  if (found?.kind === 'fresh') return { kind: 'cached', target, record: found.record };
+
+  // Nix registers a root by its path. So a record is built where it will stay, and counts only once it is published.
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
-  const before = look(() => found?.survey ?? surveySource(target));
   let outcome: Outcome | undefined;
   try {
-    outcome = await evaluate(order, dir, before, finding, 1);
+    outcome = await build(target, dir, before);
   } finally {
-    if (outcome?.kind !== 'recorded') remove(dir);
+    if (outcome?.kind !== 'cached') remove(dir);
   }
-  if (outcome.kind === 'recorded') await release(order, outcome.record);
+  if (outcome.kind === 'cached') await dropOldRecords(order, target, outcome.record);
   return outcome;
 }
 
-async function evaluate(
-  order: Order,
-  dir: string,
-  before: Look,
-  finding: Finding | undefined,
-  retries: number,
-): Promise<Outcome> {
-  const { target } = order;
+async function build(target: Target, dir: string, before: SourceState): Promise<Outcome> {
   const conditions = conditionsOf(target);
   const built = await buildShell(target, dir);
   if (built.kind === 'failed') {
-    // This throws if the fault was our folder's rather than the flake's.
-    writeCached(join(dir, 'probe'), 'probe');
-    return built;
+    // This throws if our folder was at fault, rather than the flake.
+    writeCached(join(dir, 'write-test'), 'test');
+    return { ...built, target };
   }
-
-  const after = lookAgain(target, before);
-  const hasMoved = before.kind === 'seen' && after.kind === 'seen' && wasTouched(before.snapshot, after.snapshot);
-  if (hasMoved && retries > 0) {
-    // Often it was Nix itself, writing the lock.
-    trace('cache', 'the flake changed while Nix was evaluating it: asking again');
-    remove(dir);
-    return evaluate(order, dir, after, finding, retries - 1);
-  }
-
-  if (after.kind === 'seen') {
-    const reads = knownReads(target, after.snapshot, finding);
-    saveSnapshot(dir, after.survey, reads, reads?.kind === 'some' ? undefined : after.shortcut);
-  }
-  const doubts = [
-    after.kind === 'unseen' && after.doubt,
-    hasMoved && 'the flake changed while Nix was evaluating it',
-    built.kind === 'script' && built.doubt,
-  ];
+  const sourceDoubt = saveSource(target, dir, before);
   const notes = {
     dir,
     shell: target.shell,
@@ -110,36 +91,23 @@ async function evaluate(
     standsIn: target.role === 'fallback',
     conditions,
     lock: lockKey(readLock(target.dir)),
-    doubt: doubts.find(Boolean) || '',
+    doubt: sourceDoubt ?? (built.kind === 'script' ? built.doubt : undefined) ?? '',
   };
   const record: ShellRecord =
     built.kind === 'script'
       ? { kind: 'script', ...notes, ...built.shell }
       : { kind: 'plain', ...notes, reason: built.reason };
+  announceFallback(target);
   publish(record);
-  return { kind: 'recorded', record };
-}
-
-function lookAgain(target: Target, before: Look): Look {
-  if (before.kind === 'unseen' || statCacheHolds(before.shortcut, target.dir)) return before;
-  return look(() => surveySource(target, before.survey));
-}
-
-function look(takeSurvey: () => Survey): Look {
-  try {
-    const survey = takeSurvey();
-    return { kind: 'seen', survey, snapshot: snapshotOf(survey), shortcut: makeStatCache(survey, undefined) };
-  } catch (error) {
-    return { kind: 'unseen', doubt: `the flake's files cannot be checked (${messageOf(error)})` };
-  }
+  return { kind: 'cached', target, record };
 }
 
 /** Drops the records that are not worth their disk space, and whatever a killed ems has left. */
-async function release({ target, refresh, programs }: Order, newest: ShellRecord): Promise<void> {
+async function dropOldRecords({ stale, programsIn }: Order, target: Target, newest: ShellRecord): Promise<void> {
   const others = listRecords(target).filter(({ dir }) => dir !== newest.dir);
-  const kept = await recordsToKeep(target, [newest, ...others], programs);
+  const kept = await recordsToKeep(target, [newest, ...others], programsIn(target));
   for (const dir of subdirs(shellDir(target))) {
     if (!kept.some((record) => record.dir === dir)) remove(dir);
-    else if (refresh && dir !== newest.dir) castDoubt(dir, 'its record has been replaced by --refresh');
+    else if (!stale && dir !== newest.dir) retire(dir, 'the cached shell was replaced by --refresh');
   }
 }

@@ -1,5 +1,5 @@
 import { keptShells } from '../cache/inventory.ts';
-import { keptFlakes, oldCacheDir, stateDir } from '../cache/places.ts';
+import { impliedShellNote, keptFlakes, oldCacheDir, stateDir } from '../cache/places.ts';
 import { targetFor } from '../config/target.ts';
 import { memoDir } from '../front/memo.ts';
 import { migrateState } from '../migrate/index.ts';
@@ -43,10 +43,10 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   const { unused, dryRun } = context.options;
   const { dirs, what, none } = unused === undefined ? await selectFlakes(context) : await selectUnused(context, unused);
   if (dryRun) {
-    print(shellLine(['rm', '-rf', ...dirs, memoDir()]));
+    print(shellLine(['rm', '-rf', ...dirs, memoDir(), impliedShellNote()]));
     return 0;
   }
-  for (const dir of [...dirs, memoDir()]) remove(dir);
+  for (const dir of [...dirs, memoDir(), impliedShellNote()]) remove(dir);
   say(dirs.length > 0 ? `dropped the records and GC roots of ${what}; "nix-collect-garbage" frees the space` : none);
   return 0;
 }

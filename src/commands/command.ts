@@ -40,7 +40,7 @@ export interface Command<Specs = OptionSpecs> {
   /** Whether a user's launcher may take its name, as it may that of any command that came after the first release. */
   yields?: boolean;
   /** What Tab offers for its arguments. */
-  completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format';
+  completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format' | 'name';
   description: string;
   details: string;
   options: Specs;

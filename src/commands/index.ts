@@ -8,6 +8,7 @@ import { exec } from './exec.ts';
 import { history } from './history.ts';
 import { init } from './init.ts';
 import { list } from './list.ts';
+import { prepare } from './prepare.ts';
 import { rollback } from './rollback.ts';
 import { shell } from './shell.ts';
 import { show } from './show.ts';
@@ -21,6 +22,7 @@ export const COMMANDS: readonly Command[] = [
   exec,
   shell,
   env,
+  prepare,
   history,
   rollback,
   list,

@@ -27,6 +27,10 @@ export const configSchema = v.strictObject({
   nix: key(text, 'The Nix program. Default: nix.'),
   nixArgs: key(oneOrMany(word), 'Added to each Nix call that takes them.'),
   cache: key(v.boolean('true or false'), 'Whether to start from recorded shells. Default: true.'),
+  background: key(
+    v.boolean('true or false'),
+    "Whether to find a dev shell's dependencies in the background. Default: true.",
+  ),
   watch: key(oneOrMany(text), 'The only paths, besides flake.nix and flake.lock, whose change outdates a record.'),
   commands: key(
     v.record(name, v.union([text, program, launcherSchema], 'a command line, a list, or a mapping with "run"')),

@@ -19,6 +19,7 @@ export interface Values {
   nix: Setting<string>;
   nixArgs: Setting<readonly string[]>;
   cache: Setting<boolean>;
+  background: Setting<boolean>;
   watch: Setting<readonly string[]>;
 }
 
@@ -100,6 +101,7 @@ function defaults(): Values {
     nix: { value: 'nix', origin },
     nixArgs: { value: [], origin },
     cache: { value: true, origin },
+    background: { value: true, origin },
     watch: { value: [], origin },
   };
 }
@@ -115,6 +117,7 @@ function apply(values: Values, config: Config, origin: string, base?: string): V
     nix: over(values.nix, nix?.includes('/') ? expandPath(nix, base) : nix),
     nixArgs: over(values.nixArgs, typeof nixArgs === 'string' ? splitArgs(nixArgs, origin) : nixArgs),
     cache: over(values.cache, config.cache),
+    background: over(values.background, config.background),
     watch: over(values.watch, typeof watch === 'string' ? [watch] : watch),
   };
 }

@@ -1,7 +1,8 @@
+import { unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
 import { expandPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
-import type { Launcher } from './launchers.ts';
+import { type Launcher, type Program, programOf } from './launchers.ts';
 import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
 
 /** The flake for a launcher, or for the commands that have none of their own. */
@@ -14,7 +15,7 @@ export function shellFor(settings: Settings, launcher?: Launcher): Setting<strin
 }
 
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
-  const { nix, nixArgs, watch } = settings.values;
+  const { nix, nixArgs, watch, background } = settings.values;
   const dir = flakeFor(settings, launcher).value;
   const shell = shellFor(settings, launcher);
   return {
@@ -23,6 +24,7 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
     role: isDefault(shell) ? 'implied' : 'named',
     nix: nix.value,
     nixArgs: nixArgs.value,
+    background: background.value,
     watch: dir === settings.watchedFlake ? watch.value.map((path) => expandPath(path, dir)) : [],
   };
 }
@@ -48,6 +50,21 @@ export function usedTargets(settings: Settings): Target[] {
 /** The launchers that may start in a shell: its own, and those that follow the settings. */
 export function launchersIn({ launchers }: Settings, { dir, shell }: Target): Launcher[] {
   return launchers.filter((launcher) => (launcher.flake ?? dir) === dir && (launcher.shell ?? shell) === shell);
+}
+
+export function programsIn(settings: Settings, target: Target): Program[] {
+  return launchersIn(settings, target).map(programOf);
+}
+
+/** Says why the settings rule out a cached shell. Undefined if they do not. */
+export function whyUncached({ values: { cache } }: Settings, target: Target): string | undefined {
+  return cache.value ? whyUncachable(target) : `caching is turned off by ${cache.origin}`;
+}
+
+/** The part of `whyUncached` that --refresh cannot override. */
+export function whyUncachable({ nixArgs }: Target): string | undefined {
+  const arg = unrecordableArg(nixArgs);
+  return arg && `nixArgs has ${arg}`;
 }
 
 /** An ems command for the user to paste, which goes to the same flake as this run. */

@@ -45,8 +45,11 @@ function normalize(data: Record<string, unknown>, file: string): Record<string, 
   for (const key of ['nixArgs', 'watch', 'commands']) if (config[key] === null) delete config[key];
   // YAML is read as text, so that `1.10` and `~` stay as typed.
   if (config.version === '1') config.version = 1;
-  if (typeof config.cache === 'string' && BOOLEANS.true.test(config.cache)) config.cache = true;
-  if (typeof config.cache === 'string' && BOOLEANS.false.test(config.cache)) config.cache = false;
+  for (const key of ['cache', 'background']) {
+    const value = config[key];
+    if (typeof value === 'string' && BOOLEANS.true.test(value)) config[key] = true;
+    if (typeof value === 'string' && BOOLEANS.false.test(value)) config[key] = false;
+  }
   if (config.commands === undefined) return config;
   if (!isObject(config.commands)) {
     throw configError(

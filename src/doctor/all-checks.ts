@@ -2,13 +2,12 @@ import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { type Flags, resolveSettings, type Settings } from '../config/settings.ts';
-import { flakeFor, shellFor, targetFor } from '../config/target.ts';
-import { unrecordableArg } from '../nix/args.ts';
+import { flakeFor, shellFor, targetFor, whyUncached } from '../config/target.ts';
 import { type Finding, failure, failureOf, ok } from './finding.ts';
 import { examineGit, examineLock } from './flake.ts';
 import { examineLauncher } from './launcher.ts';
 import { examineNix } from './nix.ts';
-import { examineRecord } from './record.ts';
+import { examineRecord, examineStat } from './record.ts';
 import { examineShell, withoutBuilds } from './shell.ts';
 
 /** Every check, one finding at a time, so that each can be shown while the next is made. */
@@ -24,6 +23,7 @@ export async function* examineAll(load: () => Promise<Settings>, flags: Flags): 
   }
   const nix = await examineNix(targetFor(settings));
   yield* nix;
+  yield* examineStat();
   const hasNix = nix.every(({ status }) => status !== 'failure');
   const seen = new Set<string>();
   for (const launcher of [undefined, ...settings.launchers]) {
@@ -61,11 +61,12 @@ async function* examineUse(
   hasNix: boolean,
 ): AsyncGenerator<Finding> {
   const asked = targetFor(settings, users[0]);
-  const { shell, role } = hasNix ? await resolveTarget(withoutBuilds(asked)) : knownTarget(asked);
+  const { shell, role } = (hasNix && (await resolveTarget(withoutBuilds(asked)))) || knownTarget(asked);
   const target = { ...asked, shell, role };
   if (hasNix) yield await examineShell(target);
-  if (!settings.values.cache.value || unrecordableArg(target.nixArgs)) {
-    yield ok('record', `your settings start "${shell}" with plain "nix develop"`);
+  const whyPlain = whyUncached(settings, target);
+  if (whyPlain) {
+    yield ok('record', `the dev shell "${shell}" starts with plain "nix develop": ${whyPlain}`);
     return;
   }
   const { findings, record } = await examineRecord(target, hasNix);

@@ -1,5 +1,6 @@
 import { hasProgram, runCheck } from '../cache/check.ts';
-import { lastPassed, type ScriptRecord, scriptRecords } from '../cache/record.ts';
+import { lastPassed } from '../cache/marks.ts';
+import { type ScriptRecord, scriptRecords } from '../cache/record.ts';
 import { type Launcher, programOf } from '../config/launchers.ts';
 import { isDefault } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
@@ -37,7 +38,7 @@ export async function examineLauncher(
 
 function missingProgram(record: ScriptRecord, { name, run }: Launcher, program: string): Finding {
   const message = `${name}: ${program} is not in the shell "${record.shell}"`;
-  if (!lastPassed(record)) {
+  if (!lastPassed(record.dir)) {
     return warning('launcher', `${message}, unless its hook adds it`, 'Launch the shell once, and ask again.');
   }
   const remedy = `Add it to that shell's packages, or change "commands.${name}" in the config.`;

@@ -1,12 +1,16 @@
 import { join } from 'node:path';
-import { describeReads, findFresh, readSnapshot } from '../cache/freshness.ts';
+import { findFresh, type Stale } from '../cache/freshness.ts';
 import { oldCacheDir } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
+import { readDependencies } from '../cache/source-files.ts';
+import { whyStatFails } from '../front/stat.ts';
 import type { Target } from '../nix/command.ts';
-import { examine } from '../probe/narrow.ts';
+import { describeDependencies, usesWatch } from '../probe/background.ts';
+import { findDependencies } from '../probe/probe.ts';
+import { hasFailed, isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
-import { type Dependencies, surveySource } from '../source/snapshot.ts';
+import { isRegularFile, surveySource } from '../source/survey.ts';
 import { statOf } from '../system/files.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, ok, warning } from './finding.ts';
@@ -17,22 +21,10 @@ export async function examineRecord(
   mayAskNix: boolean,
 ): Promise<{ findings: Finding[]; record?: ShellRecord }> {
   const { shell } = target;
-  const found = findFresh(target, true);
+  const found = findFresh(target, { readOnly: true });
   const record = found.kind === 'fresh' ? found.record : listRecords(target)[0];
-  const findings: Finding[] = [];
-  if (found.kind === 'stale') {
-    const reason =
-      !record && statOf(oldCacheDir(target.dir)) ? 'it was recorded by an earlier version of ems' : found.reason;
-    findings.push(warning('record', `"${shell}" has no fresh record: ${reason}`, 'The next launch asks Nix.'));
-  } else if (found.record.kind === 'plain') {
-    findings.push(ok('record', `"${shell}" starts with plain "nix develop": ${found.record.reason}`));
-  } else {
-    const known = readSnapshot(found.record)?.reads;
-    const reads = known ?? (mayAskNix && target.watch.length === 0 ? await readsOf(target) : undefined);
-    const message = `"${shell}" is fresh, recorded ${formatDate(found.record.date)}`;
-    findings.push(ok('record', `${message}; it depends on ${describeReads(target, reads)}`));
-  }
-  if (mayAskNix && target.watch.length > 0) findings.push(...(await examineWatch(target)));
+  const findings = [found.kind === 'fresh' ? describeFresh(target, found.record) : describeStale(target, found)];
+  if (mayAskNix && usesWatch(target)) findings.push(...(await examineWatch(target)));
   if (record && !isRooted(record.dir)) {
     const message = `Nix does not know the GC roots of "${shell}", so a garbage collection would remove it`;
     findings.push(warning('record', message, 'Launch it once: that roots it again.'));
@@ -40,16 +32,45 @@ export async function examineRecord(
   return { findings, record };
 }
 
-async function examineWatch(target: Target): Promise<Finding[]> {
-  const { root, files, scope } = listSource(target);
-  const reads = scope.length > 0 ? await readsOf({ ...target, watch: [] }) : undefined;
-  const missed = reads?.files.filter((file) => !files.includes(file) && !file.endsWith('.gitattributes')) ?? [];
-  if (missed.length === 0) return [];
-  const paths = missed.map((file) => join(root, file)).join(', ');
-  const remedy = 'Add that to "watch", or remove "watch": ems then finds such files itself.';
-  return [warning('record', `"watch" leaves out what "${target.shell}" reads: ${paths}`, remedy)];
+/** The front compares file times through `stat`. */
+export function examineStat(): Finding[] {
+  const problem = whyStatFails();
+  if (problem === undefined) return [];
+  return [warning('record', `every launch has to start Node, because ${problem}`, 'Install GNU coreutils.')];
 }
 
-async function readsOf(target: Target): Promise<Dependencies | undefined> {
-  return (await examine(target, surveySource(target)))?.reads;
+function describeStale(target: Target, { reason, dirs }: Stale): Finding {
+  const cause = dirs.length === 0 && statOf(oldCacheDir(target.dir)) ? 'an earlier version of ems cached it' : reason;
+  const message = `the next launch asks Nix for the dev shell "${target.shell}": ${cause}`;
+  return warning('record', message, 'To have that done now, run "ems prepare".');
+}
+
+function describeFresh(target: Target, record: ShellRecord): Finding {
+  const { shell } = target;
+  if (record.kind === 'plain') {
+    return ok('record', `the dev shell "${shell}" starts with plain "nix develop": ${record.reason}`);
+  }
+  const { files, advice } = describeDependencies(target, record);
+  const message = `the cached shell "${shell}" of ${formatDate(record.date)} is fresh; it depends on ${files}`;
+  const status = hasFailed(readDependencies(record.dir)) ? 'warning' : 'ok';
+  return { check: 'record', status, message, remedy: advice ?? null };
+}
+
+async function examineWatch(target: Target): Promise<Finding[]> {
+  const { root, files, scope } = listSource(target);
+  if (scope.length === 0) return [];
+  const whole = { ...target, watch: [] };
+  const survey = surveySource(whole);
+  // A shell that does not evaluate has a finding of its own.
+  const found = await findDependencies(whole, survey).catch(() => undefined);
+  const watched = new Set(files);
+  const used = survey.files
+    .filter(isRegularFile)
+    .map(({ path }) => path)
+    .filter(isAmong(found?.files ?? []));
+  const missed = used.filter((path) => !watched.has(path) && !path.endsWith('.gitattributes'));
+  if (missed.length === 0) return [];
+  const paths = missed.map((file) => join(root, file)).join(', ');
+  const remedy = 'Add them to "watch". Or remove "watch", and ems finds the dependencies itself.';
+  return [warning('record', `"watch" leaves out dependencies of the dev shell "${target.shell}": ${paths}`, remedy)];
 }

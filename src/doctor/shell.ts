@@ -21,7 +21,7 @@ export async function examineShell(target: Target): Promise<Finding> {
     );
   }
   if (kind === 'missing') {
-    const message = noSuchShell(shell, (await listShells(withoutBuilds(target))) ?? []);
+    const message = noSuchShell(target, (await listShells(withoutBuilds(target))) ?? []);
     return failure('shell', message, 'Add it to devShells in flake.nix, or name another with "shell" in the config.');
   }
   if (log.includes('allow-import-from-derivation')) {

@@ -1,15 +1,15 @@
 import { utimesSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import type { Consulted, Sighting } from '../system/consulted.ts';
-import { unobserved } from '../system/consulted.ts';
+import { type Consulted, type Sighting, unobserved } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { listDir, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
-import { isWithin, packageFile, realPath, which, workingDir, xdgDir } from '../system/paths.ts';
+import { isWithin, packageFile, realPath, workingDir, xdgDir } from '../system/paths.ts';
 import { isSettled } from '../system/stamp.ts';
 import { remove, writePrivate } from '../system/write.ts';
 import { encodeSteps, type Front, type Step } from './protocol.ts';
+import { statCommand, statLine } from './stat.ts';
 
 const VERSION = 1;
 const MAX_MEMOS = 100;
@@ -18,7 +18,7 @@ const MAX_PATHS = 1500;
 // A token in Nix's settings, or a password in a URL.
 const SECRET = /access-tokens|:\/\/[^/\s\0]*:[^/\s\0]*@/;
 
-type Stamped = [path: string, sighting: Extract<Sighting, { kind: 'stamped' }>];
+type Stamped = Extract<Sighting, { kind: 'stamped' }> & { path: string };
 
 export function memoDir(): string {
   return xdgDir('CACHE', 'ems', 'memos');
@@ -31,11 +31,11 @@ export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Ste
   unobserved(() => {
     const call = callSteps(front, consulted, passed);
     const text = encodeSteps([...call, ...pathSteps(consulted), ...plan]);
-    const doubt =
-      consulted.whyNoMemo ?? pathDoubt(consulted) ?? (SECRET.test(text) ? 'it would hold a secret' : undefined);
+    const whyNot =
+      consulted.whyNoMemo ?? whyPathsWontDo(consulted) ?? (SECRET.test(text) ? 'it would hold a secret' : undefined);
     try {
-      if (doubt === undefined) save(join(memoDir(), `${front.memoKey}.${shortHash(encodeSteps(call))}`), text);
-      else trace('cache', `no memo: ${doubt}`);
+      if (whyNot === undefined) save(join(memoDir(), `${front.memoKey}.${shortHash(encodeSteps(call))}`), text);
+      else trace('cache', `no memo: ${whyNot}`);
     } catch (error) {
       trace('cache', `no memo: ${messageOf(error)}`);
     }
@@ -59,9 +59,12 @@ function pathSteps(consulted: Consulted): Step[] {
   const linesOf = (kind: Sighting['kind']): string =>
     [...consulted.paths].flatMap(([path, seen]) => (seen.kind === kind ? path : [])).join('\n');
   const stamped = stampedPaths(consulted);
+  // Whole seconds are all that BusyBox and uutils print reliably. They are enough once no file is new.
+  const isOld = stamped.every(({ stats, time }) => isSettled(`${stats.ctimeMs}`, time, 'in seconds'));
+  const precision = isOld ? 'seconds' : 'nanoseconds';
   const stamps = {
-    argv: [...statCommand(), ...stamped.map(([path]) => path)],
-    output: stamped.map(([, seen]) => stampLine(seen)).join('\n'),
+    argv: [...statCommand(precision), ...stamped.map(({ path }) => path)],
+    output: stamped.map(({ stats }) => statLine(stats, precision)).join('\n'),
   };
   return [
     ['absent', linesOf('absent')],
@@ -74,18 +77,7 @@ function pathSteps(consulted: Consulted): Step[] {
   ];
 }
 
-/** Prints the inode, size and change time of each path. A stat that cannot only ever makes the front ask Node. */
-function statCommand(): string[] {
-  if (process.platform === 'darwin') return ['/usr/bin/stat', '-f', '%i %z %Fc'];
-  return [which('stat') ?? '/usr/bin/stat', '-c', '%i %s %.9Z'];
-}
-
-function stampLine({ stats }: Stamped[1]): string {
-  const nanoseconds = `${stats.ctimeNs}`.padStart(10, '0');
-  return `${stats.ino} ${stats.size} ${nanoseconds.slice(0, -9)}.${nanoseconds.slice(-9)}`;
-}
-
-function pathDoubt(consulted: Consulted): string | undefined {
+function whyPathsWontDo(consulted: Consulted): string | undefined {
   if (consulted.paths.size > MAX_PATHS) return 'there are too many paths';
   const unfit = [...consulted.paths.keys(), ...consulted.answers.flatMap(({ argv }) => argv)].find((path) =>
     /[\n\ufffd]/.test(path),
@@ -94,13 +86,13 @@ function pathDoubt(consulted: Consulted): string | undefined {
   // ems replaces its own files whole, so that even a change within the same tick shows, in the inode.
   const own = realPath(xdgDir('STATE', 'ems'));
   const young = stampedPaths(consulted).find(
-    ([path, { stats, time }]) => !isWithin(own, path) && !isSettled(`${stats.ctimeMs}`, time),
+    ({ path, stats, time }) => !isWithin(own, path) && !isSettled(`${stats.ctimeMs}`, time),
   );
-  return young && `${young[0]} is too new to trust`;
+  return young && `${young.path} is too new to trust`;
 }
 
 function stampedPaths({ paths }: Consulted): Stamped[] {
-  return [...paths].filter((entry): entry is Stamped => entry[1].kind === 'stamped');
+  return [...paths].flatMap(([path, seen]) => (seen.kind === 'stamped' ? { ...seen, path } : []));
 }
 
 function save(path: string, text: string): void {

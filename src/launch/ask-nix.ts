@@ -1,50 +1,44 @@
 import { hasProgram } from '../cache/check.ts';
-import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
+import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
+import type { Stale } from '../cache/freshness.ts';
 import { checkOnce, firstWorking, lastGoodRecord } from '../cache/last-good.ts';
 import { type ShellRecord, scriptRecords } from '../cache/record.ts';
-import { recordShell } from '../cache/recorder.ts';
-import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import { type Outcome, recordShell } from '../cache/recorder.ts';
+import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { withConsent } from '../nix/flake-settings.ts';
 import { missingWatch } from '../source/listing.ts';
 import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { isLogging, say, warn } from '../system/output.ts';
 import { confirm } from '../system/prompt.ts';
-import { wasInterrupted } from '../system/signals.ts';
+import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { formatDate } from '../system/text.ts';
-import { type Obtained, plainChoice, type Request } from './choose.ts';
+import { type Choice, plainChoice, type Request } from './choice.ts';
 
-/** For a shell that has no fresh record. */
-export async function askNix(request: Request): Promise<Obtained> {
+/** Has Nix build a shell that has no fresh record. `stale` says why there is none; it is undefined for --refresh. */
+export async function askNix(
+  request: Request,
+  stale: Stale | undefined,
+): Promise<Choice | Extract<Outcome, { kind: 'cached' }>> {
+  const { target: asked, programsIn } = request;
+  announceBuild(knownTarget(asked), stale?.reason ?? '--refresh was given');
   try {
-    return await record(request);
+    const outcome = await recordShell({ target: isLogging() ? await withConsent(asked) : asked, stale, programsIn });
+    const { target } = outcome;
+    if (outcome.kind === 'failed') return await recover(request, target, outcome.exit);
+    if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
+    await warnIfWorse(request, target, outcome.record);
+    return outcome;
   } catch (error) {
-    if (error instanceof EmsError && (await wasInterrupted()))
-      return interrupted(knownTarget(request.target), error.exit);
+    if (error instanceof EmsError && (await wasInterrupted())) return interrupted(asked, error.exit);
     throw error;
   }
 }
 
-async function record(request: Request): Promise<Obtained> {
-  const isFirst = knownTarget(request.target) === request.target;
-  const target = await resolveTarget(request.target, { announce: isFirst });
-  const outcome = await recordShell({
-    target: isLogging() ? await withConsent(target) : target,
-    refresh: request.refresh,
-    programs: request.programsIn(target),
-    announce: (reason) => announce(target, reason),
-  });
-  if (outcome.kind === 'failed') return recover(request, target, outcome.exit);
-  if (outcome.kind === 'unwritable') return plainChoice(target, `no record can be written (${outcome.error})`);
-  if (outcome.kind === 'recorded') await warnIfWorse(request, target, outcome.record);
-  return { kind: 'fresh', target, record: outcome.record };
-}
-
-function announce(target: Target, reason: string): void {
-  if (target.role === 'fallback') say(`the flake has no shell "${IMPLIED_SHELL}", so its default shell is used`);
-  say(`asking Nix for the shell "${target.shell}" of ${target.dir}: ${reason}`);
+export function announceBuild(target: Target, reason: string): void {
+  say(`asking Nix for the dev shell "${target.shell}" of ${target.dir}: ${reason}`);
   const missing = missingWatch(target);
-  if (missing) warn(`"watch" names ${missing}, which does not exist, so it is ignored`);
+  if (missing) warn(`"watch" lists ${missing}, which does not exist, so ems ignores the list`);
 }
 
 /** A program that crashes as it starts cannot tell the user about --last-good. */
@@ -60,9 +54,10 @@ async function warnIfWorse({ program }: Request, target: Target, record: ShellRe
   );
 }
 
-async function recover({ program }: Request, target: Target, exit: Exit): Promise<Obtained> {
-  if (await wasInterrupted()) return interrupted(target, exit);
-  const help = await diagnose(target);
+async function recover({ program, target: asked }: Request, tried: Target, exit: Exit): Promise<Choice> {
+  await checkpoint(exit);
+  const target = knownTarget(asked);
+  const help = await diagnose(tried);
   if (help) say(help);
   const record = await lastGoodRecord(target, program);
   if (!record) return { kind: 'failed', exit };
@@ -72,8 +67,8 @@ async function recover({ program }: Request, target: Target, exit: Exit): Promis
   return answer ? { kind: 'last-good', target, record } : { kind: 'failed', exit };
 }
 
-function interrupted(target: Target, exit: Exit): Obtained {
-  const hasRecord = scriptRecords(target).length > 0;
+function interrupted(target: Target, exit: Exit): Choice {
+  const hasRecord = hasLastGood(target);
   say('interrupted', hasRecord ? `To start from the last good shell without waiting, ${USE_LAST_GOOD}.` : undefined);
   return { kind: 'failed', exit };
 }

@@ -1,18 +1,19 @@
 import type { Start } from '../cache/activation.ts';
-import { knownTarget } from '../cache/default-shell.ts';
+import { knownTarget, resolveUncached } from '../cache/default-shell.ts';
+import { type Freshness, findFresh } from '../cache/freshness.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
-import { launchersIn, targetFor } from '../config/target.ts';
-import { unrecordableArg } from '../nix/args.ts';
+import { programsIn, targetFor, whyUncachable, whyUncached } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { disableMemo } from '../system/consulted.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { isVerbose, say, verbose } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
-import { type Choice, choosePlain, chooseShell, describeRecord, lookForRecord } from './choose.ts';
+import { type Choice, plainChoice } from './choice.ts';
+import { chooseShell, describeRecord } from './choose.ts';
 
 /** A wish to start a program in a shell. */
 export interface Launch {
@@ -29,18 +30,20 @@ export async function decide(launch: Launch): Promise<Choice> {
   if (options.lastGood && !options.dryRun) await keepRooted(knownTarget(target));
   if (options.lastGood) return chooseLastGood(knownTarget(target), programFor(launch));
 
-  const { cache } = settings.values;
-  const isOff = !cache.value && !options.refresh;
-  const arg = unrecordableArg(target.nixArgs);
-  const whyPlain = isOff ? `records are turned off by ${cache.origin}` : arg && `nixArgs has ${arg}`;
+  const whyPlain = options.refresh ? whyUncachable(target) : whyUncached(settings, target);
   if (options.dryRun) return explainDryRun(settings, knownTarget(target), whyPlain);
-  if (isOff) verbose(() => `Not using a record: ${whyPlain}`);
-  if (whyPlain) return choosePlain(target, isOff ? undefined : whyPlain);
+  if (whyPlain) {
+    const used = await resolveUncached(target);
+    if (settings.values.cache.value || options.refresh) return plainChoice(used, whyPlain);
+    // The user has asked for this, and needs no notice.
+    verbose(() => `Not using a cached shell: ${whyPlain}`);
+    return { kind: 'plain', target: used };
+  }
   if (options.refresh) disableMemo('--refresh was given');
   return chooseShell({
     target,
     program: programFor(launch),
-    programsIn: (used) => launchersIn(settings, used).map(programOf),
+    programsIn: (used) => programsIn(settings, used),
     refresh: options.refresh ?? false,
   });
 }
@@ -56,9 +59,9 @@ function programFor({ settings, launcher, start }: Launch): Program {
 function explainDryRun(settings: Settings, target: Target, whyPlain: string | undefined): Choice {
   // Checking a record runs git in the flake that the settings name.
   const reason = isTrusted(settings) ? whyPlain : 'the project config is untrusted';
-  if (reason) verbose(() => `Not using a record: ${reason}`);
-  const record = !reason && isVerbose() ? lookForRecord(target, true) : undefined;
-  if (record) describeRecord(target, record);
+  const found: Freshness | undefined = !reason && isVerbose() ? findFresh(target, { readOnly: true }) : undefined;
+  if (found?.kind === 'fresh') describeRecord(target, found.record);
+  else verbose(() => `Not using a cached shell: ${reason ?? found?.reason}`);
   return { kind: 'plain', target };
 }
 

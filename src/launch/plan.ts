@@ -1,7 +1,7 @@
 import { activationArgs, activationPlan, outerPath, type Start, shellEnv } from '../cache/activation.ts';
 import { bashCommand, installable, nixPlan, type Target } from '../nix/command.ts';
 import type { Plan } from '../system/plan.ts';
-import type { Choice } from './choose.ts';
+import type { Choice } from './choice.ts';
 
 // Nix runs the hook where it is started, so the change of directory has to come after. OLDPWD stays as under Nix.
 const ENTER = 'set -- "${OLDPWD-}" "$@" && cd "$2" && OLDPWD=$1 && shift 2 && exec -- "$@"';

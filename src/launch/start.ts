@@ -10,7 +10,7 @@ import { targetFor } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
 import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
-import type { Choice } from './choose.ts';
+import type { Choice } from './choice.ts';
 import { decide } from './launch.ts';
 import { developPlan, planFor } from './plan.ts';
 

@@ -22,19 +22,23 @@ const OLD_ENDING = 'SHELL=$__ems_shell\neval "${shellHook:-}" >&2\n';
  * new one; until then, each run for that flake tries again.
  */
 export function migrateRecords(target: Target): Promise<void> {
-  return withMutex(xdgDir('STATE', 'ems', 'locks', 'migration'), 'moving the records out of the cache', async () => {
-    for (const old of subdirs(oldCacheDir())) {
-      const wasTried = statOf(join(stateDir(), basename(old))) !== undefined;
-      if (wasTried && old !== oldCacheDir(target.dir)) continue;
-      const records = subdirs(join(old, 'shells')).flatMap(copyRecord);
-      const generations = subdirs(join(old, 'generations')).flatMap(subdirs).map(copyGeneration);
-      noteFlakeOfHistory(basename(old));
-      let isRooted = true;
-      for (const dir of [...records, ...generations]) isRooted = (await rootAgain(target, dir)) && isRooted;
-      if (isRooted) remove(old);
-    }
-    if (listDir(oldCacheDir()).length === 0) remove(oldCacheDir());
-  });
+  return withMutex(
+    xdgDir('STATE', 'ems', 'locks', 'migration'),
+    { what: 'moving the cached shells of an earlier ems' },
+    async () => {
+      for (const old of subdirs(oldCacheDir())) {
+        const wasTried = statOf(join(stateDir(), basename(old))) !== undefined;
+        if (wasTried && old !== oldCacheDir(target.dir)) continue;
+        const records = subdirs(join(old, 'shells')).flatMap(copyRecord);
+        const generations = subdirs(join(old, 'generations')).flatMap(subdirs).map(copyGeneration);
+        noteFlakeOfHistory(basename(old));
+        let isRooted = true;
+        for (const dir of [...records, ...generations]) isRooted = (await rootAgain(target, dir)) && isRooted;
+        if (isRooted) remove(old);
+      }
+      if (listDir(oldCacheDir()).length === 0) remove(oldCacheDir());
+    },
+  );
 }
 
 /** Returns the new directory, or none if the old record was damaged. */

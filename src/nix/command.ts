@@ -11,7 +11,7 @@ export interface Target {
   dir: string;
   shell: string;
   /**
-   * `implied` is the built-in shell, which nobody named. A `stand-in` is the flake's default shell, in the place of
+   * `implied` is the built-in shell, which nobody named. The `fallback` is the flake's default shell, in the place of
    * an implied one that the flake does not have.
    */
   role: 'named' | 'implied' | 'fallback';
@@ -19,6 +19,8 @@ export interface Target {
   nixArgs: readonly string[];
   /** Absolute paths that narrow what keeps a record fresh; empty if the user has named none. */
   watch: readonly string[];
+  /** Whether the settings allow a background job. */
+  background: boolean;
   /** Keeps Nix from warning of a dirty tree. */
   isQuiet?: boolean;
   /** The settings of the flake's nixConfig that the user has allowed, if ems has asked in Nix's place. */
@@ -30,12 +32,21 @@ export const DEFAULT_SHELL = 'default';
 
 const FEATURES = 'extra-experimental-features = nix-command flakes';
 
+/** What the user is told to be waiting for, by the first word of the call. */
+const TASKS: Readonly<Record<string, string>> = {
+  build: 'Nix to protect the dev shell from garbage collection',
+  flake: "Nix to fetch the flake's inputs",
+  'path-info': 'Nix to add up the sizes of the packages',
+  store: 'Nix to read its store',
+};
+
 /** Every call to Nix is made here: `words`, then the user's `nixArgs`, then `tail`. */
 export function nixPlan(target: Target, call: Call, words: readonly string[], tail: readonly string[] = []): Plan {
   return {
     program: nixProgram(target.nix),
     args: [...words, ...argsFor(call, target.nixArgs), ...ownArgs(target, call), ...tail],
     withoutInput: target.consent !== undefined,
+    waitsFor: TASKS[words[0] ?? ''] ?? 'Nix to evaluate the flake',
     cwd: target.dir,
     env: {
       ...NO_GIT_CONTEXT,

@@ -1,17 +1,18 @@
-import { dirname } from 'node:path';
-import { isHiddenFromNix, repositoryOf, untrackedFiles } from '../system/git.ts';
+import { dirname, join } from 'node:path';
+import { readText } from '../system/files.ts';
+import { isHiddenFromNix, names, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
 import { shellLine } from '../system/plan.ts';
-import type { Target } from './command.ts';
+import { IMPLIED_SHELL, type Target } from './command.ts';
 import { evaluateDerivation, listShells, lookUpShell } from './evaluate.ts';
 
 /** One line of help after Nix has failed, if the cause is one we know. Its error went to the terminal, so we ask anew. */
 export async function diagnose(target: Target): Promise<string | undefined> {
   if (isHiddenFromNix(target.dir, 'flake.nix')) return notAdded(target.dir, 'flake.nix');
-  const names = await listShells(target);
-  if (names && (await lookUpShell(target)) === 'missing') return noSuchShell(target.shell, names);
+  const shells = (await lookUpShell(target)) === 'missing' ? await listShells(target) : undefined;
+  if (shells) return noSuchShell(target, shells);
   const root = repositoryOf(target.dir);
   const untracked = root ? untrackedFiles(root) : [];
-  if (!root || untracked.length === 0) return undefined;
+  if (!root || !mayUseAny(root, untracked)) return undefined;
   const { log } = await evaluateDerivation(target);
   // Nix names the file, or the directory whose default.nix it wanted, in the store or in the repository.
   const isNamed = (path: string): boolean =>
@@ -20,7 +21,20 @@ export async function diagnose(target: Target): Promise<string | undefined> {
   return culprit && notAdded(root, culprit);
 }
 
-export function noSuchShell(shell: string, names: readonly string[]): string {
+/** A second evaluation is only worth the wait if a Nix file mentions one of the paths, or the directory that it is in. */
+function mayUseAny(root: string, paths: readonly string[]): boolean {
+  const nixFiles = names(tryGit(root, ['ls-files', '-z'])).filter((path) => path.endsWith('.nix'));
+  const code = paths.length > 0 ? nixFiles.map((path) => readText(join(root, path))).join('\n') : '';
+  return paths.some((path) =>
+    path
+      .split('/')
+      .slice(-2)
+      .some((name) => code.includes(name)),
+  );
+}
+
+export function noSuchShell(target: Target, names: readonly string[]): string {
+  const shell = target.role === 'fallback' ? IMPLIED_SHELL : target.shell;
   if (names.includes(shell))
     return `Nix reads a dot as a path: name this shell with its quotes, as --shell '"${shell}"'`;
   return `the flake has no shell "${shell}"; ${names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system'}`;

@@ -1,12 +1,14 @@
 import { query } from '../system/child.ts';
 import { isStrings, parseJson } from '../system/json.ts';
-import { DEFAULT_SHELL, fallbackFor, nixPlan, type Target } from './command.ts';
+import { DEFAULT_SHELL, nixPlan, type Target } from './command.ts';
 
 /** `log` is what Nix wrote on stderr. `missing` means that the flake has no such attribute. */
 export type Evaluation =
   { kind: 'found'; value: unknown; log: string } | { kind: 'missing'; log: string } | { kind: 'broken'; log: string };
 
 export const NEVER_BUILD = ['--option', 'allow-import-from-derivation', 'false'];
+
+const NO_ATTRIBUTE = 'does not provide attribute';
 
 let system: Promise<string> | undefined;
 
@@ -24,16 +26,15 @@ export async function lookUpShell(target: Target, flake = '.'): Promise<Evaluati
 }
 
 /**
- * The shell to use for an implied one: itself if the flake has it, or else what bare `nix develop` would use.
- * Undefined if the flake does not evaluate far enough to tell.
+ * Looks for a shell in all the places where `nix develop` does, in one call. It asks for the shell's attribute `type`,
+ * which is cheap and is no derivation. So Nix always fails, and its error tells how far it got.
  */
-export async function resolveImplied(target: Target, flake = '.'): Promise<Target | undefined> {
-  const names = await listShells(target, flake);
-  if (!names) return undefined;
-  if (names.includes(target.shell)) return target;
-  if ((await evaluate(target, `${flake}#${target.shell}`, 'builtins.typeOf', [])).kind === 'found') return target;
-  const standIn = fallbackFor(target);
-  return names.includes(standIn.shell) || (await lookUpShell(standIn, flake)) !== 'missing' ? standIn : target;
+export async function lookUpByName(target: Target, flake = '.'): Promise<Evaluation['kind']> {
+  const attribute = `${target.shell}.type`;
+  const words = ['develop', `${flake}#${attribute}`, '--no-write-lock-file'];
+  const { stderr } = await query(nixPlan(target, 'query', words));
+  if (stderr.includes(NO_ATTRIBUTE)) return 'missing';
+  return stderr.includes(`${attribute}'`) ? 'found' : 'broken';
 }
 
 /** Evaluates the shell to the path of its derivation. */
@@ -73,7 +74,7 @@ async function evaluate(target: Target, place: string, apply: string, options: r
   const words = ['eval', '--json', '--no-write-lock-file', place, '--apply', apply];
   const { exit, stdout, stderr: log } = await query(nixPlan(target, 'query', words, options));
   if (exit === 0) return { kind: 'found', value: parseJson(stdout), log };
-  return { kind: log.includes('does not provide attribute') ? 'missing' : 'broken', log };
+  return { kind: log.includes(NO_ATTRIBUTE) ? 'missing' : 'broken', log };
 }
 
 function currentSystem(target: Target): Promise<string> {

@@ -49,7 +49,7 @@ export async function runEdited(plan: Plan, edit: (text: string) => string): Pro
 
   logPlan(plan);
   try {
-    return { ...(await query(plan, follow)), stderr: said };
+    return { ...(await query({ ...plan, waitsFor: hasStatusLine ? undefined : plan.waitsFor }, follow)), stderr: said };
   } finally {
     status('');
   }

@@ -1,129 +1,123 @@
-import { writeFileSync } from 'node:fs';
-import { basename, dirname, join, relative } from 'node:path';
+import { basename, join, relative } from 'node:path';
 import { IMPLIED_SHELL, nixPlan, type Target } from '../nix/command.ts';
-import { type Evaluation, evaluateDerivation, NEVER_BUILD } from '../nix/evaluate.ts';
+import { type Evaluation, evaluateDerivation, lastError, NEVER_BUILD } from '../nix/evaluate.ts';
 import { copyReference, withCopyDir } from '../source/copy.ts';
+import { type Dependencies, isAmong } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';
-import type { Dependencies, Survey } from '../source/snapshot.ts';
+import { isRegularFile, type Survey } from '../source/survey.ts';
 import { query } from '../system/child.ts';
 import { readText } from '../system/files.ts';
-import { git } from '../system/git.ts';
-import { trace } from '../system/output.ts';
-import { realPath } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
-import { type BlindCopy, makeBlindCopy } from './blind-copy.ts';
+import { type BlindCopy, makeBlindCopy, writeUnreadable } from './blind-copy.ts';
+import { LOG_FILES, pathsNamedIn, resolveIn } from './nix-log.ts';
+import { explainDifference, findBlindSpot, type Reason, USE_WATCH } from './reasons.ts';
 
-// Each costs an evaluation, and finds one file that the shell reads. Imports come all at once, from Nix's log.
+// A round is an evaluation. It finds all the imports and copies so far, but only one file that `readFile` reads.
 const MAX_ROUNDS = 12;
-const LOG_IMPORTS = ['--verbose', '--no-eval-cache', ...NEVER_BUILD];
+const OPTIONS = [...LOG_FILES, ...NEVER_BUILD, '--offline'];
 
-/** Words in a flake's own Nix files with which it could use a file in a way that the copy does not show. */
-const BLIND_SPOTS: readonly (readonly [word: RegExp, reason: string])[] = [
-  [/\bhashFile\b/, 'the flake uses hashFile'],
-  [/allow-import-from-derivation/, 'the flake may build something while it is evaluated'],
-  [/\bsubmodules\s*=\s*true/, 'the flake takes in submodules'],
-];
+interface Probe {
+  target: Target;
+  survey: Survey;
+  copy: BlindCopy;
+  /** The derivation of the shell in the real flake. */
+  derivation: unknown;
+}
 
 /**
- * Finds the files that a shell reads: those without which a copy of the flake does not give the same derivation.
- * Undefined if the shell does not evaluate.
+ * Finds the dependencies of a shell: the files without which a copy of the flake does not give the same derivation.
+ * `likely` are files to try first. It throws if the shell does not evaluate.
  */
-export async function findReads(target: Target, survey: Survey): Promise<Dependencies | undefined> {
-  const own = flakeFiles(target, survey.source);
-  const real = await evaluateDerivation(target, '.', LOG_IMPORTS);
-  if (real.kind !== 'found' && !real.log.includes('allow-import-from-derivation')) return undefined;
+export async function findDependencies(
+  target: Target,
+  survey: Survey,
+  likely: readonly string[] = [],
+): Promise<Dependencies> {
+  const real = await evaluateDerivation(target, '.', OPTIONS);
+  const needsBuild = real.kind !== 'found' && real.log.includes('allow-import-from-derivation');
+  if (real.kind !== 'found' && !needsBuild) throw new Error(lastError(real.log));
 
   return withCopyDir('probe', async (root) => {
-    const refusesNul = await refusesUnreadable(target, root);
+    const showsReads = await refusesUnreadable(target, root);
     const copy = makeBlindCopy(survey, root);
+    const probe = { target, survey, copy, derivation: real.kind === 'found' ? real.value : undefined };
     const attributes = survey.source.files.filter((path) => basename(path) === '.gitattributes');
-    const needed = [...own, ...attributes].map((path) => resolveInCopy(copy, path));
-    copy.reveal([...needed, ...filesNamedIn(real.log, copy, own)]);
+    copy.reveal([...flakeFiles(target, survey.source), ...attributes].map((path) => resolveIn(root, path)));
+    revealNamed(probe, real.log);
+    if (needsBuild) return allFiles(probe, { reason: 'evaluating the dev shell builds something', advice: USE_WATCH });
+    if (!showsReads)
+      return allFiles(probe, { reason: 'this Nix does not show which files it reads', advice: USE_WATCH });
 
-    let reason: string | undefined;
-    if (real.kind !== 'found') reason = 'evaluating the shell builds something';
-    else if (!refusesNul) reason = 'this Nix does not show which files it reads';
-    else reason = await compareInCopy(target, survey, copy, real.value);
-
-    const paths = survey.files.map(([path]) => path).filter((path) => copy.revealed.has(path));
-    reason ??= blindSpot(survey, paths);
-    return reason === undefined ? { kind: 'some', files: paths } : { kind: 'all', files: paths, reason };
+    copy.reveal(stillMentioned(probe, likely));
+    const reason = (await compareInCopy(probe)) ?? findBlindSpot(survey.source, revealedFiles(probe));
+    return reason ? allFiles(probe, reason) : { kind: 'some', files: listRevealed(copy) };
   });
 }
 
-/** Reveals files until the copy evaluates. Returns why all files count, if they do. */
-async function compareInCopy(
-  target: Target,
-  { source }: Survey,
-  copy: BlindCopy,
-  derivation: unknown,
-): Promise<string | undefined> {
-  const flake = copyReference(copy.root, relative(source.root, target.dir));
-  // `self ? rev` tells a clean tree from a dirty one, so the shell has to come out the same in both.
-  let isLastState = source.repository === undefined;
-  for (let round = 1; round <= MAX_ROUNDS; round++) {
-    const result = await evaluateCopy(target, flake);
-    if (result.kind === 'found') {
-      if (result.value !== derivation) return 'the shell uses the source as a path, or its commit or date';
-      if (isLastState) return undefined;
-      copy.keepClean();
-      isLastState = true;
-      continue;
-    }
-    const found = filesNamedIn(result.log, copy, flakeFiles(target, source));
-    if (found.length === 0) return 'the shell does not evaluate without the rest of the source, or its commit';
-    trace('cache', `the shell reads ${found.join(', ')}`);
-    copy.reveal(found);
-  }
-  return 'the shell reads too many files to find them one by one';
+/** `self ? rev` tells a clean tree from a dirty one, so the shell has to come out the same in both. */
+async function compareInCopy(probe: Probe): Promise<Reason | undefined> {
+  const whenDirty = await revealUntilSame(probe);
+  if (whenDirty || !probe.survey.source.repository) return whenDirty;
+  probe.copy.keepClean();
+  return revealUntilSame(probe);
 }
 
-/** A stand-in also rests on the implied shell being missing. */
-async function evaluateCopy(target: Target, flake: string): Promise<Evaluation> {
+/** Reveals files until the copy gives the real derivation. If it never does, returns why. */
+async function revealUntilSame(probe: Probe): Promise<Reason | undefined> {
+  for (let round = 1; round <= MAX_ROUNDS; round++) {
+    const result = await evaluateCopy(probe);
+    if (result.kind === 'found' && result.value === probe.derivation) return undefined;
+    if (!revealNamed(probe, result.log)) return explainDifference(probe.survey.source, revealedFiles(probe));
+  }
+  return { reason: 'the dev shell reads too many files to find them one by one', advice: USE_WATCH };
+}
+
+/** The fallback also depends on whatever shows that the implied shell is missing. */
+async function evaluateCopy({ target, survey, copy }: Probe): Promise<Evaluation> {
+  const below = relative(survey.source.root, target.dir);
+  const flake = copyReference(copy.root, below);
+  // An impure flake may read its files through PWD.
+  const inCopy = { ...target, dir: join(copy.root, below) };
   if (target.role === 'fallback') {
-    const implied = await evaluateDerivation({ ...target, shell: IMPLIED_SHELL }, flake, LOG_IMPORTS);
+    const implied = await evaluateDerivation({ ...inCopy, shell: IMPLIED_SHELL }, flake, OPTIONS);
     if (implied.kind !== 'missing') return { kind: 'broken', log: implied.log };
   }
-  return evaluateDerivation(target, flake, LOG_IMPORTS);
+  return evaluateDerivation(inCopy, flake, OPTIONS);
 }
 
-/** Lix's readFile accepts a NUL, so that a file could be read unseen. */
+/** Lix's readFile accepts a NUL, so a file could be read unseen. */
 async function refusesUnreadable(target: Target, dir: string): Promise<boolean> {
   const file = join(dir, 'unreadable');
-  writeFileSync(file, '\0');
-  const { stderr } = await query(
-    nixPlan(target, 'query', ['eval', '--impure', '--expr', `builtins.readFile "${file}"`]),
-  );
+  writeUnreadable(file);
+  const words = ['eval', '--impure', '--expr', `builtins.readFile "${file}"`];
+  const { stderr } = await query(nixPlan(target, 'query', words, ['--offline']));
   remove(file);
   return stderr.includes('cannot be represented');
 }
 
-/**
- * The unreadable files that Nix's log names, as in "evaluating file '<source>/shell.nix'" or "at <source>/a.nix:1:1".
- * What it writes for <source> differs between versions, but the first flake.nix that it evaluates is the flake's own.
- */
-function filesNamedIn(log: string, copy: BlindCopy, [flakeNix = '']: readonly string[]): string[] {
-  const first = /^evaluating file '(.*flake\.nix)'$/m.exec(log)?.[1] ?? '';
-  if (!first.endsWith(`/${flakeNix}`)) return [];
-  const named = log.split(first.slice(0, -flakeNix.length)).flatMap((after, index) => {
-    const line = index === 0 ? '' : (after.split('\n', 1)[0] ?? '');
-    // A name may hold a quote or a colon itself, so each one is tried as its end.
-    return [...line.matchAll(/[':]/g)].map((end) => line.slice(0, end.index));
-  });
-  const locks = named.filter((path) => basename(path) === 'flake.nix').map((path) => join(dirname(path), 'flake.lock'));
-  const resolved = [...named, ...locks].map((path) => resolveInCopy(copy, path));
-  return [...new Set(resolved)].filter((path) => copy.unreadable.has(path));
+function revealNamed({ target, survey, copy }: Probe, log: string): boolean {
+  const [flakeNix = ''] = flakeFiles(target, survey.source);
+  return copy.reveal(pathsNamedIn(log, flakeNix, copy.root));
 }
 
-function resolveInCopy({ root }: BlindCopy, path: string): string {
-  return relative(root, realPath(join(root, path)));
+/** Keeps the list from only ever growing. A file that is dropped by mistake costs one more round. */
+function stillMentioned(probe: Probe, likely: readonly string[]): string[] {
+  const nixFiles = revealedFiles(probe).filter((path) => path.endsWith('.nix'));
+  const code = nixFiles.map((path) => readText(join(probe.survey.source.root, path))).join('\n');
+  return likely.filter((path) => !/(\.nix|\/)$/.test(path) && code.includes(basename(path)));
 }
 
-function blindSpot({ source }: Survey, paths: readonly string[]): string | undefined {
-  const code = paths.filter((path) => path.endsWith('.nix')).map((path) => readText(join(source.root, path)) ?? '');
-  const spot = BLIND_SPOTS.find(([word]) => code.some((text) => word.test(text)));
-  if (spot || !source.repository) return spot?.[1];
-  // In a clean tree Nix may read what git has stored, which a filter makes differ from the file.
-  const hashes = (...options: string[]): string => git(source.root, ['hash-object', ...options, '--', ...paths]);
-  return hashes() === hashes('--no-filters') ? undefined : 'git converts a file that the shell reads';
+function allFiles({ copy }: Probe, reason: Reason): Dependencies {
+  return { kind: 'all', files: listRevealed(copy), ...reason };
+}
+
+/** A file is left out if its directory is listed. */
+function listRevealed({ revealed }: BlindCopy): string[] {
+  const directories = [...revealed].filter((path) => path.endsWith('/'));
+  return [...revealed].filter((path) => !directories.some((dir) => dir !== path && path.startsWith(dir))).sort();
+}
+
+function revealedFiles({ survey, copy }: Probe): string[] {
+  const isRevealed = isAmong([...copy.revealed]);
+  return survey.files.filter((file) => isRegularFile(file) && isRevealed(file.path)).map(({ path }) => path);
 }

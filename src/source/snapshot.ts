@@ -1,158 +1,136 @@
-import { readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { basename } from 'node:path';
-import type { Target } from '../nix/command.ts';
-import { lstatIfPresent } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
-import { isObject, isStrings } from '../system/json.ts';
-import { isSettled, stampOf } from '../system/stamp.ts';
-import { listSource, type Source } from './listing.ts';
+import { type Dependencies, dependsOn } from './dependencies.ts';
+import { type FileState, isRegularFile, type Survey } from './survey.ts';
 
-// A larger file is known by its stamp alone.
-const MAX_HASHED_BYTES = 16_000_000;
 // Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
 const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;
+// This equals no real stamp, digest or fact.
+const UNKNOWN = 'unknown';
 
-/** What Nix derives from the source besides its files, and the words for a change of it. */
+/** What Nix derives from the source besides its files, each with the message for a change. */
 const FACTS = {
   repository: 'the flake has moved into or out of a git repository',
-  unchecked: 'the files that git passes over have changed',
+  unchecked: 'the files that git skips or assumes unchanged are different ones now',
   head: 'the commit or branch changed',
   status: "git's status changed",
   modified: 'a file was saved again, which changes self.lastModified',
 } as const;
 
-type Facts = Partial<Record<keyof typeof FACTS, string>>;
+type Fact = keyof typeof FACTS;
 
-export type Entry = [path: string, stamp: string, digest: string];
+const FACT_NAMES = Object.keys(FACTS) as Fact[];
 
-/**
- * Which files a shell reads: only `some`, or `all` for the reason given. That reason holds for as long as the files
- * stay as they are.
- */
-export type Dependencies = { kind: 'some'; files: string[] } | { kind: 'all'; files: string[]; reason: string };
-
-/** A look at the files of a flake's source. */
-export interface Survey {
-  source: Source;
-  time: number;
-  files: Entry[];
-  /** The latest modification time. */
-  newest: number;
-}
-
-/** What a record keeps of a survey. */
+/** The state of the source from which a shell was built. */
 export interface Snapshot {
   time: number;
-  files: Entry[];
-  facts: Facts;
-  /** Undefined until ems has looked into it; all files count until then. */
-  reads?: Dependencies;
+  files: FileState[];
+  facts: Partial<Record<Fact, string>>;
 }
 
-/** Reads only the files whose stamps differ from `previous`. */
-export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'files'>): Survey {
-  const time = Date.now();
-  const source = listSource(target);
-  const settled = previous?.files.filter(([, stamp]) => isSettled(stamp, previous.time));
-  const known = new Map(settled?.map((entry) => [entry[0], entry]));
-  let newest = 0;
-  const files = source.files.map((path): Entry => {
-    if (path.includes('\ufffd')) throw new Error(`the name of ${path} is not UTF-8`);
-    const stats = lstatIfPresent(`${source.root}/${path}`);
-    const stamp = stampOf(stats);
-    const old = known.get(path);
-    newest = Math.max(newest, stats?.mtimeMs ?? 0);
-    return old?.[1] === stamp ? old : [path, stamp, digestOf(`${source.root}/${path}`, stats)];
-  });
-  return { source, time, files, newest };
-}
-
-export function snapshotOf(survey: Survey, reads?: Dependencies): Snapshot {
+/** Asks git for the commit and status only if they count for a shell with these dependencies. */
+export function snapshotOf(survey: Survey, dependencies?: Dependencies): Snapshot {
   const { source, time, files, newest } = survey;
-  const facts: Facts = {
+  const facts: Snapshot['facts'] = {
     repository: source.repository ? source.root : '',
-    unchecked: uncheckedFiles(survey, reads).join('\0'),
+    unchecked: source.repository?.unchecked.join('\0') ?? '',
   };
-  if (countsHistory(survey, reads)) {
+  if (countsHistory(survey, dependencies)) {
     const history = source.repository?.history();
     facts.head = history?.head;
     facts.status = history && sha256(history.status);
     facts.modified = history ? undefined : `${Math.floor(newest / 1000)}`;
   }
-  return { time, files, facts, reads };
+  return { time, files, facts };
 }
 
-/** Whether the commit and git's status count. Of a file that git passes over, they decide which version Nix reads. */
-export function countsHistory(survey: Survey, reads: Dependencies | undefined): boolean {
-  if (survey.source.scope.length > 0) return false;
-  return reads?.kind !== 'some' || uncheckedFiles(survey, reads).length > 0;
+/** Whether the commit and git's status count. They decide which version Nix reads of a file that git does not check. */
+export function countsHistory({ source, files }: Survey, dependencies: Dependencies | undefined): boolean {
+  if (source.scope.length > 0) return false;
+  if (dependencies?.kind !== 'some') return true;
+  return uncheckedThatCount(source.repository?.unchecked ?? [], files, dependencies).length > 0;
 }
 
-/** What a shell that reads what `after` says would see differently, in words; undefined if nothing. */
-export function changeBetween(before: Snapshot, after: Snapshot): string | undefined {
-  const old = contentsOf(before.files, after.reads);
-  const now = contentsOf(after.files, after.reads);
-  const [first, ...more] = [
-    ...[...old]
-      .filter(([path, content]) => now.get(path) !== content)
-      .map(([path]) => `${path} ${now.has(path) ? 'changed' : 'was removed'}`),
-    ...[...now.keys()].filter((path) => !old.has(path)).map((path) => `${path} was added`),
-  ];
-  if (first !== undefined) return more.length > 0 ? `${first} (and ${more.length} more)` : first;
-  const ids = Object.keys(FACTS) as (keyof Facts)[];
-  const changed = ids.find((id) => after.facts[id] !== undefined && after.facts[id] !== before.facts[id]);
+/** Describes the first change that a shell with these dependencies would see. Undefined if it would see none. */
+export function changeBetween(before: Snapshot, after: Snapshot, dependencies?: Dependencies): string | undefined {
+  const fileChange = changeOfFiles(before.files, after.files, dependencies);
+  if (fileChange !== undefined) return fileChange;
+  const old = factsThatCount(before, dependencies);
+  const now = factsThatCount(after, dependencies);
+  const changed = FACT_NAMES.find((name) => now[name] !== undefined && now[name] !== old[name]);
   return changed && FACTS[changed];
 }
 
-/** Stricter than a change: an edit that was undone counts, since Nix may have read it in between. */
-export function wasTouched(before: Snapshot, after: Snapshot): boolean {
-  if (before === after) return false;
-  const wasSaved = after.files.some(([, stamp], at) => stamp !== before.files[at]?.[1]);
-  return wasSaved || changeBetween(before, after) !== undefined;
+/** The part of `changeBetween` that compares files. */
+export function changeOfFiles(
+  before: readonly FileState[],
+  after: readonly FileState[],
+  dependencies?: Dependencies,
+): string | undefined {
+  const old = visibleContents(before, dependencies);
+  const now = visibleContents(after, dependencies);
+  const changes: string[] = [];
+  for (const [path, content] of old) {
+    if (now.get(path) !== content) changes.push(`${path} ${now.has(path) ? 'changed' : 'was removed'}`);
+  }
+  for (const path of now.keys()) if (!old.has(path)) changes.push(`${path} was added`);
+  return changes.length > 1 ? `${changes[0]} (and ${changes.length - 1} more)` : changes[0];
 }
 
-export function haveSameContent(paths: readonly string[], before: readonly Entry[], after: readonly Entry[]): boolean {
-  const wanted = new Set(paths);
-  const digests = (files: readonly Entry[]): string =>
-    files.flatMap(([path, , digest]) => (wanted.has(path) ? [path, digest] : [])).join('\0');
-  return digests(before) === digests(after);
+/**
+ * The source as Nix saw it, at some moment between two snapshots. Whatever was touched in that time is unknown, even
+ * after an edit that was undone.
+ */
+export function seenBetween(before: Snapshot, after: Snapshot): Snapshot {
+  const facts = { ...after.facts };
+  for (const name of FACT_NAMES) if (before.facts[name] !== after.facts[name]) facts[name] = UNKNOWN;
+  return { time: after.time, files: filesSeenBetween(before.files, after.files), facts };
 }
 
-export function isRegularFile([, , digest]: Entry): boolean {
-  return digest.startsWith('file ');
+export function filesSeenBetween(before: readonly FileState[], after: readonly FileState[]): FileState[] {
+  const old = new Map(before.map((file) => [file.path, file]));
+  const now = new Map(after.map((file) => [file.path, file]));
+  return [...new Set([...now.keys(), ...old.keys()])].map((path) => {
+    const first = old.get(path);
+    const last = now.get(path);
+    if (first && first.stamp === last?.stamp && first.digest === last.digest) return last;
+    // A shell that does not read such a file cannot have noticed.
+    const isStillAFile = first && last && isRegularFile(first) && isRegularFile(last);
+    return { path, stamp: UNKNOWN, digest: isStillAFile ? `file ${UNKNOWN}` : UNKNOWN };
+  });
 }
 
-export function isSnapshot(data: unknown): data is Snapshot {
-  if (!isObject(data) || typeof data.time !== 'number' || !isObject(data.facts)) return false;
-  if (data.reads !== undefined && !(isObject(data.reads) && isStrings(data.reads.files))) return false;
-  return Array.isArray(data.files) && data.files.every((entry) => isStrings(entry) && entry.length === 3);
+/** Whether the file was touched while Nix was reading the source. */
+export function isUnknown({ stamp }: FileState): boolean {
+  return stamp === UNKNOWN;
 }
 
-/** What the shell can see of each path. Of a file that it does not read, that is only that it exists. */
-function contentsOf(files: readonly Entry[], reads: Dependencies | undefined): Map<string, string> {
-  const read = reads?.kind === 'some' ? new Set(reads.files) : undefined;
+/** What the shell can see of each path. Of a file that is no dependency, it sees only that it exists. */
+function visibleContents(files: readonly FileState[], dependencies: Dependencies | undefined): Map<string, string> {
+  const counts = dependsOn(dependencies);
   const contents = new Map<string, string>();
-  for (const entry of files) {
-    const [path, stamp, digest] = entry;
+  for (const file of files) {
+    const { path, stamp, digest } = file;
     if (stamp === '') continue;
-    if (!read || read.has(path)) contents.set(path, digest);
-    else if (!EDITOR_FILE.test(basename(path))) contents.set(path, isRegularFile(entry) ? 'file' : digest);
+    if (counts(path)) contents.set(path, digest);
+    else if (!EDITOR_FILE.test(basename(path))) contents.set(path, isRegularFile(file) ? 'file' : digest);
   }
   return contents;
 }
 
-/** Those that git passes over and that bear on the shell: it reads them, or they are missing, as in a sparse checkout. */
-function uncheckedFiles({ source, files }: Survey, reads: Dependencies | undefined): string[] {
-  const unchecked = new Set(source.repository?.unchecked);
-  if (unchecked.size === 0) return [];
-  const matters = ([path, stamp]: Entry): boolean => reads?.kind !== 'some' || !stamp || reads.files.includes(path);
-  return files.filter((entry) => unchecked.has(entry[0]) && matters(entry)).map(([path]) => path);
+function factsThatCount({ files, facts }: Snapshot, dependencies: Dependencies | undefined): Snapshot['facts'] {
+  if (!facts.unchecked || facts.unchecked === UNKNOWN) return facts;
+  return { ...facts, unchecked: uncheckedThatCount(facts.unchecked.split('\0'), files, dependencies).join('\0') };
 }
 
-function digestOf(path: string, stats: Stats | undefined): string {
-  if (stats?.isSymbolicLink()) return `link ${readlinkSync(path, 'hex')}`;
-  if (stats?.isDirectory()) return 'directory';
-  if (!stats?.isFile()) return stampOf(stats);
-  if (stats.size > MAX_HASHED_BYTES) return `file ${stampOf(stats)}`;
-  return `file ${stats.mode & 0o100 ? 'x' : '-'}${sha256(readFileSync(path))}`;
+/** Of the files that git does not check, the dependencies and the missing ones, as in a sparse checkout. */
+function uncheckedThatCount(
+  unchecked: readonly string[],
+  files: readonly FileState[],
+  dependencies: Dependencies | undefined,
+): string[] {
+  if (unchecked.length === 0) return [];
+  const names = new Set(unchecked);
+  const counts = dependsOn(dependencies);
+  return files.filter(({ path, stamp }) => names.has(path) && (!stamp || counts(path))).map(({ path }) => path);
 }

@@ -3,68 +3,88 @@ import { askGit, repositoryOf } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
-import { countsHistory, type Dependencies, type Entry, isRegularFile, type Survey } from './snapshot.ts';
+import { type Dependencies, dependsOn } from './dependencies.ts';
+import type { Repository } from './listing.ts';
+import { countsHistory } from './snapshot.ts';
+import { type FileState, isRegularFile, type Survey } from './survey.ts';
 
-// From here on, starting git costs less than an lstat of each file.
+// From this many files on, starting git costs less than an lstat of each file.
 const MANY_FILES = 1000;
 
-/** The quick way to see that a snapshot still holds, in which no file is read. A memo can take the same way. */
+/** Shows that a snapshot still holds, without reading a file. A memo can make the same checks. */
 export interface StatCache {
   root: string;
   /** Stamps by absolute path: of the source's files, and of the files in which git keeps its state. */
   stamps: Record<string, string>;
-  /** Files that only have to be there. */
+  /** Files that only have to exist. */
   present: string[];
-  /** If set, a hash of the names that git tracks. Unlike the stamp of the index, it outlasts a commit. */
+  /** If set, a hash of the names that git tracks. Unlike the stamp of git's index, it stays the same after a commit. */
   tracked?: string;
-  /** If set, `git diff-files` with these arguments answers for the files that are named nowhere above. */
+  /** If set, `git diff-files` with these arguments checks the files that are not named above. */
   diffArgs?: string[];
 }
 
-/** Undefined while a file is too new for its stamp to be relied on. */
+/** Makes the stat cache for a survey. Undefined while a file is so new that its stamp might miss the next edit. */
 export function makeStatCache(survey: Survey, known: Dependencies | undefined): StatCache | undefined {
   // Where git's status counts, an edit to any file can change it.
-  const reads = countsHistory(survey, known) ? undefined : known;
-  const { source, files, time } = survey;
-  const { root, scope, repository } = source;
-  const isNarrow = reads?.kind === 'some';
-  const isLarge = repository !== undefined && files.length >= MANY_FILES;
-  const tracked = repository && isNarrow && !isLarge ? trackedNames(root) : undefined;
-  // Of files that are not read, only a deletion or another type matters.
-  const diffArgs = isNarrow ? ['--diff-filter=DT'] : ['--', ...scope];
-  const leftToGit = new Set(isLarge ? repository.checked : []);
-  if (isLarge) for (const path of touchedSinceIndexed(root, diffArgs)) leftToGit.delete(path);
-
-  // These are taken last: that they are older than the survey shows that git has answered for the same state.
-  const gitStamps = gitFiles(survey, reads).map((path) => [path, stampOf(lstatIfPresent(path))] as const);
-  const counted = countedEntries(survey, reads);
-  if (![...counted, ...gitStamps].every(([, stamp]) => isSettled(stamp, time))) return undefined;
-  if (isLarge && !isNarrow && !files.every(([, stamp]) => isSettled(stamp, time, true))) return undefined;
-
-  const stamped = isNarrow ? counted : files.filter(([path]) => !leftToGit.has(path));
-  const stamps = Object.fromEntries([
-    ...gitStamps.filter(([path]) => tracked === undefined || path !== repository?.index),
-    ...stamped.map(([path, stamp]) => [`${root}/${path}`, stamp]),
-  ]);
-  // Outside git, the stamps of the directories tell when a file comes or goes.
-  const unread = repository ? files.filter(([path]) => !leftToGit.has(path) && !(`${root}/${path}` in stamps)) : [];
-  const present = unread.map(([path]) => `${root}/${path}`);
-  return { root, stamps, present, tracked, diffArgs: isLarge ? diffArgs : undefined };
+  const dependencies = countsHistory(survey, known) ? undefined : known;
+  const cache = cacheFor(survey, dependencies);
+  if (!cache) return undefined;
+  // The index is looked at last. If it is older than the survey, git has answered for the same state.
+  const { repository } = survey.source;
+  const index = stampOf(repository && lstatIfPresent(repository.index));
+  const stamps = [index, ...Object.values(cache.stamps)];
+  return stamps.every((stamp) => isSettled(stamp, survey.time)) ? cache : undefined;
 }
 
-export function statCacheHolds(shortcut: unknown, flake: string): boolean {
+export function statCacheHolds(cache: unknown, flake: string): boolean {
   try {
-    return compare(shortcut, flake);
+    return compare(cache, flake);
   } catch {
-    // A survey will meet the same fault, and report it.
+    // The survey that follows meets the same error, and reports it.
     return false;
   }
 }
 
-function compare(shortcut: unknown, flake: string): boolean {
+function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatCache | undefined {
+  const { root, repository } = survey.source;
+  const counts = dependsOn(dependencies);
+  const counted = survey.files.filter((file) => counts(file.path) || !isRegularFile(file));
+  // Outside git, the stamps of the directories show when a file comes or goes.
+  if (!repository) return { root, stamps: stampsOf(root, counted), present: [] };
+  if (dependencies?.kind === 'some') return forSomeFiles(survey, repository, counted);
+  return forAllFiles(survey, repository);
+}
+
+/** Of the files that are no dependencies, only the names and types count. */
+function forSomeFiles({ source, files }: Survey, repository: Repository, counted: readonly FileState[]): StatCache {
+  const { root } = source;
+  const stamps = { ...stampsOf(root, counted), ...currentStamps(repository.linkFiles) };
+  const unstamped = (some: readonly FileState[]): string[] =>
+    some.map(({ path }) => `${root}/${path}`).filter((path) => !(path in stamps));
+  if (files.length < MANY_FILES) return { root, stamps, present: unstamped(files), tracked: trackedNames(root) };
+
+  const diffArgs = ['--diff-filter=DT'];
+  const present = unstamped(notCoveredByGit(root, repository, files, diffArgs));
+  return { root, stamps: { ...stamps, ...currentStamps([repository.index]) }, present, diffArgs };
+}
+
+function forAllFiles({ source, files, time }: Survey, repository: Repository): StatCache | undefined {
+  const { root, scope } = source;
+  const headFiles = scope.length > 0 ? [] : repository.history().headFiles;
+  const gitStamps = currentStamps([repository.index, ...repository.linkFiles, ...headFiles]);
+  if (files.length < MANY_FILES) return { root, stamps: { ...gitStamps, ...stampsOf(root, files) }, present: [] };
+
+  if (!files.every(({ stamp }) => isSettled(stamp, time, 'in seconds'))) return undefined;
+  const diffArgs = ['--', ...scope];
+  const stamps = stampsOf(root, notCoveredByGit(root, repository, files, diffArgs));
+  return { root, stamps: { ...gitStamps, ...stamps }, present: [], diffArgs };
+}
+
+function compare(cache: unknown, flake: string): boolean {
   const root = repositoryOf(flake) ?? flake;
-  if (!isObject(shortcut) || shortcut.root !== root) return false;
-  const { stamps, present, tracked, diffArgs } = shortcut;
+  if (!isObject(cache) || cache.root !== root) return false;
+  const { stamps, present, tracked, diffArgs } = cache;
   if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
   if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
   if (!present.every(isPlainFile)) return false;
@@ -72,22 +92,28 @@ function compare(shortcut: unknown, flake: string): boolean {
   return !isStrings(diffArgs) || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);
 }
 
-/** The files whose content counts. Links and directories always do. */
-export function countedEntries({ files }: Survey, reads: Dependencies | undefined): Entry[] {
-  const read = new Set(reads?.files);
-  return reads?.kind === 'some' ? files.filter((entry) => read.has(entry[0]) || !isRegularFile(entry)) : files;
+function stampsOf(root: string, files: readonly FileState[]): Record<string, string> {
+  return Object.fromEntries(files.map(({ path, stamp }) => [`${root}/${path}`, stamp]));
 }
 
-/** The files of git's own that count. */
-export function gitFiles(survey: Survey, reads: Dependencies | undefined): string[] {
-  const { repository } = survey.source;
-  if (!repository) return [];
-  const headFiles = countsHistory(survey, reads) ? repository.history().headFiles : [];
-  return [repository.index, ...repository.linkFiles, ...headFiles];
+function currentStamps(paths: readonly string[]): Record<string, string> {
+  return Object.fromEntries(paths.map((path) => [path, stampOf(lstatIfPresent(path))]));
 }
 
 function trackedNames(root: string): string {
   return shortHash(askGit(root, ['ls-files', '-v']).join('\n'));
+}
+
+/** The files whose next change `git diff-files` would not show: it does not check them, or lists them already. */
+function notCoveredByGit(
+  root: string,
+  { checked }: Repository,
+  files: readonly FileState[],
+  diffArgs: readonly string[],
+): FileState[] {
+  const covered = new Set(checked);
+  for (const path of touchedSinceIndexed(root, diffArgs)) covered.delete(path);
+  return files.filter(({ path }) => !covered.has(path));
 }
 
 /**

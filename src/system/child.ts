@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { environmentWith } from './environment.ts';
 import { codeOf, EmsError, EXIT, type Exit, messageOf } from './errors.ts';
-import { isLogging, trace } from './output.ts';
+import { explainWait, isLogging, noteOutput, trace } from './output.ts';
 import { logPlan, type Plan, shellLine } from './plan.ts';
 import { checkpoint, holdSignals, supervise } from './signals.ts';
 import { withTee } from './tee.ts';
@@ -33,7 +33,7 @@ export function capture(plan: Plan): Promise<Captured> {
 
 /** Asks something out of the user's sight. Its stderr comes back without colours; `onLine` gets each raw line. */
 export async function query(plan: Plan, onLine?: (line: string) => void): Promise<Captured> {
-  const result = await start(plan, ['ignore', 'pipe', 'pipe'], {}, onLine);
+  const result = await explainWait(plan.waitsFor, start(plan, ['ignore', 'pipe', 'pipe'], {}, onLine));
   if (result.stderr) trace('nix', result.stderr.trimEnd());
   await checkpoint();
   return { ...result, stderr: stripVTControlCharacters(result.stderr) };
@@ -41,7 +41,8 @@ export async function query(plan: Plan, onLine?: (line: string) => void): Promis
 
 /** Runs a program with no input and a time limit, in a process group that ends with it. */
 export async function tryOut(plan: Plan, timeout: number): Promise<Captured & { timedOut: boolean }> {
-  const result = await start(plan, ['ignore', 'pipe', 'pipe'], { detached: true, timeout, killSignal: 'SIGKILL' });
+  const running = start(plan, ['ignore', 'pipe', 'pipe'], { detached: true, timeout, killSignal: 'SIGKILL' });
+  const result = await explainWait(plan.waitsFor, running);
   await checkpoint();
   return result;
 }
@@ -51,7 +52,7 @@ function inputOf(plan: Plan): Stream {
 }
 
 function shown<T>(stream: 1 | 2, use: (target: Stream) => Promise<T>): Promise<T> {
-  return isLogging() ? withTee(stream, use) : use('inherit');
+  return (isLogging() ? withTee(stream, use) : use('inherit')).finally(noteOutput);
 }
 
 async function start(

@@ -46,8 +46,8 @@ export function unobserved<T>(work: () => T): T {
   }
 }
 
-/** For a short way that may lead nowhere: what it has consulted counts only if it gives a result. */
-export function tentatively<T>(attempt: () => T | undefined): T | undefined {
+/** For an attempt that may lead nowhere: what it has consulted is forgotten unless its result `counts`. */
+export function tentatively<T>(attempt: () => T, counts: (result: T) => boolean): T {
   const wasObserving = isObserving;
   const { paths, variables, answers } = consulted;
   const before = {
@@ -57,7 +57,7 @@ export function tentatively<T>(attempt: () => T | undefined): T | undefined {
     whyNoMemo: consulted.whyNoMemo,
   };
   const result = attempt();
-  if (result === undefined) {
+  if (!counts(result)) {
     Object.assign(consulted, before);
     isObserving = wasObserving;
   }

@@ -6,6 +6,9 @@ import { printable } from './text.ts';
 import { whenReady } from './write.ts';
 
 export const TOPICS = ['config', 'nix', 'cache'] as const;
+const MAX_SILENCE_MS = 1500;
+// A step that is over sooner than this is not what the user is waiting for.
+const MIN_WAIT_MS = 300;
 const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
 
 type Stream = 1 | 2;
@@ -14,6 +17,8 @@ export type Colour = keyof typeof COLOURS;
 let verbosity = 0;
 let debugTopic: string | undefined;
 let logFd: number | undefined;
+let lastOutput = Date.now();
+let lastWait: string | undefined;
 
 export function configureOutput(options: { verbose: number; debug?: string }): void {
   verbosity = options.verbose;
@@ -64,6 +69,23 @@ export function warn(message: string, hint?: string): void {
   say(`warning: ${message}`, hint);
 }
 
+/** Says what ems is waiting for, if `work` lasts until the user has seen nothing for a while. */
+export async function explainWait<T>(what: string | undefined, work: Promise<T>): Promise<T> {
+  if (what === undefined || what === lastWait) return work;
+  const explain = (): void => {
+    say(`waiting for ${what}`);
+    lastWait = what;
+  };
+  const timer = setTimeout(explain, Math.max(MIN_WAIT_MS, lastOutput + MAX_SILENCE_MS - Date.now()));
+  return work.finally(() => clearTimeout(timer));
+}
+
+/** Notes that the user has just seen something, from ems or from its child. */
+export function noteOutput(): void {
+  lastOutput = Date.now();
+  lastWait = undefined;
+}
+
 /** The message is a function so that an ordinary launch does not pay for wording it. */
 export function verbose(message: () => string, level = 1): void {
   if (verbosity >= level) write(2, `${printable(message())}\n`);
@@ -91,6 +113,7 @@ export function isTerminal(fd: number): boolean {
  */
 export function write(stream: Stream, data: string | Buffer): boolean {
   disableMemo('the front would not repeat what was said');
+  noteOutput();
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   appendToLog(bytes);
   try {

@@ -11,6 +11,8 @@ export interface Plan {
   withoutInput?: boolean;
   /** A line for the user, each time that the plan is run. */
   notice?: string;
+  /** Ends the line "waiting for …" that the user gets if the plan runs out of sight and takes long. */
+  waitsFor?: string;
 }
 
 // $(…) drops final newlines, so a newline comes from a variable that ends in a dot.

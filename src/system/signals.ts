@@ -9,9 +9,19 @@ const HELD: readonly NodeJS.Signals[] = [...ENDING, 'SIGUSR1', 'SIGUSR2'];
 type Group = 'our group' | 'own group';
 
 const children = new Map<ChildProcess, Group>();
-const front = process.ppid;
+let front: number | undefined;
 let holding = false;
 let received: NodeJS.Signals | undefined;
+
+/** Notes that the parent is the front, and that ems is to stop if it dies. The background job has none. */
+export function watchFront(): void {
+  front = process.ppid;
+}
+
+/** The process number by which the user knows this ems. */
+export function visiblePid(): number {
+  return front ?? process.pid;
+}
 
 /** From here on a signal does not end ems: it is the child's, and ems stops at its next checkpoint. */
 export function holdSignals(): void {
@@ -41,12 +51,13 @@ export async function wasInterrupted(): Promise<boolean> {
   // Node delivers signals when it polls, which it surely has between two immediates.
   if (holding) await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
   // The one signal that the front cannot pass on has left us another parent.
-  if (process.ppid !== front) received ??= 'SIGKILL';
+  if (front !== undefined && process.ppid !== front) received ??= 'SIGKILL';
   return received !== undefined;
 }
 
-export async function checkpoint(): Promise<void> {
-  if (await wasInterrupted()) throw new EmsError(received ?? EXIT.failure, 'interrupted');
+/** Throws if the user has asked ems to stop. ems then ends with `exit`, or else by the signal. */
+export async function checkpoint(exit?: Exit): Promise<void> {
+  if (await wasInterrupted()) throw new EmsError(exit ?? received ?? EXIT.failure, 'interrupted');
 }
 
 function onSignal(signal: NodeJS.Signals): void {

@@ -9,7 +9,7 @@ export function stampOf(stats: Stats | undefined): string {
  * Whether a stamp taken at `time` will show the next change. It might not if the file had only just changed, since
  * clocks tick: in milliseconds on most file systems, in seconds on some and in git's index.
  */
-export function isSettled(stamp: string, time: number, inSeconds = false): boolean {
+export function isSettled(stamp: string, time: number, precision?: 'in seconds'): boolean {
   const changed = Number.parseFloat(stamp || '0');
-  return changed < time - (inSeconds || changed % 1000 === 0 ? 2100 : 20);
+  return changed < time - (precision || changed % 1000 === 0 ? 2100 : 20);
 }

@@ -7,12 +7,18 @@ export function makePrivateDir(dir: string): void {
 }
 
 export function remove(path: string): void {
-  rmSync(path, { recursive: true, force: true });
+  // The background job may add a file while a directory is being emptied.
+  rmSync(path, { recursive: true, force: true, maxRetries: 3 });
 }
 
-/** Writes a file of ems's own, private to the user. A reader sees the old one or the new one. */
+/** Writes a file of ems's own that is private to the user, and its directory if that is missing. */
 export function writePrivate(path: string, data: string | Buffer, write = writeDurably): void {
   makePrivateDir(dirname(path));
+  replaceFile(path, data, write);
+}
+
+/** Writes a private file in a directory that exists. A reader sees the old file or the new one. */
+export function replaceFile(path: string, data: string | Buffer, write = writeQuickly): void {
   const temporary = `${path}.${process.pid}.tmp`;
   try {
     write(temporary, data, 0o600);
@@ -29,7 +35,11 @@ export function writeJson(path: string, value: unknown): void {
 
 /** As `writePrivate`, without waiting for the disk, for a file that is simply made again if it is found damaged. */
 export function writeCached(path: string, data: string | Buffer): void {
-  writePrivate(path, data, (file, content, mode) => writeFileSync(file, content, { mode }));
+  writePrivate(path, data, writeQuickly);
+}
+
+function writeQuickly(path: string, data: string | Buffer, mode?: number): void {
+  writeFileSync(path, data, { mode });
 }
 
 /** Creates a file, and has it on the disk before anything is renamed to depend on it. */

@@ -1,16 +1,17 @@
-import { resolveTarget } from '../cache/default-shell.ts';
+import { knownTarget } from '../cache/default-shell.ts';
+import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { recordShell } from '../cache/recorder.ts';
-import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import { emsCommand, launchersIn, targetFor, usedTargets } from '../config/target.ts';
-import { argsFor, unrecordableArg } from '../nix/args.ts';
-import type { Target } from '../nix/command.ts';
+import { emsCommand, programsIn, targetFor, usedTargets, whyUncached } from '../config/target.ts';
+import { argsFor } from '../nix/args.ts';
+import { DEFAULT_SHELL, type Target } from '../nix/command.ts';
 import { withConsent } from '../nix/flake-settings.ts';
 import type { UpdateRequest } from '../nix/update.ts';
-import { settleReads } from '../probe/narrow.ts';
+import { probeInBackground } from '../probe/background.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
+import { checkpoint } from '../system/signals.ts';
 import { checkCanCommit, commitLock } from './commit.ts';
 import { checkInputs } from './inputs.ts';
 import { checkNoConflict, checkWritable } from './lock-file.ts';
@@ -105,20 +106,21 @@ async function finish(update: Update, result: Result, commit: boolean): Promise<
   say(outcome);
 }
 
-/** So that the next launch starts at once. */
+/** Caches the shells that the update has verified, so that the next launch starts at once. */
 async function recordVerified({ settings, target: asking, shells, recorded }: Update, summary: Summary): Promise<void> {
-  if (!settings.values.cache.value || unrecordableArg(asking.nixArgs)) return;
+  if (whyUncached(settings, asking)) return;
   const waiting = new Set(summary.shells.filter(({ status }) => status !== 'skipped').map(({ name }) => name));
-  for (const { shell, role } of waiting.size > 0 ? [...shells, ...recorded] : []) {
-    const target = await resolveTarget({ ...asking, shell, role });
-    if (!waiting.delete(target.shell)) continue;
-    const outcome = await recordShell({
-      target,
-      refresh: false,
-      programs: launchersIn(settings, target).map(programOf),
-    });
-    if (outcome.kind === 'failed') warn(`the shell "${target.shell}" was not recorded, so its next launch asks Nix`);
-    // The new lock is about to be committed, which must not cost the next launch any time.
-    if (outcome.kind === 'recorded') await settleReads(target, outcome.record);
+  for (const { shell, role } of [...shells, ...recorded]) {
+    const isWaiting = waiting.has(shell) || (role === 'implied' && waiting.has(DEFAULT_SHELL));
+    if (!isWaiting) continue;
+    const asked = { ...asking, shell, role };
+    const stale = findFresh(knownTarget(asked));
+    if (stale.kind === 'fresh') continue;
+    say(`caching the dev shell "${waiting.has(shell) ? shell : DEFAULT_SHELL}"`);
+    const outcome = await recordShell({ target: asked, stale, programsIn: (used) => programsIn(settings, used) });
+    await checkpoint();
+    waiting.delete(outcome.target.shell);
+    if (outcome.kind === 'cached') probeInBackground(outcome.target, outcome.record);
+    else warn(`the dev shell "${outcome.target.shell}" could not be cached, so its next launch asks Nix`);
   }
 }

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { buildShell } from '../cache/build.ts';
 import { hasProgram, runCheck } from '../cache/check.ts';
-import { resolveTarget } from '../cache/default-shell.ts';
+import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
 import { generationDir, lockKey } from '../cache/places.ts';
 import { listRecords, type Startable } from '../cache/record.ts';
 import { programOf } from '../config/launchers.ts';
@@ -45,9 +45,10 @@ export async function verifyShells(update: Update, old: Buffer | undefined, next
 
 /** Undefined if the flake does not offer it. One that the update takes away is still built, so that it fails. */
 async function shellToBuild(asked: Target, next: Next): Promise<Target | undefined> {
-  const after = await resolveTarget(asked, { flake: next.flake });
+  const resolveNow = async (): Promise<Target> => (await resolveTarget(asked)) ?? knownTarget(asked);
+  const after = (await resolveTarget(asked, next.flake)) ?? (await resolveNow());
   if ((await lookUpShell(after, next.flake)) !== 'missing') return after;
-  const before = await resolveTarget(asked);
+  const before = await resolveNow();
   return (await lookUpShell(before)) === 'found' ? before : undefined;
 }
 

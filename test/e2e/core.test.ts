@@ -13,8 +13,10 @@ test('sv prints the version of the SBCL in the shell', ({ world }) => {
 });
 
 test('the plain commands give Nix exactly the arguments of the original', ({ world }) => {
-  world.addFlake();
-  const calls = spyOnNix(world, 'exit 0');
+  // The first launch also asks whether the flake has the shell "lisp".
+  const calls = spyOnNix(world.addFlake(), 'case "$*" in *lisp.type*) ;; *) exit 0 ;; esac');
+  world.mustEms(['--no-cache', 'r']);
+  calls();
   for (const args of [['--no-cache', 'r'], ['--no-cache', 'sv'], ['s'], ['u', '--no-verify']]) world.ems(args);
   expect(calls()).toEqual([
     'develop .#lisp -c emacs',

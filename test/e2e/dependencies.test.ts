@@ -7,35 +7,31 @@ import { World } from '../support/world.js';
 
 const value = (world, args = []) => world.ems([...args, 'x', 'printenv', 'VALUE']);
 const dependsOn = (world) => /It depends on (.*)/.exec(world.ems(['-v', 'x', 'env']).stderr)[1];
+const underNix = (world) =>
+  world.run('nix', ['develop', '.#lisp', '-c', 'printenv', 'VALUE'], { cwd: world.flake }).stdout;
 const append = (world, path) => world.write(path, `${world.read(path)};`);
 
-/** A flake that has been launched, and then once more after an edit to a file that no shell here names. */
+/** A flake whose shell is cached, and whose dependencies are known. No shell here reads init.el unless it says so. */
 function addExamined(world, expression, options = {}) {
   world.write('myflake/init.el', '');
   world.addFlake({ shells: `lisp = mkShell { packages = [ sbcl ]; VALUE = ${expression}; };`, ...options });
-  expect(value(world).status).toBe(0);
-  append(world, 'myflake/init.el');
-  expect(value(world).status).toBe(0);
+  return world.mustEms(['prepare']);
 }
 
-test('of ten steps on another file, one starts Nix, and then an edit or a commit launches from the memo', async ({
-  world,
-}) => {
-  world.write('myflake/init.el', '');
-  const calls = spyOnNix(world.addFlake());
+test('no step on another file starts Nix, and an edit or a commit launches from the memo', async ({ world }) => {
+  const calls = spyOnNix(world);
   const nodeStarts = spyOnNode(world);
-  world.ems(['sv']);
+  addExamined(world, '1');
   calls();
   const edit = () => append(world, 'myflake/init.el');
   const git = (line) => () => world.git(line.split(' '));
   const steps = [edit, git('add init.el'), git('commit -qm One'), edit, git('commit -qa --amend -m Two')];
   steps.push(git('checkout -qb next'), edit, git('stash -q'), git('stash pop -q'), git('commit -qam Three'));
-  const askedNix = steps.map((step) => {
+  for (const step of steps) {
     step();
     expect(world.ems(['sv']).stdout).toMatch(/^SBCL/);
-    return calls().length > 0;
-  });
-  expect(askedNix).toEqual([true, ...Array(9).fill(false)]);
+  }
+  expect(calls()).toEqual([]);
 
   await untilMemo(nodeStarts, () => world.ems(['sv']));
   for (const step of [edit, git('commit -qam Four')]) {
@@ -44,6 +40,35 @@ test('of ten steps on another file, one starts Nix, and then an edit or a commit
   }
   expect(nodeStarts()).toBe(0);
   expect(dependsOn(world)).toBe('flake.lock, flake.nix, shell.nix');
+});
+
+test.for([
+  ['in git', {}],
+  ['without git', { repository: null }],
+])('%s, just the files and directories that the shell copies count', ([, options], { world }) => {
+  for (const path of ['env.sh', 'lisp/a.el', 'lisp/deep/b.el']) world.write(`myflake/${path}`, '');
+  const printed = addExamined(world, '"${./env.sh} ${./lisp}"', options);
+  expect(printed).toBe(`${world.flake}#lisp depends on env.sh, flake.lock, flake.nix, lisp/, shell.nix`);
+  append(world, 'myflake/init.el');
+  expect(value(world)).toMatchObject({ status: 0, stderr: '' });
+  for (const path of ['env.sh', 'lisp/deep/b.el', 'lisp/a.el~']) {
+    world.write(`myflake/${path}`, 'edited');
+    if (options.repository !== null) world.git(['add', path]);
+    expect(value(world).stdout).toBe(underNix(world));
+    world.mustEms(['prepare']);
+  }
+});
+
+test('the search starts from the last list, and drops what the shell no longer reads', ({ world }) => {
+  const files = ['a', 'b', 'c', 'd'].map((name) => `${name}.txt`);
+  for (const file of files) world.write(`myflake/${file}`, '');
+  const calls = spyOnNix(world);
+  const evaluations = () => calls().filter((call) => call.includes('drvPath')).length;
+  addExamined(world, files.map((file) => `builtins.readFile ./${file}`).join(' + '));
+  const first = evaluations();
+  world.edit('myflake/shell.nix', 'builtins.readFile ./d.txt', '""');
+  expect(world.mustEms(['prepare'])).toMatch(/depends on a.txt, b.txt, c.txt, flake.lock/);
+  expect(evaluations()).toBe(first - files.length);
 });
 
 test.for([
@@ -95,10 +120,11 @@ test.for([3, 1000])('among %i other files, adding, removing or deleting one stil
 const MANY = Array.from({ length: 13 }, (_, index) => `data/${index}`);
 
 test.for([
-  ['copies the source', '"${self}"', /uses the source as a path/],
-  ['copies a file', '"${./data/0}"', /uses the source as a path/],
-  ['uses self.rev', 'self.rev or "dirty"', /commit or date/],
-  ['asks for self ? rev', 'toString (self ? rev)', /commit or date/],
+  ['copies the source', '"${self}"', /shell.nix has \$\{self\}/],
+  ['has src = ./.', '1; src = ./.', /shell.nix has src = \.\/\./],
+  ['uses toString', 'toString ./data/0', /shell.nix has toString \.\/data\/0/],
+  ['uses self.rev', 'self.rev or "dirty"', /shell.nix has self.rev/],
+  ['asks for self ? rev', 'toString (self ? rev)', /shell.nix has self \? rev/],
   ['hashes a file in a condition', 'toString (builtins.hashFile "md5" ./data/0 == "x")', /hashFile/],
   ['builds while it is evaluated', 'builtins.readFile (runCommand "ifd" { } "echo 1 >$out")', /builds something/],
   ['reads many files', MANY.map((path) => `builtins.readFile ./${path}`).join(' + '), /too many files/],
@@ -113,7 +139,15 @@ test.for([
     append(world, 'myflake/init.el');
     value(world);
     expect(calls().map((call) => call.split(' ')[0])).toEqual(['print-dev-env', 'build']);
+    expect(dependsOn(world)).toMatch(reason);
   }
+});
+
+test('the advice about toString works', ({ world }) => {
+  world.write('myflake/env.sh', '');
+  expect(addExamined(world, 'toString ./env.sh')).toContain('Write "${./file}" instead of toString ./file.');
+  world.edit('myflake/shell.nix', 'toString ./env.sh', '"${./env.sh}"');
+  expect(world.mustEms(['prepare'])).toMatch(/depends on env.sh, flake.lock, flake.nix, shell.nix$/);
 });
 
 test('with a Nix that reads a NUL without complaint, as Lix does, all files count', ({ world }) => {
@@ -137,26 +171,33 @@ test('of a file that git passes over, the version that Nix reads follows the sta
   addExamined(world, 'builtins.readFile ./local');
   world.git(['update-index', '--assume-unchanged', 'local']);
   world.write('myflake/local', 'edited');
-  value(world);
   append(world, 'myflake/init.el');
+  world.mustEms(['prepare']);
   expect(dependsOn(world)).toBe('flake.lock, flake.nix, local, shell.nix');
   await untilMemo(spyOnNode(world), () => value(world));
   world.write('myflake/init.el', '');
-  const nixs = world.run('nix', ['develop', '.#lisp', '-c', 'printenv', 'VALUE'], { cwd: world.flake });
-  expect(value(world)).toMatchObject({ stdout: nixs.stdout, stderr: expect.stringContaining('asking Nix') });
+  const nixs = underNix(world);
+  expect(value(world)).toMatchObject({ stdout: nixs, stderr: expect.stringContaining('asking Nix') });
 });
 
-test('a default shell that stands in is narrowed too, and still yields to a lisp shell', ({ world }) => {
+test('the dependencies of a default shell are found too, and still yields to a lisp shell', ({ world }) => {
   world.write('myflake/init.el', '');
   world.write('myflake/more.nix', '_: { }');
   world
     .addFlake()
     .write('myflake/shell.nix', '{ pkgs, ... }: { default = pkgs.mkShell { VALUE = 1; }; } // import ./more.nix pkgs');
-  value(world);
-  append(world, 'myflake/init.el');
+  world.mustEms(['prepare']);
   expect(dependsOn(world)).toBe('flake.lock, flake.nix, more.nix, shell.nix');
   world.write('myflake/more.nix', 'pkgs: { lisp = pkgs.mkShell { VALUE = 2; }; }');
   expect(value(world).stdout).toBe('2\n');
+});
+
+test('a file that git does not check, and that the shell does not read, costs no evaluation', ({ world }) => {
+  world.write('myflake/local', '');
+  world.addFlake().git(['update-index', '--assume-unchanged', 'local']);
+  world.mustEms(['prepare']);
+  append(world, 'myflake/local');
+  expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
 });
 
 test('doctor warns of a watch that leaves out a file that counts', ({ world }) => {
@@ -213,7 +254,7 @@ const STEPS = {
 test('however a flake uses its files and whatever changes, ems agrees with nix develop', () => {
   const file = fc.constantFrom(...FILES);
   // Mostly the uses that can be narrowed, since that is where a change could be missed.
-  const use = fc.tuple(fc.oneof({ arbitrary: fc.nat(5), weight: 3 }, fc.nat(USES.length - 1)), file);
+  const use = fc.tuple(fc.oneof({ arbitrary: fc.nat(6), weight: 3 }, fc.nat(USES.length - 1)), file);
   const step = fc.tuple(fc.constantFrom('edit', 'edit', 'edit', 'commit', 'commit', 'relink', 'add'), file);
   const check = (uses, steps) => {
     const world = new World();
@@ -222,8 +263,9 @@ test('however a flake uses its files and whatever changes, ems agrees with nix d
       addExamined(world, uses.map(([index, name]) => USES[index](name)).join(' + '));
       for (const [action, name] of steps) {
         STEPS[action](world, name);
-        const nixs = world.run('nix', ['develop', '.#lisp', '-c', 'printenv', 'VALUE'], { cwd: world.flake });
-        expect(value(world)).toMatchObject({ status: 0, stdout: nixs.stdout });
+        const nixs = underNix(world);
+        expect(value(world)).toMatchObject({ status: 0, stdout: nixs });
+        world.mustEms(['prepare']);
       }
     } finally {
       world.destroy();

@@ -25,7 +25,7 @@ test('a healthy set-up passes every check', ({ world }) => {
 
 test('it builds and changes nothing', ({ world }) => {
   world.addFlake({ lock: false });
-  expect(doctor(world)).toMatchObject({ ok: true, findings: matching('no flake.lock', 'not been recorded') });
+  expect(doctor(world)).toMatchObject({ ok: true, findings: matching('no flake.lock', 'not cached yet') });
   expect(world.git(['status', '--porcelain'])).toBe('');
   expect(world.exists('.local/state/ems')).toBe(false);
   expect(world.tree(world.env.NIX_STORE_DIR).join()).not.toContain('bin/sbcl');
@@ -47,7 +47,7 @@ test('it finds untracked files, an old lock, a stale record, a missing shell and
       'failure launcher: a: hugo is not in the shell "lisp"',
       'warning launcher: b: git is not in the shell',
       'failure shell: the flake has no shell "web"; it has: lisp',
-      'warning record: "web"',
+      'warning record: .*"web"',
       'failure flake: .*/none',
     ),
   );

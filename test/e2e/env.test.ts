@@ -85,6 +85,7 @@ test('direnv loads the shell, and reloads for just what it depends on', ({ world
     utimesSync(world.path(`myflake/${file}`), ++time, time),
   ];
 
+  world.mustEms(['prepare']);
   expect(prompt()).toBe(true);
   expect(world.must('sbcl', ['--version'])).toMatch(/^SBCL/);
   calls();

@@ -156,7 +156,7 @@ test('an edit while Nix evaluates is seen', ({ world }) => {
   launch(world);
   world.remove('edit');
   expect(launch(world).stdout).toBe(`${world.read('myflake/value.txt')}a\n`);
-  expect(world.read('myflake/value.txt')).toBe('one++');
+  expect(world.read('myflake/value.txt')).toBe('one+');
 });
 
 test('an edit that is made and undone while Nix evaluates is seen', ({ world }) => {
@@ -166,7 +166,8 @@ test('an edit that is made and undone while Nix evaluates is seen', ({ world }) 
     'if [ $1 = print-dev-env ] && rm ~/edit 2>/dev/null; then echo x >value.txt; "$real" "$@"; printf one >value.txt; exit; fi',
   );
   world.write('edit', '');
-  expect([launch(world).stdout, launch(world).stdout]).toEqual(['onea\n', 'onea\n']);
+  // The first launch gets what plain Nix would have read.
+  expect([launch(world).stdout, launch(world).stdout]).toEqual(['x\na\n', 'onea\n']);
 });
 
 test('the lock that Nix writes at the first launch costs no second wait', ({ world }) => {

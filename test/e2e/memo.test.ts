@@ -2,6 +2,7 @@ import { appendFileSync, renameSync, rmSync, truncateSync, utimesSync } from 'no
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { eventually, SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { hostProgram } from '../support/host.js';
 import { World } from '../support/world.js';
 
 const MEMOS = '.cache/ems/memos';
@@ -149,9 +150,10 @@ test('after any changes, a launch does what it does without memos', () => {
     const nodeStarts = spyOnNode(world);
     const launch = (env = {}) => world.ems(['say'], { env });
     try {
-      launch();
+      world.mustEms(['prepare']);
       for (const [step, change] of changes.entries()) {
-        launch();
+        // The first may have to compare contents, and only the second leaves a memo.
+        for (const _ of [1, 2]) launch();
         CHANGES[change](world, step);
         nodeStarts();
         const ours = launch();
@@ -170,4 +172,25 @@ test('after any changes, a launch does what it does without memos', () => {
   const everyChange = ['edit another file', 'edit another file', ...names];
   fc.assert(fc.property(sequences, check), { seed: 10, numRuns: 4, examples: [[everyChange]], endOnFailure: true });
   expect(replays).toBeGreaterThan(0);
+});
+
+// It prints whole seconds, as BusyBox does and uutils did. `make bench` measures the real BusyBox.
+const COARSE_STAT = `#!/bin/sh\nformat=$(echo "$2" | sed 's/%[.]9Z/%Z/'); shift 2; exec ${hostProgram('stat')} -c "$format" "$@"`;
+
+test('with a stat that prints whole seconds, a memo holds, and an edit within the second is seen', async ({
+  world,
+}) => {
+  world.write('myflake/data', '0');
+  const nodeStarts = spyOnNode(world.addFlake({ shells: shellsWith('') }));
+  world.remove(`${world.env.PATH}/stat`);
+  world.write(`${world.env.PATH}/stat`, COARSE_STAT, 0o755);
+  const launch = () => world.mustEms(['x', 'printenv', 'VALUE']);
+  await untilMemo(nodeStarts, launch);
+  for (const digit of ['1', '0', '1', '0']) {
+    world.write('myflake/data', digit);
+    expect([launch(), launch(), launch()]).toEqual([digit, digit, digit]);
+  }
+  expect(world.ems(['doctor']).stdout).not.toContain('has to start Node');
+  world.write(`${world.env.PATH}/stat`, '#!/bin/sh\nexit 1');
+  expect(world.ems(['doctor']).stdout).toMatch(/warning.*every launch has to start Node, because \S+stat does not/);
 });

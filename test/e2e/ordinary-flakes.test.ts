@@ -25,7 +25,7 @@ test('a flake with only a default shell works, and says so when it is recorded',
   expect(world.ems(['--no-cache', ...EMACS]).stdout).toBe('default');
   expect(world.ems(EMACS)).toMatchObject({
     stdout: 'default',
-    stderr: expect.stringContaining('no shell "lisp", so its default'),
+    stderr: expect.stringContaining('so ems is using the default shell'),
   });
   expect(world.ems(['--refresh', 'sv']).stderr).not.toContain('error');
   calls();
@@ -37,6 +37,34 @@ test('a flake with only a default shell works, and says so when it is recorded',
   world.setShells('default = oops');
   expectFailure(world.ems(['sv']), 1, 'shell "default"', '--last-good');
   expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+});
+
+test('a default shell costs one cheap look-up a recording, and is announced once', ({ world }) => {
+  const calls = spyOnNix(world.addFlake());
+  for (const round of [1, 2]) {
+    world.write('myflake/shell.nix', `{ pkgs, ... }: with pkgs; let ${shellOf('lisp', round)} in { default = lisp; }`);
+    const { stdout, stderr } = world.ems(EMACS);
+    expect([stdout, stderr.includes('using the default shell')]).toEqual([`${round}`, round === 1]);
+    expect(calls().map((call) => call.split(' ', 2).join(' '))).toEqual([
+      'develop .#lisp.type',
+      'print-dev-env .',
+      'build --out-link',
+    ]);
+  }
+  world.release({ sbcl: { broken: true } });
+  expect(world.ems(['u']).stderr).toContain('shell "default" does not build with the new lock');
+});
+
+test('a package named lisp is used, as by nix develop', ({ world }) => {
+  addOutputs(world, { devShells: `{ ${shellOf('default')} }`, packages: `{ ${shellOf('lisp', 'package')} }` });
+  expect(world.must('nix', ['develop', '.#lisp', '-c', 'printenv', 'VALUE'], { cwd: world.flake })).toBe('package');
+  expect(world.ems(EMACS).stdout).toBe('package');
+});
+
+test('a lisp shell that is broken is not hidden by the default shell', ({ world }) => {
+  world.addFlake({ shells: shellOf('default') }).mustEms(['sv']);
+  world.setShells(`${shellOf('default')} lisp = oops;`);
+  expectFailure(world.ems(EMACS), 1, 'oops', '--last-good');
 });
 
 test('a lisp shell takes over when it appears, and its loss is then a failure', ({ world }) => {
@@ -99,7 +127,7 @@ test('a shell that cannot be recorded costs one call to Nix while the source is 
   world.ems(['sv']);
   calls();
   for (const _ of [1, 2]) {
-    const notice = 'ems: using plain "nix develop" for the shell "lisp": it has structured attributes\n';
+    const notice = 'ems: using plain "nix develop" for the dev shell "lisp": it has structured attributes\n';
     expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: notice });
     expect(calls()).toEqual(['develop .#lisp -c sbcl --version']);
   }

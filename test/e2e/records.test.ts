@@ -21,7 +21,7 @@ const cached = (world, pattern) => world.tree('.local/state/ems').filter((path) 
 test('a warm launch starts no Nix and says nothing', ({ world }) => {
   const calls = spyOnNix(world.addFlake());
   expect(world.ems(['sv']).stderr).toMatch(
-    /^ems: asking Nix for the shell "lisp" of \S+myflake: it has not been recorded yet\n/,
+    /^ems: asking Nix for the dev shell "lisp" of \S+myflake: it is not cached yet\n/,
   );
   expect(calls()).toContainEqual(expect.stringMatching(/^print-dev-env \.#lisp --profile /));
   for (const args of [['sv'], ['x', 'sbcl', '--version'], ['sh', '-c', 'sbcl --version']]) {
@@ -87,10 +87,10 @@ test('-v says whether the record is used, and a dry run changes nothing', ({ wor
   const before = world.tree('.local/state/ems');
   expect(world.ems(['-vn', 'sv'])).toMatchObject({
     stdout: line,
-    stderr: expect.stringContaining('Using the record of 2'),
+    stderr: expect.stringContaining('The cached shell of 2'),
   });
   world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
-  expect(world.ems(['-vn', 'sv']).stderr).toContain('Not using a record: shell.nix changed');
+  expect(world.ems(['-vn', 'sv']).stderr).toContain('Not using a cached shell: shell.nix changed');
   expect(world.tree('.local/state/ems')).toEqual(before);
 });
 
@@ -99,7 +99,9 @@ test('--refresh records anew, and --no-cache and cache: false record nothing', (
   world.ems(['sv', '--no-cache']);
   world.configure('cache: false');
   world.ems(['sv']);
-  expect(calls()).toEqual(Array(2).fill('develop .#lisp -c sbcl --version'));
+  const [lookUp, ...launches] = calls();
+  expect(lookUp).toContain('lisp.type');
+  expect(launches).toEqual(Array(2).fill('develop .#lisp -c sbcl --version'));
   expect(world.exists('.local/state/ems/flakes')).toBe(false);
   for (const _ of [1, 2]) expect(world.ems(['sv', '--refresh']).stderr).toContain('asking Nix');
   expectFailure(world.ems(['--no-cache', 'sv', '--refresh']), 64, '--refresh and --no-cache contradict');
@@ -108,7 +110,7 @@ test('--refresh records anew, and --no-cache and cache: false record nothing', (
 test('a shell with structured attributes goes through nix develop', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' });
   const result = world.ems(['sv']);
-  expect(result.stderr).toContain('using plain "nix develop" for the shell "lisp": it has structured attributes');
+  expect(result.stderr).toContain('using plain "nix develop" for the dev shell "lisp": it has structured attributes');
   expect(result.stdout).toMatch(/^SBCL/);
 });
 
@@ -128,7 +130,7 @@ test('with a folder that cannot be written, it goes through nix develop', ({ wor
   world.addFlake().write('.local/state/ems', 'a file in the way');
   expect(world.ems(['sv'])).toMatchObject({
     status: 0,
-    stderr: expect.stringContaining('no record can be written'),
+    stderr: expect.stringContaining('it cannot be cached'),
   });
 });
 

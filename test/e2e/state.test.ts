@@ -124,7 +124,7 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   expect(list(world)).toMatchObject([{ shell: 'lisp' }]);
 });
 
-test.for(['list', 'env'])('a launcher named %s wins, with all its words', (name, { world }) => {
+test.for(['list', 'env', 'prepare'])('a launcher named %s wins, with all its words', (name, { world }) => {
   world.addFlake().write('mine.yaml', `commands: { ${name}: echo mine }`);
   expect(world.ems([name, '--config', '~/mine.yaml', '--json', '--help', '-x']).stdout).toBe('mine --json --help -x\n');
   world.configure(`commands: { other: { run: echo alias, alias: ${name} } }`);

@@ -232,7 +232,7 @@ test('the user’s git settings and a TMPDIR that is gone are no obstacle', ({ w
     status: 0,
     stdout: expect.stringContaining('sbcl 2.2.9 → 3'),
   });
-  expect(world.ems(['doctor']).stdout).toContain('depends on flake.lock, flake.nix, shell.nix');
+  expect(world.ems(['prepare']).stdout).toContain('depends on flake.lock, flake.nix, shell.nix');
 
   expect(world.ems(['init', '~/new'], { env: { GIT_DEFAULT_HASH: 'sha256' } }).status).toBe(0);
   world.edit('new/flake.nix', 'github:NixOS/nixpkgs/nixpkgs-unstable', `git+file://${world.nixpkgs}?ref=main`);

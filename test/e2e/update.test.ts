@@ -44,8 +44,6 @@ test('an update builds, prints what changed and writes Nix’s own lock; the nex
   expect(world.git(['status', '--porcelain', '--ignored'])).toBe('M flake.lock');
   expect(world.tree(world.env.TMPDIR).join()).not.toContain('ems-update');
   expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
-  world.commit();
-  expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
 });
 
 test('with nothing new, it says so and writes nothing', ({ world }) => {

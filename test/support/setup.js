@@ -4,7 +4,22 @@ import { buildReleased } from './released.js';
 
 /** Runs once: a missing tool fails the suite here, and the tests get a fresh build. */
 export function setup() {
-  for (const name of ['nix', 'git', 'emacs', 'sbcl', 'rlwrap', 'tmux', 'zsh', 'fish', 'make', 'man', 'direnv', 'perl'])
+  for (const name of [
+    'nix',
+    'git',
+    'emacs',
+    'sbcl',
+    'rlwrap',
+    'tmux',
+    'zsh',
+    'fish',
+    'make',
+    'man',
+    'direnv',
+    'perl',
+    'ps',
+    'busybox',
+  ])
     hostProgram(name);
   execFileSync(process.execPath, [`${ROOT}/scripts/build.js`], { stdio: 'inherit' });
   buildReleased();

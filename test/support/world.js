@@ -33,6 +33,8 @@ export class World {
     SHELL: hostProgram('bash'),
     LANG: 'C.UTF-8',
     TZ: 'UTC',
+    // No background job starts, unless a test asks for it with `allowBackground`.
+    CI: 'true',
     GIT_CONFIG_NOSYSTEM: '1',
     // Keeps Debian's Emacs from leaving compilers running in the background.
     EMACS_INHIBIT_AUTOMATIC_NATIVE_COMPILATION: '1',
@@ -126,6 +128,18 @@ export class World {
     return this;
   }
 
+  allowBackground() {
+    delete this.env.CI;
+    return this;
+  }
+
+  /** The process numbers of this world's background jobs. */
+  jobs() {
+    const { stdout } = spawnSync(hostProgram('ps'), ['-A', '-ww', '-o', 'pid=,args='], { encoding: 'utf8' });
+    const lines = stdout.split('\n').filter((line) => line.includes('/job.cjs ') && line.includes(this.root));
+    return lines.map((line) => Number.parseInt(line, 10));
+  }
+
   /** Paths are relative to HOME. */
   path(path) {
     return resolve(this.home, path);
@@ -193,6 +207,11 @@ export class World {
     return this.run(this.program, args, options);
   }
 
+  /** Runs ems as a step of a test's set-up, which has to succeed. */
+  mustEms(args, options = {}) {
+    return this.must(this.program, args, options);
+  }
+
   /** Starts ems, or another `program`, in a process group of its own. `output` grows as it runs, and `done` gives the result. */
   start(args, { program = this.program, ...options } = {}) {
     const child = spawn(program, args, { detached: true, ...this.#options(options) });
@@ -224,9 +243,9 @@ export class World {
   }
 
   destroy() {
-    for (const child of this.#children) {
+    for (const pid of [...this.#children.map((child) => child.pid), ...(this.env.CI ? [] : this.jobs())]) {
       try {
-        process.kill(-child.pid, 'SIGKILL');
+        process.kill(-pid, 'SIGKILL');
       } catch {
         // It has ended already.
       }

@@ -1,0 +1,90 @@
+// A day of tinkering: a launch after each step, by ems and by `nix develop`, each in a flake of its own.
+import { setTimeout } from 'node:timers/promises';
+import { median, printTable, verdict } from './report.js';
+
+const DAYS = Number(process.env.DAYS ?? 3);
+const DAY = 'edit commit shell edit commit new edit commit shell edit commit new edit commit'.split(' ');
+
+let edits = 0;
+const STEPS = {
+  edit: (world, dir) => world.write(`${dir}/init.el`, `;; ${++edits}`),
+  commit: (world, dir) => world.commit(dir),
+  shell: (world, dir) => world.edit(`${dir}/shell.nix`, 'EDITS = "', `EDITS = "${++edits} `),
+  new: (world, dir) => [world.write(`${dir}/${++edits}.el`, ''), world.git(['add', '.'], dir)],
+};
+
+export async function measureDays(world) {
+  const rows = [];
+  for (const name of ['lisp', 'default']) {
+    console.error(`A day with the shell "${name}"…`);
+    const flakes = addFlakes(world, name, name);
+    const days = [];
+    for (let day = 0; day < DAYS; day++) days.push(await liveThrough(world, flakes, name, DAY));
+    // Each step has the median of its times.
+    const steps = DAY.map((_, at) => ({
+      ems: median(days.map((day) => day[at].ems)),
+      nix: median(days.map((day) => day[at].nix)),
+      waited: days.some((day) => day[at].waited),
+    }));
+    const waits = steps.filter(({ waited }) => waited);
+    const longest = Math.max(...waits.map(({ ems, nix }) => ems / nix));
+    const [ems, nix] = ['ems', 'nix'].map((who) => steps.reduce((sum, step) => sum + step[who], 0));
+    const target = verdict('4 waits, 1.3 ×, 0.4 ×', waits.length <= 4 && longest <= 1.3 && ems / nix <= 0.4);
+    rows.push([`\`${name}\``, waits.length, times(longest), seconds(ems), seconds(nix), times(ems / nix), target]);
+  }
+  printTable(['shell', 'waits', 'longest wait', 'ems', '`nix develop`', 'the day', 'target'], rows);
+}
+
+export async function measureLargeFlake(world) {
+  console.error('A flake with 100,000 files…');
+  const flakes = addFlakes(world, 'large', 'lisp', 100_000);
+  const steps = ['edit', 'shell'];
+  const results = await liveThrough(world, flakes, 'lisp', steps);
+  const names = ['after an edit to `init.el`', 'after an edit to `shell.nix`'];
+  const rows = results.map(({ ems, nix }, at) => [names[at], seconds(ems), seconds(nix), times(ems / nix)]);
+  printTable(['100,000 files', 'ems', '`nix develop`', 'ratio'], rows);
+}
+
+/** The Fibonacci number takes the place of evaluating real packages. */
+function addFlakes(world, prefix, name, files = 0) {
+  const shells = `${name} = let fib = n: if n < 2 then n else fib (n - 1) + fib (n - 2); in
+    mkShell { packages = [ emacs sbcl rlwrap ]; SLOW = fib ${process.env.FIB ?? 30}; EDITS = ""; };`;
+  const [ems, nix] = ['ems', 'nix'].map((who) => {
+    const dir = world.path(`${prefix}-${who}`);
+    for (let index = 0; index < files; index++)
+      world.write(`${dir}/${Math.floor(index / 100)}/${index}.txt`, `${index}`);
+    STEPS.edit(world, dir);
+    world.addFlake({ dir, shells });
+    return dir;
+  });
+  world.mustEms(['--flake', ems, 'prepare'], { timeout: 0 });
+  return { ems, nix };
+}
+
+async function liveThrough(world, flakes, name, steps) {
+  const results = [];
+  for (const step of steps) {
+    for (const dir of Object.values(flakes)) STEPS[step](world, dir);
+    const nix = time(world, 'nix', ['develop', `${flakes.nix}#${name}`, '-c', 'sbcl', '--version']);
+    const ems = time(world, world.program, ['--flake', flakes.ems, 'sv']);
+    results.push({ nix: nix.ms, ems: ems.ms, waited: ems.stderr.includes('asking Nix') });
+    // The user takes longer over a step than the background job does.
+    while (world.jobs().length > 0) await setTimeout(200);
+  }
+  return results;
+}
+
+function time(world, program, args) {
+  const start = performance.now();
+  const { status, stderr } = world.run(program, args);
+  if (status !== 0) throw new Error(stderr);
+  return { ms: performance.now() - start, stderr };
+}
+
+function seconds(ms) {
+  return `${(ms / 1000).toFixed(2)} s`;
+}
+
+function times(ratio) {
+  return `${ratio.toFixed(2)} ×`;
+}

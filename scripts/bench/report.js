@@ -1,0 +1,13 @@
+export function printTable(heads, rows) {
+  const lines = [heads, heads.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
+  console.log(`\n${lines.join('\n')}`);
+}
+
+export function verdict(target, isMet) {
+  return `${target}: ${isMet ? 'met' : 'missed'}`;
+}
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
+}

@@ -1,0 +1,35 @@
+import type { Target } from '../nix/command.ts';
+import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
+import { shortHash } from '../system/hash.ts';
+import type { ShellRecord } from './record.ts';
+
+interface Condition {
+  name: string;
+  valueFor: (target: Target) => string;
+  message: string;
+}
+
+/** What a shell depends on besides the flake's files. */
+const CONDITIONS: readonly Condition[] = [
+  { name: 'dir', valueFor: ({ dir }) => dir, message: 'the flake has moved' },
+  { name: 'nixArgs', valueFor: ({ nixArgs }) => JSON.stringify(nixArgs), message: 'nixArgs changed' },
+  { name: 'watch', valueFor: ({ watch }) => JSON.stringify(watch), message: 'the setting "watch" changed' },
+  { name: 'program', valueFor: ({ nix }) => programIdentity(nix), message: 'the Nix program changed' },
+  { name: 'store', valueFor: storeIdentity, message: 'the Nix store changed' },
+  { name: 'settings', valueFor: settingsText, message: "Nix's settings changed" },
+];
+
+export type Conditions = Record<string, string>;
+
+/** Only hashes are stored, because Nix's settings and arguments can hold access tokens. */
+export function conditionsOf(target: Target): Conditions {
+  return Object.fromEntries(CONDITIONS.map(({ name, valueFor }) => [name, shortHash(valueFor(target))]));
+}
+
+/** Says why a record cannot be fresh, whatever the flake's files hold. Undefined if it can be. */
+export function whyUnfit(target: Target, record: ShellRecord, conditions: Conditions): string | undefined {
+  if (record.doubt) return record.doubt;
+  if (target.role === 'fallback' && !record.standsIn) return 'the flake may have a dev shell "lisp"';
+  const hasChanged = ({ name }: Condition): boolean => record.conditions[name] !== conditions[name];
+  return CONDITIONS.find(hasChanged)?.message;
+}

@@ -1,0 +1,55 @@
+import { join } from 'node:path';
+import type { Dependencies } from '../source/dependencies.ts';
+import type { Snapshot } from '../source/snapshot.ts';
+import type { StatCache } from '../source/stat-cache.ts';
+import { readJson } from '../system/files.ts';
+import { isObject, isStrings } from '../system/json.ts';
+import { remove, replaceFile } from '../system/write.ts';
+
+// The files in which a record describes its source. None of this makes a directory, so that the background job
+// cannot bring back a record that was removed.
+const SNAPSHOT = 'snapshot.json';
+const STAT_CACHE = 'shortcut.json';
+const DEPENDENCIES = 'dependencies.json';
+const DEPENDENCIES_VERSION = 1;
+
+/** `reads` is where a record that has no dependencies.json may keep its dependencies. */
+export type StoredSnapshot = Snapshot & { reads?: Dependencies };
+
+/** Undefined if it is missing or damaged. */
+export function readSnapshot(dir: string): StoredSnapshot | undefined {
+  const data = readJson(join(dir, SNAPSHOT));
+  if (!isObject(data) || typeof data.time !== 'number' || !isObject(data.facts)) return undefined;
+  if (!Array.isArray(data.files) || !data.files.every(isStrings)) return undefined;
+  const files = data.files.map(([path = '', stamp = '', digest = '']) => ({ path, stamp, digest }));
+  return { time: data.time, facts: data.facts, files, reads: isDependencies(data.reads) ? data.reads : undefined };
+}
+
+export function saveSnapshot(dir: string, snapshot: StoredSnapshot, statCache: StatCache | undefined): void {
+  const files = snapshot.files.map(({ path, stamp, digest }) => [path, stamp, digest]);
+  replaceFile(join(dir, SNAPSHOT), JSON.stringify({ ...snapshot, files }));
+  saveStatCache(dir, statCache);
+}
+
+export function readStatCache(dir: string): unknown {
+  return readJson(join(dir, STAT_CACHE));
+}
+
+export function saveStatCache(dir: string, statCache: StatCache | undefined): void {
+  if (statCache) replaceFile(join(dir, STAT_CACHE), JSON.stringify(statCache));
+  else remove(join(dir, STAT_CACHE));
+}
+
+/** Undefined until the probe has found them. */
+export function readDependencies(dir: string): Dependencies | undefined {
+  const data = readJson(join(dir, DEPENDENCIES));
+  return isObject(data) && data.version === DEPENDENCIES_VERSION && isDependencies(data) ? data : undefined;
+}
+
+export function saveDependencies(dir: string, dependencies: Dependencies): void {
+  replaceFile(join(dir, DEPENDENCIES), JSON.stringify({ ...dependencies, version: DEPENDENCIES_VERSION }));
+}
+
+function isDependencies(data: unknown): data is Dependencies {
+  return isObject(data) && isStrings(data.files) && (data.kind === 'some' || data.kind === 'all');
+}

@@ -1,0 +1,52 @@
+import type { Target } from '../nix/command.ts';
+import { type Dependencies, isAmong } from '../source/dependencies.ts';
+import { changeBetween, changeOfFiles, type Snapshot, seenBetween, snapshotOf } from '../source/snapshot.ts';
+import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-cache.ts';
+import { type FileState, type Survey, surveySource } from '../source/survey.ts';
+import { conditionsOf, whyUnfit } from './conditions.ts';
+import { cannotCheckFiles } from './freshness.ts';
+import { listRecords } from './record.ts';
+import { readDependencies, readSnapshot, saveDependencies, saveSnapshot } from './source-files.ts';
+
+/** The flake's files at one moment, or why they cannot be read. */
+export type SourceState =
+  { kind: 'read'; snapshot: Snapshot; statCache?: StatCache } | { kind: 'unreadable'; doubt: string };
+
+export function readSource(takeSurvey: () => Survey): SourceState {
+  try {
+    const survey = takeSurvey();
+    return { kind: 'read', snapshot: snapshotOf(survey), statCache: makeStatCache(survey, undefined) };
+  } catch (error) {
+    return { kind: 'unreadable', doubt: cannotCheckFiles(error) };
+  }
+}
+
+/** Saves the state of the source that Nix has read. Returns a doubt if that cannot be told. */
+export function saveSource(target: Target, dir: string, before: SourceState): string | undefined {
+  if (before.kind === 'unreadable') return before.doubt;
+  let { snapshot, statCache } = before;
+  if (!statCacheHolds(statCache, target.dir)) {
+    const after = readSource(() => surveySource(target, before.snapshot));
+    if (after.kind === 'unreadable') return after.doubt;
+    snapshot = seenBetween(snapshot, after.snapshot);
+    statCache = changeBetween(snapshot, after.snapshot) === undefined ? after.statCache : undefined;
+  }
+  saveSnapshot(dir, snapshot, statCache);
+  const known = earlierReasonForAllFiles(target, snapshot);
+  if (known) saveDependencies(dir, known);
+  return undefined;
+}
+
+/** An earlier result that all files count, if the files that led to it are unchanged. No probe is needed then. */
+function earlierReasonForAllFiles(target: Target, now: Snapshot): Dependencies | undefined {
+  const conditions = conditionsOf(target);
+  for (const record of listRecords(target)) {
+    const found = readDependencies(record.dir);
+    if (found?.kind !== 'all' || found.hasFailed || whyUnfit(target, record, conditions)) continue;
+    const isCause = isAmong(found.files);
+    const causes = ({ files }: Snapshot): FileState[] => files.filter(({ path }) => isCause(path));
+    const then = readSnapshot(record.dir);
+    if (then && changeOfFiles(causes(then), causes(now)) === undefined) return found;
+  }
+  return undefined;
+}

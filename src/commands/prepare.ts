@@ -1,0 +1,23 @@
+import { targetFor } from '../config/target.ts';
+import { migrateState } from '../migrate/index.ts';
+import { defineCommand } from './command.ts';
+
+export const prepare = defineCommand({
+  name: 'prepare',
+  group: 'In the dev shell',
+  usage: '[shell]',
+  yields: true,
+  completes: 'name',
+  description: 'Build and cache your dev shells, and list their dependencies',
+  details:
+    'It prepares every dev shell that you use, or the one that you name. Run it after "git pull" or before you go ' +
+    'offline. It runs no hook and starts nothing. A launcher of yours named "prepare" takes its place.',
+  options: {},
+  examples: ['ems prepare', 'ems prepare web', 'ems --flake . prepare'],
+  async run({ args: [named], options, settings }) {
+    const { prepareShells } = await import('../launch/prepare.ts');
+    const loaded = await settings();
+    if (!options.dryRun) await migrateState(targetFor(loaded));
+    return prepareShells(loaded, named, options.dryRun ?? false);
+  },
+});

@@ -1,0 +1,94 @@
+import { knownTarget } from '../cache/default-shell.ts';
+import { findFresh } from '../cache/freshness.ts';
+import { recordedTargets } from '../cache/inventory.ts';
+import type { ShellRecord } from '../cache/record.ts';
+import { recordShell } from '../cache/recorder.ts';
+import { keepRooted } from '../cache/roots.ts';
+import { readDependencies } from '../cache/source-files.ts';
+import { missingFlake } from '../config/flake-dir.ts';
+import { isFromFlag, type Settings } from '../config/settings.ts';
+import { programsIn, targetFor, usedTargets, whyUncached } from '../config/target.ts';
+import { installable, nixPlan, type Target } from '../nix/command.ts';
+import { diagnose } from '../nix/diagnose.ts';
+import { lookUpShell } from '../nix/evaluate.ts';
+import { missingNix } from '../nix/program.ts';
+import { describeDependencies, needsProbe } from '../probe/background.ts';
+import { probeRecord } from '../probe/probe-record.ts';
+import { hasFailed } from '../source/dependencies.ts';
+import { EmsError, EXIT, type Exit } from '../system/errors.ts';
+import { print, say } from '../system/output.ts';
+import { printPlan } from '../system/plan.ts';
+import { checkpoint } from '../system/signals.ts';
+import { printable } from '../system/text.ts';
+import { announceBuild } from './ask-nix.ts';
+
+/** Caches the shell that is `named`, or every shell in use, and prints their dependencies. It goes on after a failure. */
+export async function prepareShells(settings: Settings, named: string | undefined, isDryRun: boolean): Promise<Exit> {
+  const prepared = new Set<string>();
+  let status: Exit = 0;
+  for (const { asked, isOptional } of shellsToPrepare(settings, named)) {
+    const name = (): string => `${asked.dir}#${knownTarget(asked).shell}`;
+    if (prepared.has(name())) continue;
+    const exit = isDryRun ? printBuild(knownTarget(asked)) : await prepareShell(settings, asked, isOptional);
+    prepared.add(name());
+    status ||= exit;
+  }
+  return status;
+}
+
+/** A shell is optional if only the cache names it: the flake may have dropped it since. */
+function shellsToPrepare(settings: Settings, named: string | undefined): { asked: Target; isOptional: boolean }[] {
+  const usual = targetFor(settings);
+  if (named !== undefined) return [{ asked: { ...usual, shell: named, role: 'named' }, isOptional: false }];
+  if (isFromFlag(settings.values.shell)) return [{ asked: usual, isOptional: false }];
+  const ofLaunchers = settings.launchers.map((launcher) => targetFor(settings, launcher));
+  const used = [...usedTargets(settings), ...ofLaunchers.filter(({ dir }) => dir !== usual.dir)];
+  return [
+    ...used.map((asked) => ({ asked, isOptional: false })),
+    ...recordedTargets(usual).map((asked) => ({ asked, isOptional: true })),
+  ];
+}
+
+function printBuild(target: Target): Exit {
+  return printPlan(nixPlan(target, 'flake', ['print-dev-env', installable(target)]));
+}
+
+async function prepareShell(settings: Settings, asked: Target, isOptional: boolean): Promise<Exit> {
+  const origin = asked.dir === settings.values.flake.value ? settings.values.flake.origin : 'a launcher';
+  const problem = missingFlake(asked.dir, origin, ['prepare']) ?? missingNix(asked.nix);
+  if (problem) {
+    say(problem.message, problem.hint);
+    return problem.exit;
+  }
+  const whyNot = whyUncached(settings, asked);
+  if (whyNot) {
+    say(`the dev shell "${asked.shell}" is not cached, because ${whyNot}`);
+    return 0;
+  }
+  const known = knownTarget(asked);
+  await keepRooted(known);
+  const found = findFresh(known);
+  if (found.kind === 'fresh') return listDependencies(known, found.record);
+  if (isOptional && (await lookUpShell(asked)) === 'missing') return 0;
+
+  announceBuild(known, found.reason);
+  const outcome = await recordShell({ target: asked, stale: found, programsIn: (used) => programsIn(settings, used) });
+  await checkpoint();
+  if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
+  const cause = outcome.kind === 'failed' ? await diagnose(outcome.target) : outcome.error;
+  say(`the dev shell "${outcome.target.shell}" could not be cached${cause ? `: ${cause}` : ''}`);
+  return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;
+}
+
+async function listDependencies(target: Target, record: ShellRecord): Promise<Exit> {
+  if (needsProbe(target, record) || hasFailed(readDependencies(record.dir))) {
+    say(`finding the dependencies of the dev shell "${target.shell}"`);
+    const found = await probeRecord(target, record.dir);
+    if (!found)
+      throw new EmsError(EXIT.failure, 'the flake changed while ems was preparing it', 'Run the command again.');
+  }
+  const { files, advice } = describeDependencies(target, record);
+  print(printable(`${target.dir}#${target.shell} depends on ${files}${advice ? `\n  ${advice}` : ''}`));
+  if (record.kind === 'plain') say(`the dev shell "${target.shell}" starts with plain "nix develop": ${record.reason}`);
+  return hasFailed(readDependencies(record.dir)) ? EXIT.failure : 0;
+}

@@ -1,0 +1,61 @@
+import { mutexPath } from '../cache/places.ts';
+import type { ShellRecord } from '../cache/record.ts';
+import { readDependencies } from '../cache/source-files.ts';
+import type { Target } from '../nix/command.ts';
+import { missingWatch } from '../source/listing.ts';
+import { disableMemo } from '../system/consulted.ts';
+import { startDetached } from '../system/detach.ts';
+import { variable } from '../system/environment.ts';
+import { isHeld } from '../system/mutex.ts';
+import { packageFile } from '../system/paths.ts';
+import { sudoUser } from '../system/sudo.ts';
+
+// --offline still lets Nix fetch an input that it lacks. curl refuses this proxy without opening a connection.
+const PROXIES = ['http', 'https', 'ftp', 'all'].map((scheme) => [`${scheme}_proxy`, 'offline://offline']);
+const JOB_ENVIRONMENT = {
+  ...Object.fromEntries(PROXIES),
+  no_proxy: undefined,
+  NO_PROXY: undefined,
+  GIT_ALLOW_PROTOCOL: 'file',
+  // The user's own git must never find the index locked.
+  GIT_OPTIONAL_LOCKS: '0',
+  NODE_OPTIONS: undefined,
+};
+
+/** Starts the job that finds a record's dependencies, if that is still to be done. It never waits for it. */
+export function probeInBackground(target: Target, record: ShellRecord): void {
+  if (!needsProbe(target, record) || whyNoBackground(target)) return;
+  // If the job is killed, the next launch has to start it again.
+  disableMemo('the dependencies are not known yet');
+  // A job that is running goes on to the newest record by itself.
+  if (isHeld(mutexPath(target, 'probe'))) return;
+  startDetached(process.execPath, [packageFile('dist/job.cjs'), JSON.stringify(target), record.dir], JOB_ENVIRONMENT);
+}
+
+export function needsProbe(target: Target, record: ShellRecord): boolean {
+  return !record.doubt && !usesWatch(target) && readDependencies(record.dir) === undefined;
+}
+
+/** Says which files a record depends on, to follow "it depends on". `advice` tells how it could depend on fewer. */
+export function describeDependencies(target: Target, record: ShellRecord): { files: string; advice?: string } {
+  if (usesWatch(target)) return { files: 'the files that "watch" lists' };
+  if (record.doubt) return { files: `all files of the flake, because ${record.doubt}` };
+  const found = readDependencies(record.dir);
+  if (found?.kind === 'some') return { files: found.files.join(', ') };
+  if (found) return { files: `all files of the flake, because ${found.reason}`, advice: found.advice };
+  const off = whyNoBackground(target);
+  return {
+    files: `all files of the flake for now: the background search for its dependencies is ${off ? `off (${off})` : 'pending'}`,
+    advice: 'Run "ems prepare" to find them now.',
+  };
+}
+
+export function usesWatch(target: Target): boolean {
+  return target.watch.length > 0 && !missingWatch(target);
+}
+
+function whyNoBackground({ background }: Target): string | undefined {
+  if (!background) return '"background" is false';
+  if (variable('CI')) return 'CI is set';
+  return sudoUser() && "ems is running as root in another user's home";
+}

@@ -1,0 +1,57 @@
+import { readFileSync, readlinkSync, type Stats } from 'node:fs';
+import type { Target } from '../nix/command.ts';
+import { lstatIfPresent } from '../system/files.ts';
+import { sha256 } from '../system/hash.ts';
+import { isSettled, stampOf } from '../system/stamp.ts';
+import { listSource, type Source } from './listing.ts';
+
+// A larger file is compared by its stamp alone.
+const MAX_HASHED_BYTES = 16_000_000;
+
+export interface FileState {
+  /** Relative to the root of the source. */
+  path: string;
+  /** Empty if git tracks the file but it is not on the disk. */
+  stamp: string;
+  /** The file's type, and a hash of its content or the target of the link. */
+  digest: string;
+}
+
+/** The files of a flake's source as they are now. */
+export interface Survey {
+  source: Source;
+  time: number;
+  files: FileState[];
+  /** The latest modification time. */
+  newest: number;
+}
+
+/** Lists and hashes the flake's files. It reads only those whose stamps differ from `previous`. */
+export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'files'>): Survey {
+  const time = Date.now();
+  const source = listSource(target);
+  const settled = previous?.files.filter(({ stamp }) => isSettled(stamp, previous.time));
+  const known = new Map(settled?.map((file) => [file.path, file]));
+  let newest = 0;
+  const files = source.files.map((path): FileState => {
+    if (path.includes('\ufffd')) throw new Error(`the name of ${path} is not UTF-8`);
+    const stats = lstatIfPresent(`${source.root}/${path}`);
+    const stamp = stampOf(stats);
+    const old = known.get(path);
+    newest = Math.max(newest, stats?.mtimeMs ?? 0);
+    return old?.stamp === stamp ? old : { path, stamp, digest: digestOf(`${source.root}/${path}`, stats) };
+  });
+  return { source, time, files, newest };
+}
+
+export function isRegularFile({ digest }: FileState): boolean {
+  return digest.startsWith('file ');
+}
+
+function digestOf(path: string, stats: Stats | undefined): string {
+  if (stats?.isSymbolicLink()) return `link ${readlinkSync(path, 'hex')}`;
+  if (stats?.isDirectory()) return 'directory';
+  if (!stats?.isFile()) return stampOf(stats);
+  if (stats.size > MAX_HASHED_BYTES) return `file ${stampOf(stats)}`;
+  return `file ${stats.mode & 0o100 ? 'x' : '-'}${sha256(readFileSync(path))}`;
+}

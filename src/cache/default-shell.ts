@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { fallbackFor, IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import { unobserved } from '../system/consulted.ts';
 import { readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
 import { stampOf } from '../system/stamp.ts';
@@ -55,5 +56,6 @@ function mayFallBack(target: Target): boolean {
 }
 
 function hasFallenBack(target: Target): boolean {
-  return listRecords(fallbackFor(target)).some((record) => record.standsIn);
+  // A memo rests on the record that is used. It must not rest on the marks of the others, which each launch changes.
+  return unobserved(() => listRecords(fallbackFor(target)).some((record) => record.standsIn));
 }

@@ -22,6 +22,15 @@ test('a repeated launch starts no Node, whatever the program’s arguments', asy
   expect(nodeStarts()).toBe(3);
 });
 
+test('a flake with only a default shell launches from a memo too, until it gets a lisp shell', async ({ world }) => {
+  const nodeStarts = spyOnNode(world.addFlake({ shells: 'default = mkShell { };' }));
+  const launch = () => world.mustEms(['x', 'printenv', 'EMS_ACTIVE']);
+  await untilMemo(nodeStarts, launch);
+  expect([launch(), launch(), nodeStarts()]).toEqual(['default', 'default', 0]);
+  world.setShells('default = mkShell { }; lisp = mkShell { };');
+  expect(launch()).toBe('lisp');
+});
+
 test('users’ text in a memo stays text', async ({ world }) => {
   const text = '$(touch ~/ran) `touch ~/ran` \'"\\ * é\nexec 0';
   const cwd = world.write(`${text.replace('\n', ' ').replaceAll('/', '-')}/file`, '').replace(/\/file$/, '');

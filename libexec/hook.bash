@@ -1,96 +1,73 @@
-# What activate.bash puts around a shellHook: a private temporary folder, a place for its stdout, and a watch on its end.
+# What activate.bash puts around a shellHook: a private temporary folder, a place for its stdout, and a message if it
+# exits. The hook should notice as little of this as possible.
 # shellcheck disable=SC2154 # activate.bash sets the other __ems_ variables
 
-__ems_tmp_names=(NIX_BUILD_TOP TMP TMPDIR TEMP TEMPDIR)
+# shellcheck source=libexec/tmpdir.bash
+builtin source "$__ems_libexec/tmpdir.bash"
+
+__ems_hook_out='' __ems_real_out='' __ems_last_line=''
 
 __ems_before_hook() {
   __ems_enter_tmp
-  [[ -t 1 || $- == *i* ]] || __ems_divert_stdout
-  [[ $- != *i* ]] || __ems_watch_trap
-  builtin trap __ems_hook_ended EXIT
-  if [[ $__ems_how == *' last-good '* ]]; then
-    builtin trap '__ems_stop HUP' HUP
-    builtin trap '__ems_stop INT' INT
-    builtin trap '__ems_stop TERM' TERM
+  [[ -t 1 || $- == *i* ]] || __ems_has_mode print-env || __ems_divert_stdout
+  if [[ $- == *i* ]]; then
+    __ems_tmp_users=$(__ems_count_tmp_users)
+    __ems_rc_trap=$(builtin trap -p EXIT)
   fi
-  [[ $- != *i* ]] || __ems_tmp_users=$(__ems_count_tmp_users)
+  builtin trap '{ __ems_status=$? && builtin set +aeuvxk; } 2>/dev/null; __ems_hook_exited' EXIT
+  if __ems_has_mode last-good; then
+    # A signal must not count as a hook that exits, after which the program starts anyway.
+    builtin trap '__ems_die_of HUP' HUP
+    builtin trap '__ems_die_of INT' INT
+    builtin trap '__ems_die_of TERM' TERM
+  fi
 }
 
 __ems_after_hook() {
-  unset -f trap
-  export -n __ems_their_trap # which `set -a` would have exported
-  builtin trap - EXIT
-  [[ $__ems_how != *' last-good '* ]] || builtin trap - HUP INT TERM
-  if [[ -n ${__ems_hook_out-} ]]; then
-    builtin trap - DEBUG
-    set +T
-    [[ -z ${__ems_last_line-} ]] || builtin echo "$__ems_last_line" >&"$__ems_hook_out"
-    [[ $__ems_hook_out == 2 ]] || exec {__ems_hook_out}>&-
-  fi
+  # `set -a` in the hook would have exported these.
+  export -n __ems_options __ems_status
+  ! __ems_has_mode last-good || builtin trap - HUP INT TERM
   if [[ $- == *i* ]]; then
-    eval "${__ems_their_trap-}"
-    # What the hook has left behind to run later may clean "its" TMPDIR, which must then not be the user's.
+    [[ $(builtin trap -p EXIT) != *__ems_hook_exited* ]] || eval "${__ems_rc_trap:-builtin trap - EXIT}"
+    # A function or trap of the hook may clean "its" TMPDIR later, which must then not be the user's.
     [[ -n $__ems_tmp_users && $__ems_tmp_users == "$(__ems_count_tmp_users)" ]] || return 0
+  else
+    builtin trap - EXIT DEBUG
+    builtin set +T
+    builtin shopt -u expand_aliases
+    [[ -z $__ems_last_line ]] || builtin echo "$__ems_last_line" >&"$__ems_hook_out"
+    [[ ${__ems_hook_out:-2} == 2 ]] || exec {__ems_hook_out}>&-
   fi
   __ems_leave_tmp
-}
-
-# A hook may empty its TMPDIR, so none of these is ever the user's own, or empty.
-__ems_enter_tmp() {
-  local __ems_name
-  __ems_tmp_before=()
-  for __ems_name in "${__ems_tmp_names[@]}"; do __ems_tmp_before+=("${!__ems_name+=${!__ems_name}}"); done
-  __ems_tmp=$(exec mktemp -d "${TMPDIR:-/tmp}/nix-shell.XXXXXX" 2>/dev/null) ||
-    __ems_tmp=$(exec mktemp -d /tmp/nix-shell.XXXXXX)
-  [[ -n $__ems_tmp ]] || __ems_tmp=$__ems_record/no-temporary-folder
-  [[ $__ems_tmp == /* ]] || __ems_tmp=$PWD/$__ems_tmp
-  for __ems_name in "${__ems_tmp_names[@]}"; do export "$__ems_name=$__ems_tmp"; done
-}
-
-__ems_leave_tmp() {
-  local __ems_at __ems_name
-  for __ems_at in "${!__ems_tmp_names[@]}"; do
-    __ems_name=${__ems_tmp_names[__ems_at]}
-    [[ ${!__ems_name-} == "$__ems_tmp" ]] || continue
-    unset "$__ems_name"
-    [[ -z ${__ems_tmp_before[__ems_at]} ]] || export "$__ems_name${__ems_tmp_before[__ems_at]}"
-  done
-  # rmdir leaves a folder that the hook has put something in.
-  __ems_is_exported "${__ems_tmp##*/}" || PATH=${PATH-}:$__ems_outer command rmdir "$__ems_tmp" 2>/dev/null
-}
-
-# Whether an exported variable holds the text $1. Reading `export -p` would cost a fork.
-__ems_is_exported() {
-  local __ems_name __ems_names
-  # bash lists its variables only by prefix, so this asks for each letter in turn.
-  eval '__ems_names=(' '"${!'{{A..Z},{a..z},_}'@}"' ')'
-  for __ems_name in "${__ems_names[@]}"; do
-    [[ ${!__ems_name-} == *"$1"* && ${!__ems_name@a} == *x* ]] && return
-  done
 }
 
 __ems_count_tmp_users() {
   { declare -f; alias; builtin trap -p; } | command grep -c -E 'TMP|TEMP|NIX_BUILD_TOP'
 }
 
-# The hook's stdout goes to stderr, so that pipes stay clean.
+__ems_has_reader() {
+  [[ -p /dev/fd/$1 || -S /dev/fd/$1 ]]
+}
+
+# Sets __ems_hook_out to a descriptor that leads to stderr, so that the hook's stdout stays out of the user's pipes.
 __ems_divert_stdout() {
   __ems_hook_out=2
   # Neither relay is a child of ours, which the hook's `wait` would wait for.
   if [[ -t 2 ]]; then
     # Or `[ -t 1 ]` would lie.
     exec {__ems_hook_out}> >(exec >&2; command cat <&0 &)
-  elif [[ (-p /dev/fd/2 || -S /dev/fd/2) && ! -p /dev/fd/1 && ! -S /dev/fd/1 ]]; then
-    # Only stderr has a reader, whom Nix would not keep waiting for the stdout of what the hook leaves running.
+  elif __ems_has_reader 2 && ! __ems_has_reader 1; then
+    # Under Nix, the reader of stderr would not wait for the stdout of what the hook leaves running.
     __ems_last_line="end of the hook of ems $$"
     exec {__ems_hook_out}> >(exec >&2; __ems_relay <&0 &)
   fi
-  # While the hook runs, bash keeps the real stdout in its first free descriptor. A subshell that the hook
-  # leaves running would hold that open, and keep the caller waiting, so each one closes it.
+  # While the hook runs, bash keeps the real stdout in its first free descriptor. This finds out which that is.
   exec {__ems_real_out}>&1
   exec {__ems_real_out}>&-
-  set -T
-  builtin trap '__ems_let_go "$_"' DEBUG
+  if __ems_has_reader 1; then
+    builtin set -T
+    builtin trap '{ __ems_release_stdout "$_"; } 2>/dev/null' DEBUG
+  fi
 }
 
 __ems_relay() {
@@ -102,51 +79,36 @@ __ems_relay() {
   exec cat >/dev/null 2>&1
 }
 
-__ems_let_go() {
+# Runs before each command of the hook. A subshell that the hook leaves running would hold the real stdout open and
+# keep its reader waiting, so each subshell closes it. The argument keeps $_ as it was.
+__ems_release_stdout() {
   if [[ $BASHPID != "$$" && -n $__ems_real_out ]]; then
     exec {__ems_real_out}>&-
     __ems_real_out=
+    export -n __ems_real_out
   fi
+  case $BASH_COMMAND in
+    # `set -T` would make the hook's own RETURN and DEBUG traps fire in every function.
+    *trap\ *RETURN* | *trap\ *return | *trap\ *DEBUG*) builtin set +T ;;
+    # `set -v` would print this trap before each command.
+    set\ -*v*) builtin trap - DEBUG ;;
+  esac
 }
 
-# An EXIT trap of the hook's own would replace ours, so it is set aside until the hook has ended.
-trap() {
-  # shellcheck disable=SC2064 # the hook's words, passed on
-  builtin trap "$@" || return
-  [[ $BASHPID != "$$" ]] || __ems_watch_trap
-}
-
-__ems_watch_trap() {
-  local __ems_now
-  __ems_now=$(builtin trap -p EXIT)
-  [[ $__ems_now == *__ems_hook_ended* ]] || __ems_their_trap=$__ems_now
-  builtin trap __ems_hook_ended EXIT
-}
-
-__ems_stop() {
+__ems_die_of() {
   builtin trap - EXIT "$1"
   kill -s "$1" $$
 }
 
-__ems_hook_ended() {
-  local __ems_status=$?
-  { set +aeux; } 2>/dev/null
-  if [[ -n ${__ems_their_trap-} ]]; then
-    eval "set -- $__ems_their_trap"
-    (
-      (exit "$__ems_status")
-      eval "$3"
-    ) >&2
-    __ems_their_trap=
-  fi
+__ems_hook_exited() {
   __ems_after_hook
-  builtin printf 'ems: the hook of the shell "%s" ended before the program started (status %s)\n' \
+  builtin printf 'ems: the shellHook of the dev shell "%s" exited with status %s before the program started\n' \
     "${EMS_ACTIVE-}" "$__ems_status" >&2
-  if [[ $__ems_how != *' last-good '* ]]; then
-    builtin echo '  Mend shellHook in the flake. To start meanwhile, put --last-good before the command.' >&2
+  if ! __ems_has_mode last-good; then
+    builtin echo '  Fix the hook in the flake. To start in the meantime, put --last-good before the command.' >&2
     return
   fi
-  builtin echo '  Starting it without the rest of the hook.' >&2
-  if [[ -n ${__ems_real_out-} && -e /dev/fd/$__ems_real_out ]]; then exec >&"$__ems_real_out"; fi
+  builtin echo '  Starting the program without the rest of the hook.' >&2
+  if [[ -n $__ems_real_out && -e /dev/fd/$__ems_real_out ]]; then exec >&"$__ems_real_out"; fi
   __ems_exec
 }

@@ -5,7 +5,7 @@ builtin printf 'ems: "%s" is not in the shell "%s"\n' "${__ems_command[0]}" "${E
 builtin echo "  Add it to that shell's packages, or choose another shell with --shell."
 
 for __ems_file in "${__ems_record%/*}"/*/passed; do
-  [[ -r $__ems_file && $__ems_how != *' last-good '* ]] || continue
+  { [[ -r $__ems_file ]] && ! __ems_has_mode last-good; } || continue
   IFS= builtin read -r -d '' __ems_own <"$__ems_file"
   if [[ -n $__ems_own ]] && PATH=$__ems_own builtin type -P -- "${__ems_command[0]}" >/dev/null; then
     builtin echo '  An earlier record has it. To start from that, put --last-good before the command.'

@@ -7,7 +7,7 @@ import type { Plan } from '../system/plan.ts';
 import type { Startable } from './record.ts';
 
 /** The modes that libexec/activate.bash knows. */
-export type Mode = 'interactive' | 'last-good' | 'no-hook';
+export type Mode = 'interactive' | 'last-good' | 'no-hook' | 'print-env';
 
 /** A program to start in a shell. */
 export interface Start {
@@ -17,6 +17,8 @@ export interface Start {
   args: readonly string[];
   /** Without one, it starts wherever the shell's hook leaves it. */
   dir?: string;
+  /** Where the hook runs, if not in the flake directory. */
+  hookDir?: string;
   modes?: readonly Mode[];
   /** The ems command that would use a flake in or above the caller's directory instead. */
   nearby?: string;
@@ -26,7 +28,7 @@ export function activationPlan(target: Target, shell: Startable, start: Start): 
   return {
     program: shell.bash,
     args: activationArgs(target, shell.dir, start),
-    cwd: target.dir,
+    cwd: start.hookDir ?? target.dir,
     env: shellEnv(target),
   };
 }

@@ -1,5 +1,8 @@
 import type { Target } from '../nix/command.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
+import { purityText } from '../nix/purity.ts';
+import { disableMemo } from '../system/consulted.ts';
+import { variable } from '../system/environment.ts';
 import { shortHash } from '../system/hash.ts';
 import type { ShellRecord } from './record.ts';
 
@@ -17,6 +20,8 @@ const CONDITIONS: readonly Condition[] = [
   { name: 'program', valueFor: ({ nix }) => programIdentity(nix), message: 'the Nix program changed' },
   { name: 'store', valueFor: storeIdentity, message: 'the Nix store changed' },
   { name: 'settings', valueFor: settingsText, message: "Nix's settings changed" },
+  { name: 'purity', valueFor: purityText, message: 'the flake may turn pure evaluation off' },
+  { name: 'watchEnv', valueFor: watchedVariables, message: 'a variable that "watchEnv" lists changed' },
 ];
 
 export type Conditions = Record<string, string>;
@@ -30,6 +35,15 @@ export function conditionsOf(target: Target): Conditions {
 export function whyUnfit(target: Target, record: ShellRecord, conditions: Conditions): string | undefined {
   if (record.doubt) return record.doubt;
   if (target.role === 'fallback' && !record.standsIn) return 'the flake may have a dev shell "lisp"';
-  const hasChanged = ({ name }: Condition): boolean => record.conditions[name] !== conditions[name];
+  // A record that lacks a condition was made when it did not apply.
+  const hasChanged = ({ name }: Condition): boolean => (record.conditions[name] ?? shortHash('')) !== conditions[name];
   return CONDITIONS.find(hasChanged)?.message;
+}
+
+function watchedVariables({ watchEnv }: Target): string {
+  if (!watchEnv) return '';
+  // For Nix, PWD is always the flake directory.
+  const variables = watchEnv.filter((name) => name !== 'PWD').map((name) => ({ name, value: variable(name) }));
+  if (variables.some(({ value }) => value)) disableMemo('it would hold the value of a variable in "watchEnv"');
+  return JSON.stringify(variables);
 }

@@ -2,18 +2,19 @@ import { join } from 'node:path';
 import type { Program } from '../config/launchers.ts';
 import { nixPlan, type Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
+import { turnsPureEvalOff, USE_WATCH_ENV } from '../nix/purity.ts';
 import { surveySource } from '../source/survey.ts';
 import { capture } from '../system/child.ts';
 import { codeOf, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { withMutex } from '../system/mutex.ts';
-import { remove, writeCached } from '../system/write.ts';
-import { buildShell } from './build.ts';
+import { makePrivateDir, remove, writeCached } from '../system/write.ts';
+import { type Built, buildShell } from './build.ts';
 import { conditionsOf } from './conditions.ts';
 import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './default-shell.ts';
 import { findFresh, type Stale } from './freshness.ts';
 import { recordsToKeep } from './last-good.ts';
-import { lockKey, mutexPath, shellDir, subdirs } from './places.ts';
+import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
 import { listRecords, publish, retire, type ShellRecord } from './record.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
 
@@ -77,7 +78,7 @@ async function recordOnce(order: Order, target: Target, before: SourceState): Pr
 
 async function build(target: Target, dir: string, before: SourceState): Promise<Outcome> {
   const conditions = conditionsOf(target);
-  const built = await buildShell(target, dir);
+  const built = await buildIfPure(target, dir);
   if (built.kind === 'failed') {
     // This throws if our folder was at fault, rather than the flake.
     writeCached(join(dir, 'write-test'), 'test');
@@ -100,6 +101,13 @@ async function build(target: Target, dir: string, before: SourceState): Promise<
   announceFallback(target);
   publish(record);
   return { kind: 'cached', target, record };
+}
+
+async function buildIfPure(target: Target, dir: string): Promise<Built> {
+  if (target.watchEnv || !(await turnsPureEvalOff(target))) return buildShell(target, dir);
+  noteFlake(target.dir);
+  makePrivateDir(dir);
+  return { kind: 'plain', reason: `its nixConfig turns pure evaluation off; ${USE_WATCH_ENV}` };
 }
 
 /** Drops the records that are not worth their disk space, and whatever a killed ems has left. */

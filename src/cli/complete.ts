@@ -1,6 +1,6 @@
 import { type Command, namesOf } from '../commands/command.ts';
 import { SHELLS } from '../commands/completions.ts';
-import { type GlobalOptions, type OptionSpec, optionsOf } from '../commands/options.ts';
+import type { GlobalOptions, OptionSpec } from '../commands/options.ts';
 import type { Settings } from '../config/settings.ts';
 import { usedTargets } from '../config/target.ts';
 import { FORMATS } from '../env/formats.ts';
@@ -11,7 +11,7 @@ import { listGenerations } from '../updates/history.ts';
 import { findCommand, RESERVED } from './command-table.ts';
 import { availableCommands, settingsLoader } from './load-settings.ts';
 import { parse } from './parse.ts';
-import { ALL_OPTIONS, split } from './split.ts';
+import { ALL_OPTIONS, optionsAfter, split } from './split.ts';
 
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<Command['completes'] | OptionSpec['value']>;
@@ -51,7 +51,7 @@ export async function printWordList(word: string | undefined, options: GlobalOpt
   const table = await availableCommands(settingsLoader(options));
   const spec = findCommand(table, word);
   const commands = spec ? [] : table.flatMap(namesOf);
-  const flags = optionsOf(spec).flatMap(({ short, long, value }) => [
+  const flags = optionsAfter(spec).flatMap(({ short, long, value }) => [
     ...(short ? [short] : []),
     value ? `${long}=` : long,
   ]);
@@ -75,7 +75,7 @@ async function offersFor(before: readonly string[], current: string): Promise<re
     return typeof offers === 'function' ? offers(await settings('skip')) : offers;
   };
   if (isOurs && pending) return offersOf(pending.value);
-  if (isOurs && current.startsWith('-')) return optionsOf(spec).map(({ long, description }) => [long, description]);
+  if (isOurs && current.startsWith('-')) return optionsAfter(spec).map(({ long, description }) => [long, description]);
   if (word === undefined)
     return table.flatMap((command) => namesOf(command).map((name): Offer => [name, command.description]));
   if (args.length > 0 && !spec?.usage?.endsWith('...]')) return [];

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
 import { version } from '../../package.json';
-import { type Command, namesOf } from '../commands/command.ts';
+import { type Command, namesOf, type SettingsLoader } from '../commands/command.ts';
 import { COMMANDS } from '../commands/index.ts';
-import type { GlobalOptions } from '../commands/options.ts';
+import { type GlobalOptions, START_OPTIONS } from '../commands/options.ts';
 import { didYouMean, type EmsError, type Exit, usageError } from '../system/errors.ts';
 import { configureOutput, copyOutputTo, print } from '../system/output.ts';
 import { expandPath } from '../system/paths.ts';
@@ -25,7 +25,8 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   const { word } = line;
   const command = findCommand(builtIn, word);
   // Which launchers there are depends on the options, so these are read once before the whole table is known.
-  const { options } = parse(line, command ? [command] : []);
+  const early = parse(line, command ? [command] : []);
+  const { options } = early;
   if (word !== undefined) checkFlags(line, command);
   configureOutput(options);
   if (options.version) return ended(printVersion());
@@ -36,19 +37,19 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   const settings = settingsLoader(options);
   if (command && !command.yields && !('lastGood' in command.options)) return run(argv, builtIn, settings);
   try {
-    await settings();
+    return await run(argv, commandTable((await settings()).launchers), settings);
   } catch (error) {
-    const { rescueSettings } = await import('./offer-last-good.ts');
-    const rescued = await rescueSettings(error, line, options);
-    return run(argv, commandTable(rescued.launchers), async () => rescued, { lastGood: true });
+    const { offerLastGood } = await import('./offer-last-good.ts');
+    const lastGood = line.flags.some(({ spec }) => spec === START_OPTIONS.lastGood);
+    const wayOut = await offerLastGood(error, { ...early, options: { ...options, lastGood } }, settings);
+    return run(argv, commandTable(wayOut.launchers), async () => wayOut, { lastGood: true });
   }
-  return run(argv, commandTable((await settings()).launchers), settings);
 }
 
 async function run(
   argv: readonly string[],
   table: readonly Command[],
-  settings: ReturnType<typeof settingsLoader>,
+  settings: SettingsLoader,
   forced: { lastGood?: true } = {},
 ): Promise<Result> {
   const line = split(argv, table);

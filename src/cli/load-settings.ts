@@ -1,4 +1,4 @@
-import type { Command, Context } from '../commands/command.ts';
+import type { Command, SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
 import { rememberConfig } from '../config/last-loaded.ts';
 import { resolveSettings, type Settings } from '../config/settings.ts';
@@ -8,7 +8,7 @@ import { verbose, warn } from '../system/output.ts';
 import { commandTable } from './command-table.ts';
 
 /** Loads the settings when a command first asks for them, and only once. */
-export function settingsLoader(options: GlobalOptions): Context['settings'] {
+export function settingsLoader(options: GlobalOptions): SettingsLoader {
   let loaded: Promise<Settings> | undefined;
   return (untrusted = options.dryRun ? 'read' : 'ask') => {
     loaded ??= load(options, untrusted);
@@ -17,7 +17,7 @@ export function settingsLoader(options: GlobalOptions): Context['settings'] {
 }
 
 /** The commands to offer in help, which has to work whatever state the config is in. */
-export async function availableCommands(settings: Context['settings']): Promise<Command[]> {
+export async function availableCommands(settings: SettingsLoader): Promise<Command[]> {
   try {
     return commandTable((await settings('skip')).launchers);
   } catch (error) {

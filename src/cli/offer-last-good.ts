@@ -1,54 +1,79 @@
-import { hasLastGood } from '../cache/default-shell.ts';
+import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
+import type { SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
 import { lastLoadedSources } from '../config/last-loaded.ts';
 import { resolveSettings, type Settings } from '../config/settings.ts';
+import type { ConfigSource } from '../config/sources.ts';
 import { targetFor } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
-import { EmsError, EXIT, USE_LAST_GOOD } from '../system/errors.ts';
-import { say, warn } from '../system/output.ts';
+import { EmsError, EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
+import { print, say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
+import { wasInterrupted } from '../system/signals.ts';
 import { commandTable, findCommand } from './command-table.ts';
-import type { Line } from './split.ts';
+import type { Invocation } from './parse.ts';
+
+/** Settings with which a command has a last good shell. */
+interface WayOut {
+  settings: Settings;
+  /** Whether they come from the copy of the config that last led to a launch. */
+  isEarlier: boolean;
+  shell: string;
+}
 
 /**
- * The editor that would mend a broken config lives in the shell. Returns the settings to start the last good shell
- * with, if the user asks for that or agrees to it; otherwise it throws the config's `error`.
+ * The editor that could fix a broken flake or config is in the dev shell. So after an `error`, this returns the
+ * settings to start the last good shell with, if the user has asked for that or agrees to it. Otherwise it throws.
  */
-export async function rescueSettings(error: unknown, { word, flags }: Line, options: GlobalOptions): Promise<Settings> {
-  if (!(error instanceof EmsError) || error.exit !== EXIT.config) throw error;
-  const settings = await settingsWithLastGood(word, options).catch(() => undefined);
-  if (!settings) throw error;
-  if (flags.some(({ spec }) => spec.long === '--last-good')) {
-    warn(error.message, 'Going on with your own settings as they last loaded.');
-    return settings;
+export async function offerLastGood(error: unknown, invocation: Invocation, load: SettingsLoader): Promise<Settings> {
+  const { options, command } = invocation;
+  if (!(error instanceof EmsError) || error.exit === EXIT.usage || (await wasInterrupted())) throw error;
+  const mayHelp = error instanceof NoShellError || error.exit === EXIT.config || error.exit === EXIT.notFound;
+  const wayOut = mayHelp ? await findWayOut(invocation, load) : undefined;
+  if (wayOut && options.lastGood) {
+    warn(error.message, 'Going on with your config as it was at the last launch.');
+    return wayOut.settings;
   }
-  if (options.dryRun || !canAsk()) {
-    throw error.withHint(`To start with the settings that last loaded, ${USE_LAST_GOOD}.`);
-  }
+  const recovery = options.dryRun ? undefined : command?.recovery?.(invocation, wayOut !== undefined);
+  if (recovery !== undefined) print(recovery);
+  if (!wayOut || recovery !== undefined) throw error;
+
+  const shell = `the last good shell "${wayOut.shell}"${wayOut.isEarlier ? ', with your config as it was at the last launch' : ''}`;
+  if (options.dryRun || !canAsk()) throw error.withHint(`To start ${shell}, ${USE_LAST_GOOD}.`);
   say(error.message, error.hint);
-  if (confirm('ems: Start the last good shell, with the settings that last loaded?', true)) return settings;
+  if (confirm(`ems: Start ${shell}?`, true)) return wayOut.settings;
   throw new EmsError(error.exit, 'nothing was started');
 }
 
-/** Undefined unless the command would then start. */
-async function settingsWithLastGood(word: string | undefined, options: GlobalOptions): Promise<Settings | undefined> {
-  const sources = await lastLoadedSources(options.config);
-  if (!sources) return undefined;
-  const withoutProject = sources.filter(({ kind }) => kind === 'user');
-  const settings = tryResolving(() => resolveSettings(sources, options)) ?? resolveSettings(withoutProject, options);
-  const command = findCommand(commandTable(settings.launchers), word);
-  if (!command || !('lastGood' in command.options)) return undefined;
-  const target = targetFor(settings, command.launcher);
-  if (!options.dryRun) await migrateState(target);
-  return hasLastGood(target) ? settings : undefined;
+/** The present settings come first, unless --last-good has just failed with them. */
+async function findWayOut({ word, options }: Invocation, load: SettingsLoader): Promise<WayOut | undefined> {
+  const attempts = [
+    ...(options.lastGood ? [] : [{ isEarlier: false, get: load }]),
+    { isEarlier: true, get: () => earlierSettings(options) },
+  ];
+  for (const { isEarlier, get } of attempts) {
+    const settings = await get().catch(() => undefined);
+    const command = settings && findCommand(commandTable(settings.launchers), word);
+    if (!settings || !command || !('lastGood' in command.options)) continue;
+    const target = targetFor(settings, command.launcher);
+    if (!options.dryRun) await migrateState(target);
+    if (hasLastGood(target)) return { settings, isEarlier, shell: knownTarget(target).shell };
+  }
+  return undefined;
 }
 
-function tryResolving(resolve: () => Settings): Settings | undefined {
-  try {
-    const settings = resolve();
+/** The project's file is left out if it does not go with the user's earlier config. */
+async function earlierSettings(options: GlobalOptions): Promise<Settings | undefined> {
+  const sources = await lastLoadedSources(options.config);
+  if (!sources) return undefined;
+  const resolve = (some: readonly ConfigSource[]): Settings => {
+    const settings = resolveSettings(some, options);
     commandTable(settings.launchers);
     return settings;
+  };
+  try {
+    return resolve(sources);
   } catch {
-    return undefined;
+    return resolve(sources.filter(({ kind }) => kind === 'user'));
   }
 }

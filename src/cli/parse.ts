@@ -1,6 +1,6 @@
 import { type CAC, type Command as CacCommand, cac } from 'cac';
-import type { Command, Context } from '../commands/command.ts';
-import { GLOBAL_OPTIONS, type GlobalOptions, type OptionSpecs, signature } from '../commands/options.ts';
+import type { Command, Context, SettingsLoader } from '../commands/command.ts';
+import { GLOBAL_OPTIONS, type OptionSpecs, type StartOptions, signature } from '../commands/options.ts';
 import type { Line } from './split.ts';
 
 // cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. Behind this mark, a word stays text.
@@ -11,10 +11,11 @@ type Parsed = Readonly<Record<string, unknown>>;
 export interface Invocation {
   /** Undefined if no command has that name or alias. */
   command: Command | undefined;
+  word: string;
   args: readonly string[];
-  options: GlobalOptions & { lastGood?: boolean; logFile?: string };
+  options: StartOptions & { logFile?: string };
   /** Has cac call the command. */
-  run: (settings: Context['settings']) => ReturnType<Command['run']>;
+  run: (settings: SettingsLoader) => ReturnType<Command['run']>;
 }
 
 /** A cac that holds the commands, with their aliases and options. */
@@ -47,6 +48,7 @@ export function parse({ word = '', flags, args: own, rest }: Line, commands: rea
   const extra = command?.takesExtra ? rest : [];
   return {
     command,
+    word,
     args,
     options,
     run: (settings) => {

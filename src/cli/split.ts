@@ -21,7 +21,7 @@ export interface Line {
   rest: string[];
 }
 
-type Syntax = Pick<Command, 'options' | 'passesOn' | 'takesExtra'>;
+type Syntax = Pick<Command, 'options' | 'usage' | 'passesOn' | 'takesExtra'>;
 
 /** Which launchers exist depends on the config, and so on the options; but all of them read their words alike. */
 const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
@@ -36,7 +36,7 @@ export function split(argv: readonly string[], commands: readonly Command[]): Li
   else if (looksLikeOption(words[0])) throw unknownOption(words[0], ALL_OPTIONS);
   const word = words.shift();
   const syntax = findCommand(commands, word) ?? ANY_LAUNCHER;
-  const allowed = optionsOf(syntax);
+  const allowed = optionsAfter(syntax);
 
   const args: string[] = [];
   flags.push(...takeFlags(words, allowed));
@@ -48,6 +48,13 @@ export function split(argv: readonly string[], commands: readonly Command[]): Li
   if (words[0] === '--') words.shift();
   const hasChild = syntax.passesOn || syntax.takesExtra;
   return hasChild ? { word, flags, args, rest: words } : { word, flags, args: [...args, ...words], rest: [] };
+}
+
+/** The options that count after a command. */
+export function optionsAfter(command: Syntax | undefined): OptionSpec[] {
+  // `exec` needs a program first, so no option could reach one there.
+  const isProgramNext = command?.passesOn && !command.usage?.startsWith('<');
+  return optionsOf(command).filter(({ leftToProgram }) => !(leftToProgram && isProgramNext));
 }
 
 /** Refuses an option that stood before a command that does not take it, and options that contradict each other. */

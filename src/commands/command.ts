@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings.ts';
 import type { Untrusted } from '../config/sources.ts';
 import type { Exit } from '../system/errors.ts';
 import type { Plan } from '../system/plan.ts';
-import type { Given, GlobalOptions, OptionSpecs } from './options.ts';
+import type { Given, GlobalOptions, OptionSpecs, StartOptions } from './options.ts';
 
 /** The headings of --help, in its order. */
 export const GROUPS = [
@@ -23,8 +23,10 @@ export interface Context<Specs = unknown> {
   extra: readonly string[];
   options: GlobalOptions & Given<Specs>;
   /** Loads the config. By default an untrusted project file is asked about, or only read in a dry run. */
-  settings: (untrusted?: Untrusted) => Promise<Settings>;
+  settings: SettingsLoader;
 }
+
+export type SettingsLoader = (untrusted?: Untrusted) => Promise<Settings>;
 
 /** One declaration yields parsing, help, completions and the manual. */
 export interface Command<Specs = OptionSpecs> {
@@ -46,6 +48,8 @@ export interface Command<Specs = OptionSpecs> {
   options: Specs;
   examples: readonly string[];
   launcher?: Launcher;
+  /** A script that takes the place of the output after a failure, if a program and not a user is reading. */
+  recovery?(given: { args: readonly string[]; options: StartOptions }, hasLastGood: boolean): string | undefined;
   /** Returns how it ended, or the plan that ems is to become. The plan's arguments end with the command's own. */
   run(context: Context<Specs>): Promise<Exit | Plan> | Exit;
 }

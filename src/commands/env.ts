@@ -1,11 +1,14 @@
-import { asJson, asScript, FORMATS, isFormat } from '../env/formats.ts';
-import { developPlan, planFor } from '../launch/plan.ts';
+import { hasLastGood } from '../cache/default-shell.ts';
+import { direnvArgs, FAIL_LOAD, loadLastGood } from '../env/direnv.ts';
+import { asFish, asJson, FORMATS, type Format, isFormat } from '../env/formats.ts';
+import { developPlan, environmentPlan } from '../launch/plan.ts';
 import { chooseFor } from '../launch/start.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
-import { printJson, write } from '../system/output.ts';
-import { printPlan } from '../system/plan.ts';
+import { printJson, say, write } from '../system/output.ts';
+import { callerDir } from '../system/paths.ts';
+import { type Plan, printPlan } from '../system/plan.ts';
 import { type Context, defineCommand } from './command.ts';
-import { JSON_OPTION, START_OPTIONS } from './options.ts';
+import { JSON_OPTION, START_OPTIONS, type StartOptions } from './options.ts';
 
 const OPTIONS = { ...START_OPTIONS, json: JSON_OPTION } as const;
 
@@ -21,31 +24,49 @@ export const env = defineCommand({
     'a launch. A launcher of yours named "env" takes its place.',
   options: OPTIONS,
   examples: ['eval "$(ems env)"', 'ems env fish | source', 'eval "$(ems --flake . env direnv)"', 'ems env --json'],
+  recovery: ({ args, options }, hasLastGood) => (args[0] === 'direnv' ? onFailure(options, hasLastGood) : undefined),
   run,
 });
 
-async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
-  const { args, options } = context;
+async function run(context: Context<typeof OPTIONS>): Promise<Exit | Plan> {
+  const { options } = context;
+  const format = formatOf(context);
+  const settings = await context.settings();
+  const start = { command: ['env'], args: [], hookDir: options.here ? callerDir() : undefined };
+  const choice = await chooseFor({ ...context, mayAsk: format !== 'direnv' }, start);
+  if (options.dryRun) return printPlan(developPlan(choice.target, start));
+  if (format === 'direnv') {
+    const recovery = onFailure(options, choice.kind !== 'plain' || hasLastGood(choice.target));
+    return environmentPlan(choice, start.hookDir, ['direnv', ...direnvArgs(settings, choice, recovery)]);
+  }
+  if (format === 'sh' && !options.json) return environmentPlan(choice, start.hookDir, ['sh']);
+
+  if (choice.kind === 'plain' && choice.notice) say(choice.notice);
+  const { capture } = await import('../system/child.ts');
+  const { exit, stdout } = await capture(environmentPlan(choice, start.hookDir, ['raw']));
+  if (exit === 0 && options.json) printJson(asJson(stdout));
+  else if (exit === 0) write(1, asFish(stdout));
+  return exit;
+}
+
+function formatOf({ args, options }: Context<typeof OPTIONS>): Format {
   const [format = 'sh'] = args;
   if (!isFormat(format)) {
-    throw usageError(
-      `there is no format "${format}"`,
-      `${didYouMean(format, FORMATS)}Choose one of: ${FORMATS.join(', ')}.`,
-    );
+    const hint = `${didYouMean(format, FORMATS)}Choose one of: ${FORMATS.join(', ')}.`;
+    throw usageError(`there is no format "${format}"`, hint);
   }
-  if (options.json && args.length > 0)
+  if (options.json && args.length > 0) {
     throw usageError(`--json and "${format}" contradict each other`, 'Give one of them.');
+  }
+  return format;
+}
 
-  const { PRINT_ENVIRONMENT, readChanges } = await import('../env/changes.ts');
-  const choice = await chooseFor(context, PRINT_ENVIRONMENT);
-  if (options.dryRun && choice.kind !== 'failed')
-    return printPlan(developPlan(choice.target, { command: ['env'], args: [] }));
-  // Also after a failure, so that direnv tries again once the flake is mended.
-  if (format === 'direnv') await (await import('../env/direnv.ts')).printWatches(await context.settings(), choice);
-  if (choice.kind === 'failed') return choice.exit;
-  const result = await readChanges(planFor(choice, PRINT_ENVIRONMENT));
-  if (result.kind === 'failed') return result.exit;
-  if (options.json) printJson(asJson(result.changes));
-  else write(1, asScript(result.changes, format));
-  return 0;
+/** What direnv is to do if the shell does not load. */
+function onFailure(options: StartOptions, hasLastGood: boolean): string {
+  if (!hasLastGood || options.lastGood) return FAIL_LOAD;
+  const { flake, shell, config, here } = options;
+  const valued = Object.entries({ flake, shell, config }).flatMap(([name, value]) =>
+    value ? `--${name}=${value}` : [],
+  );
+  return loadLastGood([...valued, ...(here ? ['--here'] : [])]);
 }

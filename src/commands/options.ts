@@ -6,6 +6,8 @@ export interface OptionSpec {
   description: string;
   /** The options that it contradicts. */
   excludes?: readonly string[];
+  /** Whether the word is the program's when it follows a launcher, because it was before the option existed. */
+  leftToProgram?: boolean;
 }
 
 /** By the name under which a command gets each. */
@@ -14,6 +16,8 @@ export type OptionSpecs = Readonly<Record<string, OptionSpec>>;
 export type Given<Specs> = { [Key in keyof Specs]?: Specs[Key] extends { value: string } ? string : boolean };
 
 export type GlobalOptions = Omit<Given<typeof GLOBAL_OPTIONS>, 'verbose'> & { verbose: number };
+
+export type StartOptions = GlobalOptions & Given<typeof START_OPTIONS>;
 
 export const GLOBAL_OPTIONS = {
   verbose: { short: '-v', long: '--verbose', description: 'Log what is run; twice, also where settings came from' },
@@ -27,7 +31,7 @@ export const GLOBAL_OPTIONS = {
   flake: { long: '--flake', value: 'dir', description: 'The flake directory, or <dir>#<shell> (default ~/myflake)' },
   shell: { long: '--shell', value: 'name', description: "The dev shell (default lisp, or else the flake's default)" },
   config: { long: '--config', value: 'file', description: 'Read this config file and no other' },
-  noCache: { long: '--no-cache', description: 'Use plain "nix develop" rather than a recorded shell' },
+  noCache: { long: '--no-cache', description: 'Use plain "nix develop" rather than a cached shell' },
   help: { short: '-h', long: '--help', description: 'Show help' },
   version: { long: '--version', description: 'Print the version of ems' },
   bashCompletions: { long: '--bash-completions', description: 'List the commands and options, one a line' },
@@ -35,11 +39,16 @@ export const GLOBAL_OPTIONS = {
 
 /** For every command that enters a shell. */
 export const START_OPTIONS = {
-  refresh: { long: '--refresh', description: 'Record the shell anew', excludes: ['--no-cache'] },
+  refresh: { long: '--refresh', description: 'Build and cache the dev shell again', excludes: ['--no-cache'] },
   lastGood: {
     long: '--last-good',
-    description: 'Start from the last record that worked, without asking Nix',
+    description: 'Use the last cached shell that worked, without asking Nix',
     excludes: ['--no-cache', '--refresh'],
+  },
+  here: {
+    long: '--here',
+    description: "Run the hook in your current directory, not the flake's; put it before the command",
+    leftToProgram: true,
   },
 } as const satisfies OptionSpecs;
 

@@ -1,4 +1,3 @@
-import type { Context } from '../commands/command.ts';
 import type { Target } from '../nix/command.ts';
 import { missingNix } from '../nix/program.ts';
 import { warn } from '../system/output.ts';
@@ -7,8 +6,15 @@ import type { Launcher } from './launchers.ts';
 import type { Settings } from './settings.ts';
 import { flakeFor, targetFor } from './target.ts';
 
+/** The command that was typed, for messages. */
+export interface TypedCommand {
+  word: string;
+  args: readonly string[];
+  options: { dryRun?: boolean };
+}
+
 /** The flake and Nix to work with. A missing one is an error, or a warning in a dry run. */
-export function checkedTarget({ word, args, options }: Context, settings: Settings, launcher?: Launcher): Target {
+export function checkedTarget({ word, args, options }: TypedCommand, settings: Settings, launcher?: Launcher): Target {
   const target = targetFor(settings, launcher);
   const { origin } = flakeFor(settings, launcher);
   for (const problem of [missingFlake(target.dir, origin, [word, ...args]), missingNix(target.nix)]) {

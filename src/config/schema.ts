@@ -26,12 +26,19 @@ export const configSchema = v.strictObject({
   shell: key(text, 'The dev shell. Default: lisp.'),
   nix: key(text, 'The Nix program. Default: nix.'),
   nixArgs: key(oneOrMany(word), 'Added to each Nix call that takes them.'),
-  cache: key(v.boolean('true or false'), 'Whether to start from recorded shells. Default: true.'),
+  cache: key(v.boolean('true or false'), 'Whether to cache dev shells. Default: true.'),
   background: key(
     v.boolean('true or false'),
     "Whether to find a dev shell's dependencies in the background. Default: true.",
   ),
-  watch: key(oneOrMany(text), 'The only paths, besides flake.nix and flake.lock, whose change outdates a record.'),
+  watch: key(
+    oneOrMany(text),
+    'The only paths, besides flake.nix and flake.lock, whose change makes ems ask Nix again.',
+  ),
+  watchEnv: key(
+    oneOrMany(v.pipe(v.string('text'), v.regex(/^[A-Za-z_]\w*$/, 'the name of an environment variable'))),
+    'Lets an impure dev shell be cached. Apart from the flake, these variables must be all that it depends on.',
+  ),
   commands: key(
     v.record(name, v.union([text, program, launcherSchema], 'a command line, a list, or a mapping with "run"')),
     'Launchers, by name.',

@@ -21,6 +21,8 @@ export interface Values {
   cache: Setting<boolean>;
   background: Setting<boolean>;
   watch: Setting<readonly string[]>;
+  /** Null if the key is not set, which is not the same as an empty list. */
+  watchEnv: Setting<readonly string[] | null>;
 }
 
 export interface Settings {
@@ -29,8 +31,8 @@ export interface Settings {
   configured: Values;
   /** The flake directory as it was named, before any search upward for flake.nix. */
   namedFlake: string;
-  /** The flake that `watch` was written for. */
-  watchedFlake: string;
+  /** The flake that each of these keys was written for. They say nothing about any other. */
+  watchedFlake: Record<'watch' | 'watchEnv', string>;
   launchers: readonly Launcher[];
   sources: readonly ConfigSource[];
 }
@@ -45,13 +47,14 @@ export interface Flags {
 export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, env = variable): Settings {
   let configured = defaults();
   let launchers = DEFAULT_LAUNCHERS;
-  let watchedFlake: Setting<string> | undefined;
+  const writtenFor: Partial<Record<'watch' | 'watchEnv', Setting<string>>> = {};
   for (const { path, trusted, config } of sources) {
     if (!config) continue;
     const origin = trusted ? path : `${path}, untrusted`;
     configured = apply(configured, config, origin, dirname(path));
     launchers = mergeLaunchers(launchers, config, path, origin);
-    if (config.watch !== undefined) watchedFlake = configured.flake;
+    if (config.watch !== undefined) writtenFor.watch = configured.flake;
+    if (config.watchEnv !== undefined) writtenFor.watchEnv = configured.flake;
   }
   const overrides: [Config, string][] = [
     [{ flake: env('EMS_FLAKE') }, 'EMS_FLAKE'],
@@ -64,12 +67,13 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
   const named = overrides.reduce((sofar, [config, origin]) => apply(sofar, config, origin), configured);
   const values = { ...named, flake: searched(named.flake) };
   // With no flake in any file, `watch` can only be meant for the one that the environment or a flag names.
-  const unnamed = isDefault(configured.flake);
+  const meant = (flake?: Setting<string>): string =>
+    (isDefault(configured.flake) || !flake ? values.flake : searched(flake)).value;
   return {
     values,
     configured: { ...configured, flake: searched(configured.flake) },
     namedFlake: named.flake.value,
-    watchedFlake: (unnamed || !watchedFlake ? values.flake : searched(watchedFlake)).value,
+    watchedFlake: { watch: meant(writtenFor.watch), watchEnv: meant(writtenFor.watchEnv) },
     launchers,
     sources,
   };
@@ -103,6 +107,7 @@ function defaults(): Values {
     cache: { value: true, origin },
     background: { value: true, origin },
     watch: { value: [], origin },
+    watchEnv: { value: null, origin },
   };
 }
 
@@ -110,7 +115,7 @@ function apply(values: Values, config: Config, origin: string, base?: string): V
   const over = <T>(old: Setting<T>, value: T | undefined): Setting<T> =>
     value === undefined || value === '' ? old : { value, origin };
   const flake = config.flake ? parseFlake(config.flake, base, origin) : undefined;
-  const { nix, nixArgs, watch } = config;
+  const { nix, nixArgs, watch, watchEnv } = config;
   return {
     flake: over(values.flake, flake?.dir),
     shell: over(values.shell, config.shell ?? flake?.shell),
@@ -119,6 +124,7 @@ function apply(values: Values, config: Config, origin: string, base?: string): V
     cache: over(values.cache, config.cache),
     background: over(values.background, config.background),
     watch: over(values.watch, typeof watch === 'string' ? [watch] : watch),
+    watchEnv: over(values.watchEnv, typeof watchEnv === 'string' ? [watchEnv] : watchEnv),
   };
 }
 

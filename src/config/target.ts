@@ -1,5 +1,6 @@
-import { unrecordableArg } from '../nix/args.ts';
+import { impureArg, unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
+import { USE_WATCH_ENV } from '../nix/purity.ts';
 import { expandPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { type Launcher, type Program, programOf } from './launchers.ts';
@@ -15,7 +16,7 @@ export function shellFor(settings: Settings, launcher?: Launcher): Setting<strin
 }
 
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
-  const { nix, nixArgs, watch, background } = settings.values;
+  const { nix, nixArgs, watch, watchEnv, background } = settings.values;
   const dir = flakeFor(settings, launcher).value;
   const shell = shellFor(settings, launcher);
   return {
@@ -25,7 +26,8 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
     nix: nix.value,
     nixArgs: nixArgs.value,
     background: background.value,
-    watch: dir === settings.watchedFlake ? watch.value.map((path) => expandPath(path, dir)) : [],
+    watch: dir === settings.watchedFlake.watch ? watch.value.map((path) => expandPath(path, dir)) : [],
+    watchEnv: dir === settings.watchedFlake.watchEnv ? watchEnv.value : null,
   };
 }
 
@@ -62,9 +64,11 @@ export function whyUncached({ values: { cache } }: Settings, target: Target): st
 }
 
 /** The part of `whyUncached` that --refresh cannot override. */
-export function whyUncachable({ nixArgs }: Target): string | undefined {
-  const arg = unrecordableArg(nixArgs);
-  return arg && `nixArgs has ${arg}`;
+export function whyUncachable({ nixArgs, watchEnv }: Target): string | undefined {
+  const other = unrecordableArg(nixArgs);
+  if (other) return `nixArgs has ${other}`;
+  const impure = watchEnv ? undefined : impureArg(nixArgs);
+  return impure && `nixArgs has ${impure}; ${USE_WATCH_ENV}`;
 }
 
 /** An ems command for the user to paste, which goes to the same flake as this run. */

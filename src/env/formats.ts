@@ -1,11 +1,15 @@
-import { singleQuote } from '../system/plan.ts';
-import type { Changes } from './changes.ts';
+import { environmentWith } from '../system/environment.ts';
 
 export const FORMATS = ['sh', 'fish', 'direnv'] as const;
 
 export type Format = (typeof FORMATS)[number];
 
-// No shell can set another name, such as that of an exported bash function.
+/** A value is bytes, since it need not be UTF-8. It is null for a variable that is unset. */
+interface Change {
+  name: string;
+  value: Buffer | null;
+}
+
 const IDENTIFIER = /^[A-Za-z_]\w*$/;
 // A shell's attributes become variables, and `version` is a common one.
 const READ_ONLY_IN_FISH = ['fish_pid', 'history', 'hostname', 'pipestatus', 'status', 'umask', 'version'];
@@ -14,25 +18,32 @@ export function isFormat(word: string): word is Format {
   return FORMATS.some((format) => format === word);
 }
 
-export function asJson(changes: Changes): Record<string, string | null> {
-  return Object.fromEntries([...changes].map(([name, value]) => [name, value?.toString() ?? null]));
+/** `raw` is the output of libexec/env.bash, which does not compare names that are no identifiers. */
+export function asJson(raw: Buffer): Record<string, string | null> {
+  const before = environmentWith();
+  const changes = parseChanges(raw).filter(({ name, value }) => IDENTIFIER.test(name) || `${value}` !== before[name]);
+  return Object.fromEntries(changes.map(({ name, value }) => [name, value?.toString() ?? null]));
 }
 
-export function asScript(changes: Changes, format: Format): Buffer {
-  const settable = [...changes].filter(([name]) => IDENTIFIER.test(name));
-  // One character stands for one byte.
-  const lines = settable.map(([name, value]) =>
-    (format === 'fish' ? fishLine : posixLine)(name, value?.toString('latin1')),
+/** fish itself splits a variable whose name ends in PATH at its colons. */
+export function asFish(raw: Buffer): Buffer {
+  const settable = parseChanges(raw).filter(({ name }) => IDENTIFIER.test(name) && !READ_ONLY_IN_FISH.includes(name));
+  const lines = settable.map(({ name, value }) =>
+    value === null
+      ? `set -e -g ${name}\n`
+      : `set -gx ${name} '${value.toString('latin1').replace(/['\\]/g, '\\$&')}'\n`,
   );
   return Buffer.from(lines.join(''), 'latin1');
 }
 
-function posixLine(name: string, value: string | undefined): string {
-  return value === undefined ? `unset ${name}\n` : `export ${name}=${singleQuote(value)}\n`;
-}
-
-/** fish itself splits a variable whose name ends in PATH at its colons. */
-function fishLine(name: string, value: string | undefined): string {
-  if (READ_ONLY_IN_FISH.includes(name)) return '';
-  return value === undefined ? `set -e -g ${name}\n` : `set -gx ${name} '${value.replace(/['\\]/g, '\\$&')}'\n`;
+function parseChanges(raw: Buffer): Change[] {
+  // In latin1, one character stands for one byte.
+  const entries = raw.toString('latin1').split('\0').filter(Boolean);
+  const changes = entries.map((entry): Change => {
+    const bytes = Buffer.from(entry, 'latin1');
+    const end = bytes.indexOf('=');
+    if (end < 0) return { name: bytes.toString(), value: null };
+    return { name: bytes.subarray(0, end).toString(), value: bytes.subarray(end + 1) };
+  });
+  return changes.toSorted((a, b) => (a.name < b.name ? -1 : 1));
 }

@@ -1,18 +1,16 @@
 import { hasProgram } from '../cache/check.ts';
 import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
 import type { Stale } from '../cache/freshness.ts';
-import { checkOnce, firstWorking, lastGoodRecord } from '../cache/last-good.ts';
+import { checkOnce, firstWorking } from '../cache/last-good.ts';
 import { type ShellRecord, scriptRecords } from '../cache/record.ts';
 import { type Outcome, recordShell } from '../cache/recorder.ts';
 import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { withConsent } from '../nix/flake-settings.ts';
 import { missingWatch } from '../source/listing.ts';
-import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
+import { EmsError, type Exit, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { isLogging, say, warn } from '../system/output.ts';
-import { confirm } from '../system/prompt.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
-import { formatDate } from '../system/text.ts';
 import { type Choice, plainChoice, type Request } from './choice.ts';
 
 /** Has Nix build a shell that has no fresh record. `stale` says why there is none; it is undefined for --refresh. */
@@ -25,12 +23,12 @@ export async function askNix(
   try {
     const outcome = await recordShell({ target: isLogging() ? await withConsent(asked) : asked, stale, programsIn });
     const { target } = outcome;
-    if (outcome.kind === 'failed') return await recover(request, target, outcome.exit);
+    if (outcome.kind === 'failed') throw await explainFailure(target, outcome.exit);
     if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
     await warnIfWorse(request, target, outcome.record);
     return outcome;
   } catch (error) {
-    if (error instanceof EmsError && (await wasInterrupted())) return interrupted(asked, error.exit);
+    if (error instanceof EmsError && (await wasInterrupted())) throw interrupted(asked, error.exit);
     throw error;
   }
 }
@@ -54,21 +52,12 @@ async function warnIfWorse({ program }: Request, target: Target, record: ShellRe
   );
 }
 
-async function recover({ program, target: asked }: Request, tried: Target, exit: Exit): Promise<Choice> {
+async function explainFailure(target: Target, exit: Exit): Promise<EmsError> {
   await checkpoint(exit);
-  const target = knownTarget(asked);
-  const help = await diagnose(tried);
-  if (help) say(help);
-  const record = await lastGoodRecord(target, program);
-  if (!record) return { kind: 'failed', exit };
-  const lastGood = `the last good shell, recorded ${formatDate(record.date)}`;
-  const answer = confirm(`ems: Nix could not provide the shell. Start from ${lastGood}?`, true);
-  if (answer === undefined) say(`to start from ${lastGood}, ${USE_LAST_GOOD}`);
-  return answer ? { kind: 'last-good', target, record } : { kind: 'failed', exit };
+  return new NoShellError(exit, (await diagnose(target)) ?? `Nix could not provide the dev shell of ${target.dir}`);
 }
 
-function interrupted(target: Target, exit: Exit): Choice {
-  const hasRecord = hasLastGood(target);
-  say('interrupted', hasRecord ? `To start from the last good shell without waiting, ${USE_LAST_GOOD}.` : undefined);
-  return { kind: 'failed', exit };
+function interrupted(target: Target, exit: Exit): EmsError {
+  const hint = hasLastGood(target) ? `To start the last good shell without waiting, ${USE_LAST_GOOD}.` : undefined;
+  return new EmsError(exit, 'interrupted', hint);
 }

@@ -1,7 +1,6 @@
 import type { ScriptRecord } from '../cache/record.ts';
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
-import type { Exit } from '../system/errors.ts';
 
 export interface Request {
   target: Target;
@@ -15,8 +14,7 @@ export interface Request {
 /** How a program gets its shell. The target is the one that is really used. */
 export type Choice =
   | { kind: 'record' | 'last-good'; target: Target; record: ScriptRecord }
-  | { kind: 'plain'; target: Target; notice?: string }
-  | { kind: 'failed'; exit: Exit };
+  | { kind: 'plain'; target: Target; notice?: string };
 
 export function plainChoice(target: Target, reason: string): Choice {
   return { kind: 'plain', target, notice: `using plain "nix develop" for the dev shell "${target.shell}": ${reason}` };

@@ -8,9 +8,9 @@ import { isTrusted, type Settings } from '../config/settings.ts';
 import { programsIn, targetFor, whyUncachable, whyUncached } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { disableMemo } from '../system/consulted.ts';
-import { EmsError, EXIT } from '../system/errors.ts';
+import { EXIT, NoShellError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
-import { isVerbose, say, verbose } from '../system/output.ts';
+import { isVerbose, verbose, warn } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
 import { type Choice, plainChoice } from './choice.ts';
 import { chooseShell, describeRecord } from './choose.ts';
@@ -70,12 +70,12 @@ async function chooseLastGood(target: Target, program: Program): Promise<Choice>
   const record = statOf(target.dir) ? await lastGoodRecord(target, program) : undefined;
   if (!record) {
     const reason = statOf(target.dir) ? whyNoRecord(target) : 'the directory does not exist';
-    throw new EmsError(
+    throw new NoShellError(
       EXIT.failure,
       `there is no last good shell "${target.shell}" of ${target.dir}: ${reason}`,
       'Run the command without --last-good to ask Nix for it.',
     );
   }
-  say(`starting from the shell recorded ${formatDate(record.date)}, which may be out of date`);
+  warn(`using the last good shell, cached ${formatDate(record.date)}, which may be out of date`);
   return { kind: 'last-good', target, record };
 }

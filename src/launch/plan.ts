@@ -1,29 +1,63 @@
-import { activationArgs, activationPlan, outerPath, type Start, shellEnv } from '../cache/activation.ts';
+import { activationArgs, activationPlan, type Start, shellEnv } from '../cache/activation.ts';
 import { bashCommand, installable, nixPlan, type Target } from '../nix/command.ts';
-import type { Plan } from '../system/plan.ts';
+import { findNix } from '../nix/program.ts';
+import { packageFile, which } from '../system/paths.ts';
+import { type Plan, shellLine } from '../system/plan.ts';
 import type { Choice } from './choice.ts';
 
 // Nix runs the hook where it is started, so the change of directory has to come after. OLDPWD stays as under Nix.
 const ENTER = 'set -- "${OLDPWD-}" "$@" && cd "$2" && OLDPWD=$1 && shift 2 && exec -- "$@"';
 
-export function planFor(choice: Exclude<Choice, { kind: 'failed' }>, start: Start): Plan {
+export function planFor(choice: Choice, start: Start): Plan {
   const { target } = choice;
-  if (choice.kind === 'plain') {
-    const plan = start.modes?.includes('interactive') ? interactivePlan(target, start) : developPlan(target, start);
-    return { ...plan, notice: choice.notice };
-  }
+  if (choice.kind === 'plain') return { ...plainPlan(target, start), notice: choice.notice };
   const modes = [...(start.modes ?? []), ...(choice.kind === 'last-good' ? (['last-good'] as const) : [])];
   return activationPlan(target, choice.record, { ...start, modes });
 }
 
-export function developPlan(target: Target, { command, args, dir }: Start): Plan {
+export function developPlan(target: Target, { command, args, dir, hookDir }: Start): Plan {
   const enter = dir === undefined ? [] : [...bashCommand(ENTER, 'ems'), dir];
-  const plan = nixPlan(target, 'develop', ['develop', installable(target)], ['-c', ...enter, ...command, ...args]);
-  return { ...plan, env: { ...shellEnv(target), PWD: target.dir } };
+  const words = ['develop', installable(target, hookDir === undefined ? '.' : target.dir)];
+  const plan = nixPlan(target, 'develop', words, ['-c', ...enter, ...command, ...args]);
+  const cwd = hookDir ?? target.dir;
+  return { ...plan, cwd, env: { ...shellEnv(target), PWD: cwd } };
 }
 
-/** Nix sets the shell up, and our script then opens the user's own in it. */
+/** The plan that prints how a shell changes the environment. `formatArgs` are the first arguments of libexec/env.bash. */
+export function environmentPlan(choice: Choice, hookDir: string | undefined, formatArgs: readonly string[]): Plan {
+  const launch = planFor(choice, { command: [], args: [], hookDir, modes: ['print-env'] });
+  // env.bash makes these changes itself, once it has noted the caller's environment.
+  const changes = Object.entries(launch.env ?? {}).map(([name, value]) => [
+    `__ems_set_${name}`,
+    value === undefined ? '' : `=${value}`,
+  ]);
+  return {
+    ...launch,
+    program: choice.kind === 'plain' ? hostBash() : choice.record.bash,
+    args: ['--norc', '-p', packageFile('libexec/env.bash'), ...formatArgs, launch.program, ...launch.args],
+    env: Object.fromEntries(changes),
+  };
+}
+
+function plainPlan(target: Target, start: Start): Plan {
+  if (start.modes?.includes('interactive')) return interactivePlan(target, start);
+  if (!start.modes?.includes('print-env')) return developPlan(target, start);
+  return developPlan(target, { ...start, command: ['bash', '--norc'], args: activationArgs(target, '', start) });
+}
+
+/** `nix develop` would have to come before the user's rc file. So the user's shell starts first, and then loads from it. */
 function interactivePlan(target: Target, start: Start): Plan {
-  const plan = developPlan(target, { command: ['bash'], args: activationArgs(target, '', start) });
-  return { ...plan, env: { ...plan.env, __ems_outer: outerPath(target) } };
+  // The rc file may change PATH.
+  const nix = findNix(target.nix) ?? target.nix;
+  const load = environmentPlan({ kind: 'plain', target: { ...target, nix } }, start.hookDir, ['sh']);
+  return {
+    program: hostBash(),
+    args: activationArgs(target, '', start),
+    cwd: load.cwd,
+    env: { ...shellEnv(target), __ems_load: shellLine([load.program, ...load.args]) },
+  };
+}
+
+function hostBash(): string {
+  return which('bash') ?? '/bin/bash';
 }

@@ -39,11 +39,15 @@ export function storeArgs(nixArgs: readonly string[]): string[] {
   return group(nixArgs).flatMap(({ kind, words }) => (kind === 'setting' ? words : []));
 }
 
-/** The first option with which a shell depends on more than the flake, or that only `nix develop` can honour. */
+/** The first option that overrides the lock, or that only `nix develop` can honour. */
 export function unrecordableArg(nixArgs: readonly string[]): string | undefined {
-  const found = group(nixArgs).find(
-    ({ kind, words }) => kind === 'develop' || kind === 'override' || kind === 'impure' || words[1] === 'pure-eval',
-  );
+  const found = group(nixArgs).find(({ kind }) => kind === 'develop' || kind === 'override');
+  return found?.words.join(' ');
+}
+
+/** The first option that may turn pure evaluation off. */
+export function impureArg(nixArgs: readonly string[]): string | undefined {
+  const found = group(nixArgs).find(({ kind, words }) => kind === 'impure' || words.includes('pure-eval'));
   return found?.words.join(' ');
 }
 

@@ -19,6 +19,8 @@ export interface Target {
   nixArgs: readonly string[];
   /** Absolute paths that narrow what keeps a record fresh; empty if the user has named none. */
   watch: readonly string[];
+  /** The variables that an impure shell may depend on. If it is null, such a shell is not cached. */
+  watchEnv: readonly string[] | null;
   /** Whether the settings allow a background job. */
   background: boolean;
   /** Keeps Nix from warning of a dirty tree. */

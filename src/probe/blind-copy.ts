@@ -1,13 +1,16 @@
 import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { copyTree } from '../source/copy.ts';
 import { isAmong } from '../source/dependencies.ts';
 import { isRegularFile, type Survey } from '../source/survey.ts';
+import { statOf } from '../system/files.ts';
 import { gitInCopy, initCopy } from '../system/git.ts';
-import { isWithin } from '../system/paths.ts';
+import { ancestors, isWithin } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
 
 const DAY_IN_SECONDS = 86_400;
+const ADD_ALL = ['add', '--all', '--force'];
+const COMMIT = ['commit', '--quiet', '--allow-empty', '--message=Copy'];
 
 /** A copy of a flake's source with the same names and links, another commit and date, and files that Nix cannot read. */
 export interface BlindCopy {
@@ -18,6 +21,8 @@ export interface BlindCopy {
   reveal: (paths: readonly string[]) => boolean;
   /** In git, the copy starts as a dirty tree. From this call on it is a clean one. */
   keepClean: () => void;
+  /** Does `work` while each directory has one more unreadable Nix file. */
+  withExtraFiles: <T>(work: () => Promise<T>) => Promise<T>;
 }
 
 export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
@@ -25,11 +30,17 @@ export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
   const unreadable = writeUnreadableFiles(survey, root);
   const revealed = new Set<string>();
   let isClean = false;
-  const commit = (): string => gitInCopy(root, ['commit', '--quiet', '--all', '--allow-empty', '--message=Copy']);
   if (source.repository) {
     initCopy(root, 'sha1');
-    commit();
-    gitInCopy(root, ['add', '--all', '--force']);
+    gitInCopy(root, COMMIT);
+    gitInCopy(root, ADD_ALL);
+  }
+
+  function noteChange(): void {
+    if (isClean && source.repository) for (const args of [ADD_ALL, COMMIT]) gitInCopy(root, args);
+    // Outside git, `self.lastModified` is the latest time in the tree.
+    const later = Date.now() / 1000 + 400 * DAY_IN_SECONDS;
+    utimesSync(root, later, later);
   }
 
   function reveal(paths: readonly string[]): boolean {
@@ -40,19 +51,28 @@ export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
       remove(join(root, path));
       copyTree(join(source.root, path), join(root, path));
     }
-    if (isClean && files.length > 0) commit();
-    // Outside git, `self.lastModified` is the latest time in the tree.
-    const later = Date.now() / 1000 + 400 * DAY_IN_SECONDS;
-    utimesSync(root, later, later);
+    if (files.length > 0) noteChange();
     return files.length > 0;
   }
 
   function keepClean(): void {
     isClean = true;
-    commit();
+    noteChange();
   }
 
-  return { root, revealed, reveal, keepClean };
+  async function withExtraFiles<T>(work: () => Promise<T>): Promise<T> {
+    const parents = new Set(survey.files.map(({ path }) => dirname(join(root, path))));
+    const directories = new Set([...parents].flatMap(ancestors).filter((dir) => isWithin(root, dir) && statOf(dir)));
+    const extra = [...directories].map((dir) => join(dir, `${basename(root)}.nix`));
+    for (const path of extra) writeUnreadable(path);
+    noteChange();
+    const result = await work();
+    for (const path of extra) remove(path);
+    noteChange();
+    return result;
+  }
+
+  return { root, revealed, reveal, keepClean, withExtraFiles };
 }
 
 /** Returns the paths of the regular files. */

@@ -49,24 +49,33 @@ export async function findDependencies(
       return allFiles(probe, { reason: 'this Nix does not show which files it reads', advice: USE_WATCH });
 
     copy.reveal(stillMentioned(probe, likely));
-    const reason = (await compareInCopy(probe)) ?? findBlindSpot(survey.source, revealedFiles(probe));
-    return reason ? allFiles(probe, reason) : { kind: 'some', files: listRevealed(copy) };
+    return compareInCopy(probe);
   });
 }
 
 /** `self ? rev` tells a clean tree from a dirty one, so the shell has to come out the same in both. */
-async function compareInCopy(probe: Probe): Promise<Reason | undefined> {
+async function compareInCopy(probe: Probe): Promise<Dependencies> {
+  const { survey, copy } = probe;
   const whenDirty = await revealUntilSame(probe);
-  if (whenDirty || !probe.survey.source.repository) return whenDirty;
-  probe.copy.keepClean();
-  return revealUntilSame(probe);
+  if (whenDirty) return allFiles(probe, whenDirty);
+
+  // Most shells ignore extra files, so one evaluation usually answers both questions.
+  copy.keepClean();
+  const listsDirectory = !isSame(probe, await copy.withExtraFiles(() => evaluateCopy(probe)));
+  const whenClean = listsDirectory ? await revealUntilSame(probe) : undefined;
+  const reason = whenClean ?? findBlindSpot(survey.source, revealedFiles(probe));
+  return reason ? allFiles(probe, reason) : { kind: 'some', files: listRevealed(copy), listsDirectory };
+}
+
+function isSame({ derivation }: Probe, result: Evaluation): boolean {
+  return result.kind === 'found' && result.value === derivation;
 }
 
 /** Reveals files until the copy gives the real derivation. If it never does, returns why. */
 async function revealUntilSame(probe: Probe): Promise<Reason | undefined> {
   for (let round = 1; round <= MAX_ROUNDS; round++) {
     const result = await evaluateCopy(probe);
-    if (result.kind === 'found' && result.value === probe.derivation) return undefined;
+    if (isSame(probe, result)) return undefined;
     if (!revealNamed(probe, result.log)) return explainDifference(probe.survey.source, revealedFiles(probe));
   }
   return { reason: 'the dev shell reads too many files to find them one by one', advice: USE_WATCH };

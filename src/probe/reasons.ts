@@ -26,7 +26,7 @@ const WHOLE_SOURCE = [
 ];
 
 /** With these, a flake could use a file in a way that the copy does not show. */
-const BLIND_SPOTS = [/\bhashFile\b/, /allow-import-from-derivation/, /\bsubmodules\s*=\s*true/];
+const BLIND_SPOTS = [/\bhashFile\b/, /allow-import-from-derivation/, /\bsubmodules\s*=\s*true/, /\bpure-eval\b/];
 
 /** Explains why the copy gives another derivation than the flake, from the Nix files among `paths`. */
 export function explainDifference(source: Source, paths: readonly string[]): Reason {

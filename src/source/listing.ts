@@ -1,7 +1,8 @@
 import { join, relative, resolve } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { listDir, lstatIfPresent, readIfPresent, statOf } from '../system/files.ts';
-import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
+import { unobserved } from '../system/consulted.ts';
+import { listDir, lstatIfPresent, readText, statOf } from '../system/files.ts';
+import { askGit, git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 
 const STATUS = ['--no-optional-locks', 'status', '-z', '--untracked-files=no', '--ignore-submodules=dirty'];
@@ -37,6 +38,12 @@ export interface History {
   /** What git takes for modified. It decides whether Nix reads the commit or the files, and whether there is a `self.rev`. */
   status: string;
   /** The files that git rewrites when the commit or branch changes. */
+  headFiles: string[];
+}
+
+interface GitFiles {
+  index: string;
+  branch: string | undefined;
   headFiles: string[];
 }
 
@@ -76,7 +83,7 @@ function walk(root: string, path: string): string[] {
 }
 
 function readRepository(root: string): Repository & { files: string[] } {
-  const { own, common } = gitDirs(root);
+  const gitFiles = gitFilesOf(root);
   const tracked = trackedFiles(root);
   const plain = tracked.filter((file) => !file.isSubmodule);
   const submodules = tracked.filter((file) => file.isSubmodule).map((file) => file.path);
@@ -86,9 +93,9 @@ function readRepository(root: string): Repository & { files: string[] } {
   let history: History | undefined;
   return {
     files: [...plain.map((file) => file.path), ...nested.flatMap((it) => it.files.map((file) => `${it.path}/${file}`))],
-    index: join(own, 'index'),
+    index: gitFiles.index,
     linkFiles: [
-      ...(own === join(root, '.git') ? [] : [join(root, '.git')]),
+      ...(gitFiles.index === join(root, '.git/index') ? [] : [join(root, '.git')]),
       ...submodules.map((path) => join(root, path, '.git')),
       ...nested.flatMap((it) => [it.index, ...it.linkFiles]),
     ],
@@ -96,30 +103,32 @@ function readRepository(root: string): Repository & { files: string[] } {
     unchecked: plain.filter((file) => !file.isCheckedByGit).map((file) => file.path),
     submodules,
     history: () => {
-      history ??= readHistory(root, own, common, nested);
+      history ??= readHistory(root, gitFiles, nested);
       return history;
     },
   };
 }
 
-/** A worktree keeps its HEAD and index in a directory of its own, and shares the branches. */
-function gitDirs(root: string): { own: string; common: string } {
+/** Finds git's own files. A worktree keeps its HEAD and index in a directory of its own, and shares the branches. */
+export function gitFilesOf(root: string): GitFiles {
   const usual = join(root, '.git');
-  if (statOf(usual)?.isDirectory() && !statOf(join(usual, 'commondir'))) return { own: usual, common: usual };
-  const [own = '', common = ''] = git(root, ['rev-parse', '--git-dir', '--git-common-dir']).split('\n');
-  return { own: resolve(root, own), common: resolve(root, common) };
+  const isUsual = statOf(usual)?.isDirectory() && !statOf(join(usual, 'commondir'));
+  const dirs = isUsual ? [] : askGit(root, ['rev-parse', '--git-dir', '--git-common-dir']);
+  const [own = usual, common = usual] = dirs.map((dir) => resolve(root, dir));
+  // Where the branch counts, a memo rests on HEAD through the stat cache.
+  const branch = unobserved(() => /^ref: (.*)/.exec(readText(join(own, 'HEAD')) ?? '')?.[1]);
+  const headFiles = [
+    ...['HEAD', 'reftable/tables.list'].map((name) => join(own, name)),
+    ...['packed-refs', 'reftable/tables.list', ...(branch ? [branch] : [])].map((name) => join(common, name)),
+  ];
+  return { index: join(own, 'index'), branch, headFiles };
 }
 
-function readHistory(root: string, own: string, common: string, submodules: readonly Repository[]): History {
-  const branch = /^ref: (.*)/.exec(readIfPresent(join(own, 'HEAD'))?.toString() ?? '')?.[1];
+function readHistory(root: string, { branch, headFiles }: GitFiles, submodules: readonly Repository[]): History {
   const nested = submodules.map((it) => it.history());
   return {
     head: [tryGit(root, ['rev-parse', '--verify', '-q', 'HEAD']), branch, ...nested.map((it) => it.head)].join(' '),
     status: [git(root, STATUS), ...nested.map((it) => it.status)].join('\0'),
-    headFiles: [
-      ...['HEAD', 'reftable/tables.list'].map((name) => join(own, name)),
-      ...['packed-refs', 'reftable/tables.list', ...(branch ? [branch] : [])].map((name) => join(common, name)),
-      ...nested.flatMap((it) => it.headFiles),
-    ],
+    headFiles: [...headFiles, ...nested.flatMap((it) => it.headFiles)],
   };
 }

@@ -32,6 +32,9 @@ export class EmsError extends Error {
   }
 }
 
+/** The dev shell could not be had, although the last good one may start. */
+export class NoShellError extends EmsError {}
+
 export function usageError(message: string, hint: string): EmsError {
   return new EmsError(EXIT.usage, message, hint);
 }

@@ -1,7 +1,6 @@
-import { readFileSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, spyOnNix, test } from '../support/fixtures.js';
-import { hostProgram, ROOT } from '../support/host.js';
+import { expectFailure, gate, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { hostProgram } from '../support/host.js';
 
 const ODD = `it's "é" $(touch ran) \`id\` \\ *\nend\n`;
 const SHELLS = `lisp = mkShell {
@@ -53,56 +52,45 @@ test('bad usage, and a hook that ends early, print no environment', ({ world }) 
   world.addFlake({ shells: 'lisp = mkShell { shellHook = "exit"; };' });
   expectFailure(world.ems(['env', 'fsh']), 64, 'Did you mean "fish"?');
   expectFailure(world.ems(['env', 'fish', '--json']), 64, 'contradict');
-  expectFailure(world.ems(['env']), 1, 'ended before the program started');
+  expectFailure(world.ems(['env']), 1, 'before the program started');
 });
 
-test('the recipe for direnv keeps the last good shell while the flake is broken', ({ world }) => {
-  world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
-  const recipe = /^eval .*--last-good.*$/m.exec(readFileSync(`${ROOT}/docs/recipes.md`, 'utf8'))[0];
-  addFlake(world).write('myflake/.envrc', recipe);
-  world.must('direnv', ['allow', world.flake]);
-  for (const shells of [SHELLS, 'lisp = oops;']) {
-    world.setShells(shells);
-    expect(world.must('direnv', ['exec', world.flake, 'sbcl', '--version'])).toMatch(/^SBCL/);
+test('through plain nix develop, the result is the same and nothing is left behind', ({ world }) => {
+  addFlake(world);
+  const changesIn = (mode) => JSON.parse(world.mustEms([...mode, 'env', '--json'], { env: { ...env, TEMP: '' } }));
+  expect(changesIn(['--no-cache'])).toEqual(changesIn([]));
+  expect(world.tree(world.env.TMPDIR)).toEqual([]);
+  const load = 'eval "$(ems --no-cache env)"; echo "$PATH $XDG_DATA_DIRS"';
+  const [once, twice] = world.must('sh', ['-c', `${load}; ${load}`]).split('\n');
+  expect(twice).toBe(once);
+});
+
+test('a repeated ems env starts no Node, and waits for nothing that the hook leaves running', async ({ world }) => {
+  const stop = gate(world);
+  const hook = `exec 9>~/lock; (${stop.code}) >/dev/null 2>&1 & export HOOKED=$GIVEN`;
+  const nodeStarts = spyOnNode(world.addFlake({ shells: `lisp = mkShell { shellHook = "${hook}"; };` }));
+  expect(world.mustEms(['env'], { env })).toContain("export HOOKED='given'");
+  await stop.reached();
+  stop.open();
+  for (const format of ['sh', 'direnv']) {
+    await untilMemo(nodeStarts, () => world.mustEms(['env', format]));
+    expect(world.mustEms(['env', format], { env: { GIVEN: 'later' } })).toContain("export HOOKED='later'");
+    expect(nodeStarts()).toBe(0);
   }
 });
 
-test('direnv loads the shell, and reloads for just what it depends on', ({ world }) => {
-  world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
-  const calls = spyOnNix(addFlake(world));
-  world.write('myflake/.envrc', 'eval "$(ems --flake . env direnv)"');
-  world.must('direnv', ['allow', world.flake]);
-  /** What direnv does at a prompt. Returns whether it loaded anything. */
-  const prompt = () => {
-    const { stdout } = world.run('direnv', ['export', 'json'], { cwd: world.flake });
-    for (const [name, value] of Object.entries(JSON.parse(stdout || '{}'))) world.env[name] = value ?? undefined;
-    return stdout !== '';
-  };
-  // direnv compares times in whole seconds.
-  let time = 1e9;
-  const edit = (file, from, to) => [
-    world.edit(`myflake/${file}`, from, to),
-    utimesSync(world.path(`myflake/${file}`), ++time, time),
-  ];
-
-  world.mustEms(['prepare']);
-  expect(prompt()).toBe(true);
-  expect(world.must('sbcl', ['--version'])).toMatch(/^SBCL/);
-  calls();
-  edit('main.lisp', '', '(print 1)');
-  expect(prompt()).toBe(false);
-  expect(world.must('direnv', ['exec', world.flake, 'printenv', 'version'])).toBe('1');
-  expect(calls()).toEqual([]);
-
-  for (const [from, to, version] of [
-    ['"1"', '"2"', '2'],
-    ['"2"', 'oops', undefined],
-    ['oops', '"3"', '3'],
-  ]) {
-    edit('shell.nix', from, to);
-    expect(prompt()).toBe(true);
-    expect(world.env.version).toBe(version);
-  }
-  edit('odd.txt', 'end', 'fin');
-  expect(prompt()).toBe(true);
-});
+test.for([[], ['--no-cache']].map((mode) => ({ mode })))(
+  '$mode --here runs the hook as nix develop does',
+  ({ mode }, { world }) => {
+    world.addFlake({ shells: 'lisp = mkShell { shellHook = "export VENV=$PWD/.venv"; };' });
+    const show = ['sh', '-c', 'echo $VENV $PWD'];
+    const nixs = world.must('nix', ['develop', `${world.flake}#lisp`, '-c', ...show]);
+    expect(nixs).toBe(`${world.cwd}/.venv ${world.cwd}`);
+    expect(world.mustEms([...mode, '--here', 'x', ...show])).toBe(nixs);
+    expect(world.must('sh', ['-c', world.mustEms(['-n', '--here', 'x', ...show])])).toBe(nixs);
+    expect(JSON.parse(world.mustEms([...mode, 'env', '--here', '--json'])).VENV).toBe(`${world.cwd}/.venv`);
+    expect(JSON.parse(world.mustEms([...mode, 'env', '--json'])).VENV).toBe(`${world.flake}/.venv`);
+    world.configure('commands: { say: echo }');
+    expect(world.mustEms([...mode, 'say', '--here'])).toBe('--here');
+  },
+);

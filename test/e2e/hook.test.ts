@@ -1,7 +1,7 @@
 // No hook here may remove anything by a pattern: if TMPDIR went wrong again, that would reach the machine's own files.
 import { dirname } from 'node:path';
 import { expect } from 'vitest';
-import { eventually, gate, SBCL, test } from '../support/fixtures.js';
+import { eventually, expectFailure, gate, SBCL, test } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
 
 const FAMILY = ['NIX_BUILD_TOP', 'TMP', 'TMPDIR', 'TEMP', 'TEMPDIR'];
@@ -113,4 +113,61 @@ test('a file that the hook names in the store survives a garbage collection', ({
   withHook(world, 'source ${toString ./env.sh}').ems(['sv']);
   world.collectGarbage();
   expect(world.ems(['x', 'printenv', 'FROM_FILE'])).toMatchObject({ stdout: 'yes\n', stderr: '' });
+});
+
+const SHOW = ['sh', '-c', 'echo "[$VALUE]"; env | grep -c __ems'];
+
+test.for([
+  ['a RETURN trap', `g() { :; }; f() { local t=~/t; echo 1 >$t; trap 'rm "$t"' RETURN; g; VALUE=$(cat $t); }; f`],
+  ['a DEBUG trap', `f() { :; :; }; n=0; trap 'n=$((n + 1))' DEBUG; f; trap - DEBUG; VALUE=$n`],
+  ['an ERR trap', `set -E; trap 'echo failed >&2' ERR; : >$TMPDIR/file; VALUE=$(type -t trap)`],
+  ['$_ and PIPESTATUS', `: last; VALUE=$_; (exit 2) | :; VALUE+=$PIPESTATUS`],
+  ['strict options', 'set -aeuCfk -o pipefail -o posix +B; IFS=_; VALUE=strict'],
+  ['shopts and aliases', 'shopt -s nullglob failglob nocasematch extglob expand_aliases; alias export=false; VALUE=1'],
+])('a hook with %s gives what it does under Nix', ([, hook], { world }) => {
+  withHook(world, `export VALUE; ${hook}`).mustEms(['prepare']);
+  const { stdout, stderr } = world.run('nix', ['develop', '.#lisp', '-c', ...SHOW], { cwd: world.flake });
+  expect(stdout).toMatch(/^\[.+\]\n0\n$/);
+  expect(stderr).not.toMatch(/failed|cannot/);
+  expect(world.ems(['x', ...SHOW])).toMatchObject({ stdout, stderr: '' });
+  expect(world.ems(['env', '--json']).stdout).toContain(`"VALUE": "${/\[(.*)\]/.exec(stdout)[1]}"`);
+});
+
+test('the caller’s shell options do not get in the way', ({ world }) => {
+  withHook(world, 'export VALUE=hooked').mustEms(['prepare']);
+  for (const env of [
+    { POSIXLY_CORRECT: '1' },
+    { SHELLOPTS: 'allexport:errexit:noclobber:noglob:nounset:pipefail:posix' },
+    { BASHOPTS: 'extglob:failglob:nocasematch:nullglob' },
+  ]) {
+    expect(world.ems(['x', ...SHOW], { env })).toMatchObject({ stdout: '[hooked]\n0\n', stderr: '' });
+    expect(world.ems(['env'], { env })).toMatchObject({
+      stdout: expect.stringContaining("VALUE='hooked'"),
+      stderr: '',
+    });
+  }
+});
+
+test('return ends the hook, for a launch and for ems env', ({ world }) => {
+  withHook(world, 'export VALUE=before; [ -d /none ] || return 0; VALUE=after').mustEms(['prepare']);
+  expect(world.ems(['x', 'printenv', 'VALUE'])).toMatchObject({ stdout: 'before\n', stderr: '' });
+  expect(world.ems(['env'])).toMatchObject({ stdout: expect.stringContaining("VALUE='before'"), stderr: '' });
+});
+
+test.for(['x', 'v'])('set -%s shows the hook and nothing of ours', (option, { world }) => {
+  withHook(world, `set -${option}\n(export VALUE=traced)`).mustEms(['prepare']);
+  for (const args of [['sv'], ['env']]) {
+    const lines = world.ems(args).stderr.trim().split('\n');
+    expect(lines.filter((line) => !line.includes('VALUE=traced'))).toEqual([]);
+    expect(lines[0]).toContain('export VALUE=traced');
+  }
+});
+
+test('a record that is removed just before the start does not start the host’s program', ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  const command = /Running command: (.*)/.exec(world.ems(['-v', 'x', 'touch', 'ran']).stderr)[1];
+  world.remove('work/ran');
+  world.mustEms(['clean']);
+  expectFailure(world.run('sh', ['-c', command]), 1, 'was removed while ems was starting it');
+  expect(world.exists('work/ran')).toBe(false);
 });

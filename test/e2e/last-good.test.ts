@@ -34,14 +34,20 @@ test.for([
   ['exit 1', 1],
   ['exit', 0],
   ['set -e; (exit 3); echo on', 3],
-  ["trap 'echo >~/trapped' EXIT; set -eu; (exit 4)", 4],
 ])('after a hook that does "%s"', ([hook, status], { world }) => {
   addLaunched(world);
   for (const round of [1, 2, 3, 4, 5]) {
     world.setShells(shellWith(round, `shellHook = "${hook}";`));
-    expectFailure(world.ems(EMACS), status, 'ended before the program started', '--last-good');
+    expectFailure(world.ems(EMACS), status, 'before the program started', '--last-good');
   }
-  expect(world.exists('trapped')).toBe(hook.includes('trap'));
+  expectLastGood(world);
+});
+
+test('a hook with an EXIT trap of its own keeps its trap and its status', ({ world }) => {
+  addLaunched(world);
+  world.setShells(shellWith('next', `shellHook = "trap 'echo >~/trapped' EXIT; set -eu; (exit 4)";`));
+  expectFailure(world.ems(EMACS), 4);
+  expect(world.exists('trapped')).toBe(true);
   expectLastGood(world);
 });
 
@@ -128,7 +134,7 @@ test('on a terminal, a broken config gets the offer', async ({ world }) => {
     ['', /SBCL .*\nstatus 0/],
   ]) {
     terminal.enter('ems sv; echo "status $?"');
-    await terminal.sees(/last loaded\? \[Y\/n\]$/);
+    await terminal.sees(/last launch\? \[Y\/n\]$/);
     terminal.enter(answer);
     await terminal.sees(result);
   }

@@ -20,14 +20,14 @@ test.for([
   world.ems(['sv']);
   world.setShells(shells);
   const { status } = world.run('nix', ['develop', '.#lisp', '-c', 'true'], { cwd: world.flake });
-  expectFailure(world.ems(['sv']), status, 'error:', /recorded 20\d\d-.*--last-good/);
+  expectFailure(world.ems(['sv']), status, 'error:', /last good shell "lisp".*--last-good/);
   world.collectGarbage();
   world.remove('myflake/flake.nix');
   calls();
   expectFailure(world.ems(['sv']), 78, 'has no flake.nix', '--last-good');
   expect(world.ems(['sv', '--last-good'])).toMatchObject({
     ...SBCL,
-    stderr: expect.stringMatching(/recorded 20\d\d-/),
+    stderr: expect.stringMatching(/cached 20\d\d-/),
   });
   expect(calls()).toEqual([]);
 });
@@ -41,11 +41,11 @@ test('on a terminal, ems offers the last good shell', async ({ world }) => {
   world.setShells('lisp = oops;');
   const terminal = await openTerminal(world);
   for (const [answer, result] of [
-    ['n', /n\nstatus 1/],
+    ['n', /nothing was started\nstatus 1/],
     ['', /SBCL .*\nstatus 0/],
   ]) {
     terminal.enter('ems sv; echo "status $?"');
-    await terminal.sees(/last good shell, recorded 20\d\d-.*\[Y\/n\]$/);
+    await terminal.sees(/last good shell "lisp"\? \[Y\/n\]$/);
     terminal.enter(answer);
     await terminal.sees(result);
   }

@@ -38,7 +38,7 @@ test('zsh reads its files from the user’s own ZDOTDIR', async ({ world }) => {
   world.write('second/.zshrc', 'PATH=/shims:$PATH; PS1="in> "');
   const terminal = await enter(world, `ZDOTDIR=~/first SHELL=${hostProgram('zsh')} ems sh`);
   terminal.enter('echo $SEEN $ZDOTDIR $path[1]');
-  await terminal.sees(/home\/first \S+home\/second \S+emacs-28.2\/bin/);
+  await terminal.sees(/home\/first \S+home\/second \S+bash-interactive-5.2\/bin/);
 });
 
 const HOOK = `
@@ -77,6 +77,25 @@ test.for([
   const terminal = await enter(world, 'ems sh');
   terminal.enter('echo is $TMPDIR');
   await terminal.sees(expected);
+});
+
+test.for(['cd ~/myflake; nix develop .#lisp', 'ems sh', 'ems --no-cache sh'])(
+  'under "%s", ~/.bashrc cannot replace the shell’s variables or its hook',
+  async (command, { world }) => {
+    world.addFlake({ shells: 'lisp = mkShell { JAVA_HOME = "/new"; shellHook = "export HOOKED=$JAVA_HOME"; };' });
+    world.write('.bashrc', 'PS1="in> "; export JAVA_HOME=/old OWN=own; shellHook="export HOOKED=rc"');
+    const terminal = await enter(world, `export JAVA_HOME=/old; ${command}`);
+    terminal.enter('echo "$JAVA_HOME $HOOKED $OWN"');
+    await terminal.sees('/new /new own');
+  },
+);
+
+test('typing bash starts the interactive one, and the rc file keeps its EXIT trap', async ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { shellHook = "set -u"; };' });
+  world.write('.bashrc', `PS1="in> "; trap 'echo "bye $((6 * 7))"' EXIT`);
+  const terminal = await enter(world, 'ems sh');
+  terminal.enter('command -v bash; shopt -o nounset; exit');
+  await terminal.sees(/bash-interactive-5.2\/bin\/bash\nnounset\s+on\n(.*\n)*bye 42/);
 });
 
 test('with -c, or without a terminal, no rc file is read', ({ world }) => {

@@ -1,0 +1,27 @@
+import { join } from 'node:path';
+import { readText } from '../system/files.ts';
+import { parseJson } from '../system/json.ts';
+import { xdgDir } from '../system/paths.ts';
+import { nixPlan, type Target } from './command.ts';
+
+export const USE_WATCH_ENV =
+  'to cache an impure shell, list the variables that it reads under "watchEnv" in the config';
+
+/** Only then is it worth asking Nix. */
+export function mentionsPureEval({ dir }: Target): boolean {
+  return readText(join(dir, 'flake.nix'))?.includes('pure-eval') ?? false;
+}
+
+/** Whether the flake's nixConfig turns pure evaluation off. Nix may ask the user about that, out of ems's sight. */
+export async function turnsPureEvalOff(target: Target): Promise<boolean> {
+  if (!mentionsPureEval(target)) return false;
+  const { query } = await import('../system/child.ts');
+  const words = ['eval', '--json', '--file', 'flake.nix', '--apply', 'flake: flake.nixConfig.pure-eval or true'];
+  const { exit, stdout } = await query(nixPlan(target, 'query', words));
+  return exit === 0 && ![true, 'true'].some((yes) => yes === parseJson(stdout));
+}
+
+/** The user's saved answers about nixConfig, where they can decide whether the shell is pure. */
+export function purityText(target: Target): string {
+  return mentionsPureEval(target) ? `answers: ${readText(xdgDir('DATA', 'nix/trusted-settings.json'))}` : '';
+}

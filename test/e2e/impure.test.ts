@@ -1,0 +1,71 @@
+import { lstatSync } from 'node:fs';
+import { expect } from 'vitest';
+import { expectFailure, SBCL, spyOnNix, test } from '../support/fixtures.js';
+
+const SHELLS = 'lisp = mkShell { packages = [ sbcl ]; FOO = builtins.getEnv "BAR"; };';
+const launch = (world, BAR, args = []) => world.ems([...args, 'x', 'printenv', 'FOO'], { env: { BAR } });
+
+function storedText(world) {
+  const files = [...world.tree('.local/state/ems'), ...world.tree('.cache/ems')];
+  return files.flatMap((path) => (lstatSync(path).isFile() ? world.read(path) : [])).join();
+}
+
+function turnPureEvalOff(world) {
+  world.edit('myflake/flake.nix', 'outputs =', 'nixConfig.pure-eval = false; outputs =');
+  world.write('.config/nix/nix.conf', 'accept-flake-config = true');
+}
+
+test.for([
+  ['nixConfig', turnPureEvalOff],
+  ['--no-pure-eval', (world) => world.configure('nixArgs: --no-pure-eval')],
+  ['--option', (world) => world.configure('nixArgs: --option pure-eval false')],
+  ['--impure', (world) => world.configure('nixArgs: --impure')],
+])('with %s, each launch gets what nix develop gives, and names watchEnv', ([, turnOff], { world }) => {
+  turnOff(world.addFlake({ shells: SHELLS }));
+  const nixArgs = JSON.parse(world.mustEms(['config', 'nixArgs']));
+  for (const BAR of ['first-value', 'second-value']) {
+    const args = ['develop', '.#lisp', ...nixArgs, '-c', 'printenv', 'FOO'];
+    const { stdout } = world.run('nix', args, { cwd: world.flake, env: { BAR } });
+    expect(launch(world, BAR)).toMatchObject({ stdout, stderr: expect.stringMatching(/plain.*"watchEnv"/) });
+  }
+  expect(storedText(world)).not.toContain('first-value');
+  expect(world.ems(['doctor']).stdout).not.toContain('is fresh');
+});
+
+test('with watchEnv, an impure shell is cached, verified and has a last good version', ({ world }) => {
+  const calls = spyOnNix(world.addFlake({ shells: SHELLS }));
+  world.configure('nixArgs: --impure\nwatchEnv: [BAR, TOKEN]');
+  world.env.TOKEN = 'hunter2';
+  expect(launch(world, 'a').stdout).toBe('a\n');
+  expect(launch(world, 'b')).toMatchObject({
+    stdout: 'b\n',
+    stderr: expect.stringContaining('"watchEnv" lists changed'),
+  });
+  calls();
+  for (const BAR of ['a', 'a', 'a', 'b']) expect(launch(world, BAR)).toMatchObject({ stdout: `${BAR}\n`, stderr: '' });
+  expect(calls()).toEqual([]);
+  expect(storedText(world)).not.toContain('hunter2');
+
+  world.release({ sbcl: { broken: true } });
+  expect(world.ems(['u']).stderr).toContain('does not build with the new lock');
+  world.release({ sbcl: { broken: false, version: '3' } });
+  world.mustEms(['u']);
+  world.collectGarbage();
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+  world.setShells('lisp = oops;');
+  expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+});
+
+test('an empty watchEnv counts, but only for its own flake, and files read through PWD still count', ({ world }) => {
+  world.write('myflake/data', 'old');
+  world.addFlake({ shells: 'lisp = mkShell { FOO = builtins.readFile (builtins.getEnv "PWD" + "/data"); };' });
+  world.addFlake({ dir: world.path('other'), shells: SHELLS });
+  world.configure('flake: ~/myflake\nnixArgs: --impure\nwatchEnv: []');
+  world.mustEms(['prepare']);
+  expect(launch(world)).toMatchObject({ stdout: 'old\n', stderr: '' });
+  world.write('myflake/data', 'new');
+  expect(launch(world).stdout).toBe('new\n');
+  expect(launch(world, 'a', ['--flake', '~/other']).stderr).toContain('plain "nix develop"');
+  world.configure('watchEnv: [A=1]');
+  expectFailure(world.ems(['s']), 78, 'must be the name of an environment variable');
+});

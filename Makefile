@@ -8,7 +8,7 @@ GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --format
 WORLD_TOOLS := nix git emacs sbcl rlwrap
 SHELL_SCRIPTS := .ci/run bin/ems libexec/*.bash completions/ems.bash scripts/debian-nix scripts/install scripts/need-tools
 
-.PHONY: help build demo test bench lint format generate install clean
+.PHONY: help build demo test bench lint format generate install uninstall clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
@@ -43,6 +43,9 @@ generate: $(MODULES) ## Write the files that are made from the source
 
 install: build ## Install ems under PREFIX (default /usr/local)
 	@scripts/install
+
+uninstall: ## Remove ems from PREFIX
+	@scripts/install --uninstall
 
 clean: ## Remove all that was built or downloaded
 	rm -rf .cache dist node_modules

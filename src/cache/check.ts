@@ -1,26 +1,29 @@
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
-import { tryOut } from '../system/child.ts';
 import { which } from '../system/paths.ts';
-import { shellLine } from '../system/plan.ts';
 import { activationPlan, outerPath } from './activation.ts';
 import { ownPath, type Startable } from './record.ts';
 
 const TIME_LIMIT_SECONDS = 10;
 
-export type CheckResult = { kind: 'passed' } | { kind: 'failed'; how: string; output: string };
+/** `problem` is the start of a sentence, such as "emacs crashes (SIGSEGV)". */
+export type CheckResult = { kind: 'passed' } | { kind: 'failed'; problem: string; output: string };
 
-/** Runs a launcher's check in a shell, without the hook. */
-export async function runCheck(target: Target, shell: Startable, check: readonly string[]): Promise<CheckResult> {
+/** Runs a program's check in a shell, without the hook. A program that has no check passes. */
+export async function runCheck(target: Target, shell: Startable, program: Program): Promise<CheckResult> {
+  const { check, name = 'the program' } = program;
+  if (!check) return { kind: 'passed' };
   const plan = activationPlan(target, shell, { command: check, args: [], modes: ['no-hook'] });
   // The hook may be what puts the program on PATH. And a service manager is waiting for the program, not for this.
   const env = { ...plan.env, PATH: `${ownPath(shell)}:${outerPath(target)}`, NOTIFY_SOCKET: undefined };
-  const waitsFor = `the check: ${shellLine(check)}`;
+  const waitsFor = `the check of ${name}`;
+  const { tryOut } = await import('../system/child.ts');
   const { exit, timedOut, stdout, stderr } = await tryOut({ ...plan, env, waitsFor }, TIME_LIMIT_SECONDS * 1000);
-  const output = stdout.toString() + stderr;
-  if (timedOut) return { kind: 'failed', how: `does not end within ${TIME_LIMIT_SECONDS} seconds`, output };
+  const failed = (problem: string): CheckResult => ({ kind: 'failed', problem, output: stdout.toString() + stderr });
+  if (timedOut) return failed(`${name} does not finish its check within ${TIME_LIMIT_SECONDS} seconds`);
   if (exit === 0) return { kind: 'passed' };
-  return { kind: 'failed', how: typeof exit === 'number' ? `exits with ${exit}` : `dies of ${exit}`, output };
+  if (typeof exit === 'number') return failed(`${name} fails its check (exit status ${exit})`);
+  return failed(check[0] === name ? `${name} crashes (${exit})` : `${name} fails its check (${exit})`);
 }
 
 /** Whether the shell itself provides the program. */

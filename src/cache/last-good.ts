@@ -1,8 +1,9 @@
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
+import { unobserved } from '../system/consulted.ts';
 import { type CheckResult, hasProgram, runCheck } from './check.ts';
-import { isChecked, lastPassed, markChecked } from './marks.ts';
+import { lastCheck, lastPassed, markCheck } from './marks.ts';
 import { lockKey } from './places.ts';
 import { type ScriptRecord, type ShellRecord, scriptRecords } from './record.ts';
 
@@ -45,16 +46,40 @@ export async function firstWorking(
 ): Promise<ScriptRecord | undefined> {
   const providing = records.filter((record) => hasProgram(record, program));
   for (const record of providing.length > 0 ? providing : records) {
-    if ((await checkOnce(target, record, program)).kind === 'passed') return record;
+    if ((await checkUntilPassed(target, record, program)).kind === 'passed') return record;
   }
   return undefined;
 }
 
-/** A pass is remembered. A failure is not, since it may have been the moment's. */
-export async function checkOnce(target: Target, record: ScriptRecord, { check }: Program): Promise<CheckResult> {
-  if (!check || isChecked(record.dir, check)) return { kind: 'passed' };
-  const result = await runCheck(target, record, check);
-  if (result.kind === 'passed') markChecked(record.dir, check);
+/**
+ * Says what is wrong with a program in a record, if it has passed its check in another one. A program that crashes as
+ * it starts cannot tell the user about --last-good.
+ */
+export async function findRegression(
+  target: Target,
+  record: ScriptRecord,
+  program: Program,
+): Promise<string | undefined> {
+  const { check, name } = program;
+  const known = check && lastCheck(record.dir, check);
+  if (!check || known === 'passed') return undefined;
+  // Each launch changes the marks of these, so a memo must not rest on them.
+  const others = unobserved(() => scriptRecords(target).filter(({ dir }) => dir !== record.dir));
+  if (others.length === 0 || (name !== undefined && !unobserved(() => hasProgram(record, program)))) return undefined;
+  const hasPassedElsewhere = unobserved(() => others.some(({ dir }) => lastCheck(dir, check) === 'passed'));
+  // A check that fails in every shell is not worth a wait at each launch.
+  if (known === 'failed' && !hasPassedElsewhere) return undefined;
+  const result = await checkUntilPassed(target, record, program);
+  if (result.kind === 'passed') return undefined;
+  return hasPassedElsewhere || (await firstWorking(target, others, program)) ? result.problem : undefined;
+}
+
+/** A check that has passed is not run again. One that has failed is, since the cause may be gone. */
+async function checkUntilPassed(target: Target, record: ScriptRecord, program: Program): Promise<CheckResult> {
+  const { check } = program;
+  if (!check || lastCheck(record.dir, check) === 'passed') return { kind: 'passed' };
+  const result = await runCheck(target, record, program);
+  markCheck(record.dir, check, result.kind);
   return result;
 }
 

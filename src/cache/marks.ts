@@ -9,8 +9,10 @@ import { writeCached } from '../system/write.ts';
 const USED = 'used';
 /** Its time is when the hook last finished. It then holds the shell's own PATH entries and a NUL. */
 const PASSED = 'passed';
-/** One for each check that has passed in the shell. */
-const CHECKED = 'checked-';
+/** One for each check that has run in the shell. */
+const CHECKS = { passed: 'checked-', failed: 'failed-' };
+
+type CheckOutcome = keyof typeof CHECKS;
 
 /**
  * Creates the marks that a launch writes to, so that they are private and stay the user's. Being cached, as by an
@@ -41,18 +43,19 @@ export function lastPassed(dir: string): { time: number; path: string } | undefi
   return { time: statOf(join(dir, PASSED))?.mtimeMs ?? 0, path };
 }
 
-export function isChecked(dir: string, check: readonly string[]): boolean {
-  return statOf(checkMark(dir, check)) !== undefined;
+/** How a check has ended in this shell. A pass outweighs a failure. Undefined if it has never run there. */
+export function lastCheck(dir: string, check: readonly string[]): CheckOutcome | undefined {
+  return (['passed', 'failed'] as const).find((outcome) => statOf(checkMark(dir, check, outcome)));
 }
 
-export function markChecked(dir: string, check: readonly string[]): void {
+export function markCheck(dir: string, check: readonly string[], outcome: CheckOutcome): void {
   try {
-    writeCached(checkMark(dir, check), '');
+    writeCached(checkMark(dir, check, outcome), '');
   } catch {
     // A full disk must not keep the user from the last good shell.
   }
 }
 
-function checkMark(dir: string, check: readonly string[]): string {
-  return join(dir, CHECKED + shortHash(JSON.stringify(check)));
+function checkMark(dir: string, check: readonly string[], outcome: CheckOutcome): string {
+  return join(dir, CHECKS[outcome] + shortHash(JSON.stringify(check)));
 }

@@ -8,7 +8,7 @@ import { readInputs, readLock } from '../nix/lockfile.ts';
 import { print, TOPICS } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { listGenerations } from '../updates/history.ts';
-import { findCommand, RESERVED } from './command-table.ts';
+import { commandTable, findCommand, RESERVED } from './command-table.ts';
 import { availableCommands, settingsLoader } from './load-settings.ts';
 import { parse } from './parse.ts';
 import { ALL_OPTIONS, optionsAfter, split } from './split.ts';
@@ -23,6 +23,7 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
   program: [[':programs']],
   topic: [...TOPICS, 'all'].map((topic) => [topic]),
   days: [],
+  command: ({ launchers }) => commandOffers(commandTable(launchers)),
   format: FORMATS.map((format) => [format]),
   script: SHELLS.map((shell) => [shell]),
   name: (settings) => usedTargets(settings).map(({ shell }) => [shell]),
@@ -76,8 +77,11 @@ async function offersFor(before: readonly string[], current: string): Promise<re
   };
   if (isOurs && pending) return offersOf(pending.value);
   if (isOurs && current.startsWith('-')) return optionsAfter(spec).map(({ long, description }) => [long, description]);
-  if (word === undefined)
-    return table.flatMap((command) => namesOf(command).map((name): Offer => [name, command.description]));
+  if (word === undefined) return commandOffers(table);
   if (args.length > 0 && !spec?.usage?.endsWith('...]')) return [];
   return offersOf(spec?.completes === 'program' && args.length > 0 ? 'file' : spec?.completes);
+}
+
+function commandOffers(table: readonly Command[]): Offer[] {
+  return table.flatMap((command) => namesOf(command).map((name): Offer => [name, command.description]));
 }

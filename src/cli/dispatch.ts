@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { version } from '../../package.json';
 import { type Command, namesOf, type SettingsLoader } from '../commands/command.ts';
+import { help } from '../commands/help.ts';
 import { COMMANDS } from '../commands/index.ts';
 import { type GlobalOptions, START_OPTIONS } from '../commands/options.ts';
 import { didYouMean, type EmsError, type Exit, usageError } from '../system/errors.ts';
@@ -31,7 +32,11 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   configureOutput(options);
   if (options.version) return ended(printVersion());
   if (options.bashCompletions) return ended(await (await import('./complete.ts')).printWordList(word, options));
-  if (options.help || word === undefined) return ended(await help(word, options));
+  if (options.help || word === undefined) return ended(await showHelp(word, options));
+  if (command === help) {
+    checkArguments(help, early.args);
+    return ended(await showHelp(early.args[0], options));
+  }
 
   if (options.logFile && !options.dryRun) copyOutputTo(expandPath(options.logFile));
   const settings = settingsLoader(options);
@@ -76,7 +81,7 @@ function printVersion(): Exit {
   return 0;
 }
 
-async function help(word: string | undefined, options: GlobalOptions): Promise<Exit> {
+async function showHelp(word: string | undefined, options: GlobalOptions): Promise<Exit> {
   const { printHelp } = await import('./help.ts');
   const table = await availableCommands(settingsLoader(options));
   const command = findCommand(table, word);

@@ -1,8 +1,9 @@
 import { description, version } from '../../package.json';
 import { type Command, GROUPS, namesOf } from '../commands/command.ts';
+import { START_OPTIONS } from '../commands/options.ts';
 import { print } from '../system/output.ts';
 import { columns, printable } from '../system/text.ts';
-import { makeCli } from './parse.ts';
+import { declare, makeCli } from './parse.ts';
 
 interface Section {
   title?: string;
@@ -17,6 +18,7 @@ export function printHelp(table: readonly Command[], command?: Command): void {
   const entry = (command && entries.get(command)) ?? cli.globalCommand;
   entry.usage(command ? `${command.name} [options] ${command.usage ?? ''}` : '[options] <command> [args...]');
   for (const example of command?.examples ?? EXAMPLES) entry.example(`  $ ${example}`);
+  if (!command) declare(entry, START_OPTIONS);
   // After cac's usage line come our own sections, since its list of commands has no room for aliases or groups.
   const own = command ? aliases(command) : groups(table);
   cli.globalCommand.helpCallback = (sections) =>

@@ -1,6 +1,5 @@
 import type { Command, SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
-import { rememberConfig } from '../config/last-loaded.ts';
 import { resolveSettings, type Settings } from '../config/settings.ts';
 import { loadSources, type Untrusted } from '../config/sources.ts';
 import { messageOf } from '../system/errors.ts';
@@ -40,7 +39,6 @@ async function load(options: GlobalOptions, untrusted: Untrusted): Promise<Setti
   const settings = resolveSettings(await loadSources(options.config, untrusted), options);
   // Launchers that collide are a broken config for every command.
   commandTable(settings.launchers);
-  if (untrusted === 'ask') rememberConfig(options.config, settings.sources);
   for (const { path, trusted, config } of settings.sources) {
     if (trusted || untrusted !== 'read') continue;
     if (config) warn(`${path} is untrusted: it is read here, but counts only after "ems trust"`);

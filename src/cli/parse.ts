@@ -1,6 +1,8 @@
 import { type CAC, type Command as CacCommand, cac } from 'cac';
 import type { Command, Context, SettingsLoader } from '../commands/command.ts';
 import { GLOBAL_OPTIONS, type OptionSpecs, type StartOptions, signature } from '../commands/options.ts';
+import type { Exit } from '../system/errors.ts';
+import type { Plan } from '../system/plan.ts';
 import type { Line } from './split.ts';
 
 // cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. Behind this mark, a word stays text.
@@ -15,7 +17,7 @@ export interface Invocation {
   args: readonly string[];
   options: StartOptions & { logFile?: string };
   /** Has cac call the command. */
-  run: (settings: SettingsLoader) => ReturnType<Command['run']>;
+  run: (settings: SettingsLoader) => Promise<Exit | Plan> | Exit;
 }
 
 /** A cac that holds the commands, with their aliases and options. */
@@ -53,14 +55,14 @@ export function parse({ word = '', flags, args: own, rest }: Line, commands: rea
     options,
     run: (settings) => {
       cli.matchedCommand?.action(() =>
-        command?.run({ word, args, extra, options: options as Context<OptionSpecs>['options'], settings }),
+        command?.run?.({ word, args, extra, options: options as Context<OptionSpecs>['options'], settings }),
       );
       return cli.runMatchedCommand();
     },
   };
 }
 
-function declare(entry: CacCommand, specs: OptionSpecs): void {
+export function declare(entry: CacCommand, specs: OptionSpecs): void {
   for (const spec of Object.values(specs)) entry.option(signature(spec), spec.description);
 }
 

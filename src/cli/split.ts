@@ -50,10 +50,11 @@ export function split(argv: readonly string[], commands: readonly Command[]): Li
   return hasChild ? { word, flags, args, rest: words } : { word, flags, args: [...args, ...words], rest: [] };
 }
 
-/** The options that count after a command. */
+/** The options that count after a command. With no command, those worth offering before one. */
 export function optionsAfter(command: Syntax | undefined): OptionSpec[] {
+  if (!command) return optionsOf(ANY_LAUNCHER);
   // `exec` needs a program first, so no option could reach one there.
-  const isProgramNext = command?.passesOn && !command.usage?.startsWith('<');
+  const isProgramNext = command.passesOn && !command.usage?.startsWith('<');
   return optionsOf(command).filter(({ leftToProgram }) => !(leftToProgram && isProgramNext));
 }
 

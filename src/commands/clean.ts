@@ -31,9 +31,9 @@ interface Selection {
 export const clean = defineCommand({
   name: 'clean',
   group: 'Updates and disk space',
-  description: "Drop the flake's recorded shells and GC roots",
+  description: "Drop the flake's cached shells and their GC roots",
   details:
-    'The next launch asks Nix again. The locks in the update history stay. --unused covers every flake, unless --flake names one.',
+    'The last good shell goes too, so the next launch needs Nix and a flake that works. The locks in the update history stay. --unused covers every flake, unless --flake names one.',
   options: OPTIONS,
   examples: ['ems clean', 'ems clean --unused 30', 'ems clean --all --dry-run'],
   run,
@@ -47,7 +47,12 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
     return 0;
   }
   for (const dir of [...dirs, memoDir(), impliedShellNote()]) remove(dir);
-  say(dirs.length > 0 ? `dropped the records and GC roots of ${what}; "nix-collect-garbage" frees the space` : none);
+  if (dirs.length === 0) say(none);
+  else
+    say(
+      `dropped the cached shells of ${what}, including the last good ones`,
+      'Run "nix-collect-garbage" to free the space.',
+    );
   return 0;
 }
 

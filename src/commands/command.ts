@@ -42,7 +42,7 @@ export interface Command<Specs = OptionSpecs> {
   /** Whether a user's launcher may take its name, as it may that of any command that came after the first release. */
   yields?: boolean;
   /** What Tab offers for its arguments. */
-  completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format' | 'name';
+  completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format' | 'name' | 'command';
   description: string;
   details: string;
   options: Specs;
@@ -50,8 +50,11 @@ export interface Command<Specs = OptionSpecs> {
   launcher?: Launcher;
   /** A script that takes the place of the output after a failure, if a program and not a user is reading. */
   recovery?(given: { args: readonly string[]; options: StartOptions }, hasLastGood: boolean): string | undefined;
-  /** Returns how it ended, or the plan that ems is to become. The plan's arguments end with the command's own. */
-  run(context: Context<Specs>): Promise<Exit | Plan> | Exit;
+  /**
+   * Returns how the command ended, or the plan that ems is to become. The plan's arguments end with the command's own.
+   * Only `help` has none: src/cli/ runs that itself.
+   */
+  run?(context: Context<Specs>): Promise<Exit | Plan> | Exit;
 }
 
 /** Types a command's options by their declaration. */

@@ -1,7 +1,7 @@
 import { hasLastGood } from '../cache/default-shell.ts';
 import { direnvArgs, FAIL_LOAD, loadLastGood } from '../env/direnv.ts';
 import { asFish, asJson, FORMATS, type Format, isFormat } from '../env/formats.ts';
-import { developPlan, environmentPlan } from '../launch/plan.ts';
+import { dryRunPlan, environmentPlan } from '../launch/plan.ts';
 import { chooseFor } from '../launch/start.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { printJson, say, write } from '../system/output.ts';
@@ -32,9 +32,9 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit | Plan> {
   const { options } = context;
   const format = formatOf(context);
   const settings = await context.settings();
-  const start = { command: ['env'], args: [], hookDir: options.here ? callerDir() : undefined };
-  const choice = await chooseFor({ ...context, mayAsk: format !== 'direnv' }, start);
-  if (options.dryRun) return printPlan(developPlan(choice.target, start));
+  const start = { command: [], args: [], hookDir: options.here ? callerDir() : undefined };
+  const choice = await chooseFor(context, start);
+  if (options.dryRun) return printPlan(dryRunPlan(choice.target, { ...start, command: ['env'] }));
   if (format === 'direnv') {
     const recovery = onFailure(options, choice.kind !== 'plain' || hasLastGood(choice.target));
     return environmentPlan(choice, start.hookDir, ['direnv', ...direnvArgs(settings, choice, recovery)]);

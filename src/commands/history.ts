@@ -1,4 +1,4 @@
-import { targetFor } from '../config/target.ts';
+import { emsCommand, targetFor } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
@@ -54,7 +54,7 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
       ].join('\n'),
     );
   }
-  if (entries.length === 0) say(`${flake} has no history yet; "ems update" starts it`);
+  if (entries.length === 0) say(`${flake} has no history yet; "${emsCommand(target, 'update')}" starts it`);
   else if (!current)
     say('flake.lock is none of these: it was changed outside ems, and is saved before ems replaces it');
   return 0;

@@ -5,6 +5,7 @@ import { config } from './config.ts';
 import { doctor } from './doctor.ts';
 import { env } from './env.ts';
 import { exec } from './exec.ts';
+import { help } from './help.ts';
 import { history } from './history.ts';
 import { init } from './init.ts';
 import { list } from './list.ts';
@@ -32,4 +33,5 @@ export const COMMANDS: readonly Command[] = [
   config,
   trust,
   completions,
+  help,
 ];

@@ -39,10 +39,14 @@ export const GLOBAL_OPTIONS = {
 
 /** For every command that enters a shell. */
 export const START_OPTIONS = {
-  refresh: { long: '--refresh', description: 'Build and cache the dev shell again', excludes: ['--no-cache'] },
+  refresh: {
+    long: '--refresh',
+    description: 'Build and cache the dev shell again before starting in it',
+    excludes: ['--no-cache'],
+  },
   lastGood: {
     long: '--last-good',
-    description: 'Use the last cached shell that worked, without asking Nix',
+    description: 'Start in the last cached shell that worked, without asking Nix',
     excludes: ['--no-cache', '--refresh'],
   },
   here: {
@@ -53,6 +57,11 @@ export const START_OPTIONS = {
 } as const satisfies OptionSpecs;
 
 export const JSON_OPTION = { long: '--json', description: 'Print the result as JSON' } as const satisfies OptionSpec;
+
+export const COMMIT_OPTION = {
+  long: '--commit',
+  description: 'Commit flake.lock alone, with the summary as the message',
+} as const satisfies OptionSpec;
 
 export const LOG_OPTION = {
   long: '--log-file',

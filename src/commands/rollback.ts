@@ -1,16 +1,22 @@
+import { dirname } from 'node:path';
 import { recordedTargets } from '../cache/inventory.ts';
 import { missingFlake } from '../config/flake-dir.ts';
-import { emsCommand, flakeFor, targetFor, usedTargets } from '../config/target.ts';
+import { flakeFor, targetFor, usedTargets } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
+import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
+import { checkCanCommit, commitLock } from '../updates/commit.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
 import { checkWritable, isSameLock, lockPath } from '../updates/lock-file.ts';
-import { checkFit, chooseGeneration, restore } from '../updates/rollback.ts';
+import { checkFit, chooseGeneration, restore, rollbackCommand } from '../updates/rollback.ts';
 import { describeSummary, PLAIN } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';
+import { COMMIT_OPTION } from './options.ts';
+
+const OPTIONS = { commit: COMMIT_OPTION } as const;
 
 export const rollback = defineCommand({
   name: 'rollback',
@@ -19,42 +25,50 @@ export const rollback = defineCommand({
   completes: 'generation',
   description: 'Go back to the previous lock, or to the one named',
   details: 'The present lock is saved first, so a rollback can be undone.',
-  options: {},
-  examples: ['ems rollback', 'ems rollback 3'],
+  options: OPTIONS,
+  examples: ['ems rollback', 'ems rollback 3 --commit'],
   run,
 });
 
-async function run({ args: [named], options, settings: load }: Context): Promise<Exit> {
+async function run({ args: [named], options, settings: load }: Context<typeof OPTIONS>): Promise<Exit> {
   const settings = await load();
-  const { value: flake, origin } = flakeFor(settings);
-  const problem = missingFlake(flake, origin, ['rollback']);
-  if (problem) throw problem;
-  if (options.dryRun) return printRollback(flake, named);
-
   const target = targetFor(settings);
+  const flake = target.dir;
+  const problem = missingFlake(flake, flakeFor(settings).origin, ['rollback']);
+  if (problem) throw problem;
+  if (options.commit) checkCanCommit(flake);
+  if (options.dryRun) return printRollback(target, named, options.commit ?? false);
+
   await migrateState(target);
   const { withUpdateMutex } = await import('../updates/mutex.ts');
   await withUpdateMutex(flake, async () => {
     const lock = readLock(flake);
-    const generation = chooseGeneration(flake, lock, named);
+    const generation = chooseGeneration(target, lock, named);
+    const summary = { inputs: changedInputs(lock, generation.lock), shells: [] };
     if (isSameLock(lock, generation.lock)) return say(`flake.lock is already generation ${generation.number}`);
     checkWritable(flake, 'by rename');
     const previous = await restore(flake, [...usedTargets(settings), ...recordedTargets(target)], lock, generation);
-    print(describeSummary({ inputs: changedInputs(lock, generation.lock), shells: [] }, PLAIN).join('\n'));
+    print(describeSummary(summary, PLAIN).join('\n'));
     await checkFit(target, generation);
-    const undo = previous === null ? '' : `; "${emsCommand(settings, ['rollback', `${previous}`])}" undoes it`;
-    say(`flake.lock is now generation ${generation.number}${undo}`);
+    const undo = previous === null ? undefined : rollbackCommand(target, previous);
+    say(`flake.lock is now generation ${generation.number}${undo ? `; "${undo}" undoes it` : ''}`);
+    if (options.commit) await commitLock(flake, subjectFor(generation.number), summary);
   });
   return 0;
 }
 
-function printRollback(flake: string, named: string | undefined): Exit {
+function printRollback(target: Target, named: string | undefined, commit: boolean): Exit {
+  const flake = target.dir;
   const lock = readLock(flake);
-  const { number } = chooseGeneration(flake, lock, named);
-  const unsaved = lock && !generationOf(flake, lock);
-  say(
-    `would go to generation ${number}${unsaved ? ', after saving the present flake.lock, which this line does not do' : ''}`,
-  );
-  print(shellLine(['cp', generationPath(flake, number), lockPath(flake)]));
+  const { number } = chooseGeneration(target, lock, named);
+  const isUnsaved = lock && !generationOf(flake, lock);
+  say(`would go to generation ${number}`, isUnsaved ? 'Unlike the line below, ems saves flake.lock first.' : undefined);
+  const path = lockPath(flake);
+  const commitIt = ['git', '-C', dirname(path), 'commit', '-m', subjectFor(number), path];
+  print(shellLine(['cp', generationPath(flake, number), path], ...(commit ? [commitIt] : [])));
   return 0;
+}
+
+function subjectFor(generation: number): string {
+  return `flake.lock: roll back to generation ${generation}`;
 }

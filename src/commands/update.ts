@@ -3,7 +3,7 @@ import { isTrusted } from '../config/settings.ts';
 import { migrateState } from '../migrate/index.ts';
 import { missingNix } from '../nix/program.ts';
 import { defineCommand } from './command.ts';
-import { JSON_OPTION, LOG_OPTION } from './options.ts';
+import { COMMIT_OPTION, JSON_OPTION, LOG_OPTION } from './options.ts';
 
 export const update = defineCommand({
   name: 'update',
@@ -23,7 +23,7 @@ export const update = defineCommand({
       excludes: ['--no-verify', '--commit'],
     },
     noVerify: { long: '--no-verify', description: 'Run plain "nix flake update"; the old lock is still saved' },
-    commit: { long: '--commit', description: 'Commit flake.lock alone, with the summary as the message' },
+    commit: COMMIT_OPTION,
     json: JSON_OPTION,
     logFile: LOG_OPTION,
   },

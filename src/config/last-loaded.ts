@@ -5,21 +5,37 @@ import { isObject } from '../system/json.ts';
 import { trace } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
+import type { Launcher } from './launchers.ts';
+import type { Setting, Settings } from './settings.ts';
+import { isDefault } from './settings.ts';
 import { type ConfigSource, loadProjectSource, namedPath } from './sources.ts';
+import { flakeFor, shellFor } from './target.ts';
 import { validate } from './validate.ts';
 
 const VERSION = 1;
 
-/** Keeps the user's config for a day on which it does not load. */
-export function rememberConfig(flag: string | undefined, sources: readonly ConfigSource[]): void {
-  const user = sources.find(({ kind }) => kind === 'user');
-  // A last good shell starts without Nix, whose arguments can hold access tokens.
-  const entry = user && { version: VERSION, path: user.path, config: { ...user.config, nixArgs: undefined } };
+/** Keeps a copy of the user's config that has just led to a launch, for a day on which it no longer does. */
+export function rememberConfig(settings: Settings, launcher: Launcher | undefined): void {
+  const user = settings.sources.find(({ kind }) => kind === 'user');
+  const path = entryPath(settings.configFlag);
   unobserved(() => {
+    const previous = readJson(path);
+    const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
+    // This launch says nothing about a value that a flag, a project or the launcher has overridden.
+    const proven = (key: 'flake' | 'shell', used: Setting<string>): unknown =>
+      isDefault(used) || used.origin === user?.path ? user?.config?.[key] : saved[key];
+    const config = {
+      ...user?.config,
+      flake: proven('flake', flakeFor(settings, launcher)),
+      shell: proven('shell', shellFor(settings, launcher)),
+      // A last good shell starts without Nix, whose arguments can hold access tokens.
+      nixArgs: undefined,
+    };
+    const entry = user && { version: VERSION, path: user.path, config };
     try {
-      if (JSON.stringify(readJson(entryPath(flag))) === JSON.stringify(entry)) return;
-      if (entry) writeJson(entryPath(flag), entry);
-      else remove(entryPath(flag));
+      if (JSON.stringify(previous) === JSON.stringify(entry)) return;
+      if (entry) writeJson(path, entry);
+      else remove(path);
     } catch (error) {
       trace('config', `cannot keep a copy of the config: ${messageOf(error)}`);
     }
@@ -27,8 +43,8 @@ export function rememberConfig(flag: string | undefined, sources: readonly Confi
 }
 
 /**
- * The user's config as it last loaded, and the project's if that is trusted and loads now. Undefined for a named
- * config that has never loaded.
+ * The user's config as it was at the last launch, and the project's if that is trusted and loads now. Undefined for a
+ * named config that has never led to a launch.
  */
 export async function lastLoadedSources(flag: string | undefined): Promise<ConfigSource[] | undefined> {
   const entry = readJson(entryPath(flag));

@@ -33,6 +33,8 @@ export interface Settings {
   namedFlake: string;
   /** The flake that each of these keys was written for. They say nothing about any other. */
   watchedFlake: Record<'watch' | 'watchEnv', string>;
+  /** The value of --config. */
+  configFlag: string | undefined;
   launchers: readonly Launcher[];
   sources: readonly ConfigSource[];
 }
@@ -40,6 +42,7 @@ export interface Settings {
 export interface Flags {
   flake?: string;
   shell?: string;
+  config?: string;
   noCache?: boolean;
 }
 
@@ -74,6 +77,7 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
     configured: { ...configured, flake: searched(configured.flake) },
     namedFlake: named.flake.value,
     watchedFlake: { watch: meant(writtenFor.watch), watchEnv: meant(writtenFor.watchEnv) },
+    configFlag: flags.config,
     launchers,
     sources,
   };

@@ -3,7 +3,9 @@ import { configError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { trace } from '../system/output.ts';
 import { expandPath, realPath } from '../system/paths.ts';
+import { shellLine } from '../system/plan.ts';
 import { confirm } from '../system/prompt.ts';
+import { toText } from './decode.ts';
 import { type ConfigFile, checkSupported, isScript, loadConfig, readConfigFile } from './file.ts';
 import type { Config } from './schema.ts';
 import { loadNamedFile, searchProjectFile, searchUserFile } from './search.ts';
@@ -19,6 +21,10 @@ export interface ConfigSource {
   /** Undefined if the file was left out. */
   config: Config | undefined;
 }
+
+export const HOW_TO_TRUST = 'Read that file, and if you agree with it, run "ems trust".';
+
+const PREVIEW = { lines: 20, bytes: 1200 };
 
 // A config may be asked for twice, and a pipe can be read only once.
 const userFiles = new Map<string, Promise<ConfigSource>>();
@@ -75,10 +81,18 @@ async function loadProject(path: string, untrusted: Untrusted): Promise<ConfigSo
 
 function askForTrust(file: ConfigFile, state: 'changed' | 'new'): boolean {
   const problem = `the project config ${file.path} ${state === 'new' ? 'is not trusted' : 'has changed since you trusted it'}`;
-  const answer = confirm(`ems: ${problem}.\nIt can make ems run any program. Trust it?`, false);
+  const answer = confirm(`ems: ${problem}. It can make ems run any program.\n${preview(file)}\nTrust it?`, false);
   if (answer === false) return false;
   checkSupported(file.path);
-  if (answer === undefined) throw configError(problem, 'Look at it with "ems config", then run "ems trust".');
+  if (answer === undefined) throw configError(problem, HOW_TO_TRUST);
   trust(file);
   return true;
+}
+
+/** The whole text or none of it: the part that is cut off could be the one that matters. */
+function preview({ path, content }: ConfigFile): string {
+  const lines = toText(content).trimEnd().replaceAll('\t', '  ').split(/\r?\n/);
+  const fits = lines.length <= PREVIEW.lines && content.length <= PREVIEW.bytes;
+  if (fits) return lines.map((line) => `  | ${line}`).join('\n');
+  return `  It is too long to show here. To read it first, press Ctrl-C and run: ${shellLine(['cat', '-v', path])}`;
 }

@@ -28,6 +28,7 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
     background: background.value,
     watch: dir === settings.watchedFlake.watch ? watch.value.map((path) => expandPath(path, dir)) : [],
     watchEnv: dir === settings.watchedFlake.watchEnv ? watchEnv.value : null,
+    emsOptions: emsOptionsFor(settings, dir),
   };
 }
 
@@ -71,14 +72,14 @@ export function whyUncachable({ nixArgs, watchEnv }: Target): string | undefined
   return impure && `nixArgs has ${impure}; ${USE_WATCH_ENV}`;
 }
 
-/** An ems command for the user to paste, which goes to the same flake as this run. */
-export function emsCommand({ values, configured }: Settings, words: readonly string[]): string {
-  const flake = values.flake.value;
-  return shellLine([
-    'ems',
-    ...(isFromFlag(values.flake) && flake !== configured.flake.value ? ['--flake', flake] : []),
-    ...words,
-  ]);
+/** An ems command for the user to paste, which goes to the target's flake. */
+export function emsCommand({ emsOptions }: Target, ...words: readonly string[]): string {
+  return shellLine(['ems', ...emsOptions, ...words]);
+}
+
+function emsOptionsFor({ values: { flake }, configFlag }: Settings, dir: string): string[] {
+  const needsFlake = isFromFlag(flake) || dir !== flake.value;
+  return [...(configFlag === undefined ? [] : ['--config', configFlag]), ...(needsFlake ? ['--flake', dir] : [])];
 }
 
 /** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */

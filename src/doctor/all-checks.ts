@@ -2,6 +2,7 @@ import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { type Flags, resolveSettings, type Settings } from '../config/settings.ts';
+import { HOW_TO_TRUST } from '../config/sources.ts';
 import { flakeFor, shellFor, targetFor, whyUncached } from '../config/target.ts';
 import { type Finding, failure, failureOf, ok } from './finding.ts';
 import { examineGit, examineLock } from './flake.ts';
@@ -41,13 +42,13 @@ function* examineSources({ sources }: Settings): Generator<Finding> {
   for (const { path, kind, trusted } of sources) {
     if (kind === 'user') yield ok('config', path);
     else if (trusted) yield ok('trust', `${path} is trusted`);
-    else yield failure('trust', `${path} is not trusted`, 'Look at it with "ems config", then run "ems trust".');
+    else yield failure('trust', `${path} is not trusted`, HOW_TO_TRUST);
   }
 }
 
 async function* examineFlake(settings: Settings, dir: string, hasNix: boolean): AsyncGenerator<Finding> {
-  yield* [ok('flake', dir), examineGit(dir), examineLock(dir)];
   const users = [undefined, ...settings.launchers].filter((launcher) => flakeFor(settings, launcher).value === dir);
+  yield* [ok('flake', dir), examineGit(dir), examineLock(targetFor(settings, users[0]))];
   for (const shell of new Set(users.map((launcher) => shellFor(settings, launcher).value))) {
     const here = users.filter((launcher) => shellFor(settings, launcher).value === shell);
     yield* examineUse(settings, here, hasNix);

@@ -1,4 +1,6 @@
 import { join } from 'node:path';
+import { emsCommand } from '../config/target.ts';
+import type { Target } from '../nix/command.ts';
 import { gitAdd } from '../nix/diagnose.ts';
 import { storeDir } from '../nix/identity.ts';
 import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
@@ -6,6 +8,7 @@ import { linkTarget } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { isWithin, realPath } from '../system/paths.ts';
+import { rollbackCommand } from '../updates/rollback.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
 const OLD_AFTER_DAYS = 90;
@@ -43,25 +46,26 @@ function isStoreLink(path: string): boolean {
   );
 }
 
-export function examineLock(dir: string): Finding {
+export function examineLock(target: Target): Finding {
+  const { dir } = target;
+  const update = emsCommand(target, 'update');
   let lock: Buffer | undefined;
   try {
     lock = readLock(dir);
   } catch (error) {
     return failureOf('lock', error);
   }
-  if (!lock)
-    return warning(
-      'lock',
-      'there is no flake.lock',
-      'If the flake has inputs, "ems update" or the first launch writes it.',
-    );
+  if (!lock) return warning('lock', 'there is no flake.lock', 'If the flake has inputs, the first launch writes it.');
   if (hasConflict(lock))
-    return failure('lock', 'flake.lock has a merge conflict', 'Take one side, and run "ems update".');
-  if (!isObject(parseJson(lock)))
-    return failure('lock', 'flake.lock is not valid JSON', 'Restore it with git or with "ems rollback".');
-  if (isHiddenFromNix(dir, 'flake.lock'))
+    return failure('lock', 'flake.lock has a merge conflict', `Take one side, then run: ${update}`);
+  if (!isObject(parseJson(lock))) {
+    const rollback = rollbackCommand(target);
+    const remedy = rollback ? `To go back to the last saved lock: ${rollback}` : 'Restore it from git, or remove it.';
+    return failure('lock', 'flake.lock is not valid JSON', remedy);
+  }
+  if (isHiddenFromNix(dir, 'flake.lock')) {
     return warning('lock', 'flake.lock is not added to git, so it pins nothing', gitAdd(dir, ['flake.lock']));
+  }
   // The newest, because a small input may go years without a commit.
   const newest = [...readInputs(lock).values()]
     .flatMap((input) => pinOf(input).date ?? [])
@@ -70,5 +74,5 @@ export function examineLock(dir: string): Finding {
   if (newest === undefined) return ok('lock', 'flake.lock has no dated input');
   const days = Math.max(0, Math.floor((Date.now() - Date.parse(newest)) / 86_400_000));
   const message = `the newest input is from ${newest.slice(0, 10)}, ${['today', 'yesterday'][days] ?? `${days} days ago`}`;
-  return days > OLD_AFTER_DAYS ? warning('lock', message, 'Run "ems update".') : ok('lock', message);
+  return days > OLD_AFTER_DAYS ? warning('lock', message, `To update: ${update}`) : ok('lock', message);
 }

@@ -4,7 +4,9 @@ import { type ScriptRecord, scriptRecords } from '../cache/record.ts';
 import { type Launcher, programOf } from '../config/launchers.ts';
 import { isDefault } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
+import { USE_LAST_GOOD } from '../system/errors.ts';
 import { which } from '../system/paths.ts';
+import { rollbackCommand } from '../updates/rollback.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
 /** A project need not have the programs of the built-in launchers, and the user's own flake not both of them. */
@@ -23,17 +25,22 @@ export async function examineLauncher(
     return [isWanted ? finding : { ...finding, status: 'warning' }];
   }
   const { name } = launcher;
-  const result = program.check && (await runCheck(target, record, program.check));
-  if (result?.kind === 'failed') {
+  const result = await runCheck(target, record, program);
+  if (result.kind === 'failed') {
     const output = result.output.trim().split('\n').at(-1);
-    const message = `${name}: its check ${result.how} in the shell "${record.shell}"${output ? `: ${output}` : ''}`;
-    const meanwhile = others.length > 0 ? ' Meanwhile, --last-good looks for a record in which it passes.' : '';
-    return [
-      failure('launcher', message, `Undo the change that broke it; for an update, try "ems rollback".${meanwhile}`),
+    const message = `${name}: ${result.problem} in the dev shell "${record.shell}"${output ? `: ${output}` : ''}`;
+    const rollback = rollbackCommand(target);
+    const remedies = [
+      'Undo the change that broke it.',
+      others.length > 0 && `To try an earlier shell in the meantime, ${USE_LAST_GOOD}.`,
+      rollback && `If it was an update: ${rollback}`,
     ];
+    return [failure('launcher', message, remedies.filter(Boolean).join(' '))];
   }
-  if (program.name !== undefined) return [ok('launcher', `${name}: ${program.name} is in the shell "${record.shell}"`)];
-  return result ? [ok('launcher', `${name}: its check passes`)] : [];
+  if (program.name !== undefined) {
+    return [ok('launcher', `${name}: ${program.name} is in the dev shell "${record.shell}"`)];
+  }
+  return program.check ? [ok('launcher', `${name}: its check passes`)] : [];
 }
 
 function missingProgram(record: ScriptRecord, { name, run }: Launcher, program: string): Finding {

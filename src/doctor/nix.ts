@@ -1,10 +1,8 @@
 import { join } from 'node:path';
-import { storeArgs } from '../nix/args.ts';
-import { nixPlan, type Target } from '../nix/command.ts';
-import { lastError } from '../nix/evaluate.ts';
+import type { Target } from '../nix/command.ts';
 import { findNix, missingNix } from '../nix/program.ts';
+import { unreachableStore } from '../nix/store.ts';
 import { isAtLeast, type NixVersion, nixVersion, tooOldForNixpkgs } from '../nix/version.ts';
-import { query } from '../system/child.ts';
 import { readText } from '../system/files.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
@@ -26,13 +24,10 @@ export async function examineNix(target: Target): Promise<Finding[]> {
     ];
   const name = `${version.kind} ${version.number} at ${program}`;
   if (!isAtLeast(version, 8)) return [failure('nix', `${name} is too old`, 'Upgrade to Nix 2.8 or later.')];
-  const { exit, stderr } = await query(
-    nixPlan({ ...target, dir: '/', nixArgs: storeArgs(target.nixArgs) }, 'query', ['store', 'ping']),
-  );
-  const remedy = 'Start the Nix daemon, and check that you may use it. On Debian, join the group nix-users.';
+  const problem = await unreachableStore(target);
   return [
     examineAge(target, name, version),
-    exit === 0 ? ok('store', 'Nix can open its store') : failure('store', lastError(stderr), remedy),
+    problem ? failureOf('store', problem) : ok('store', 'Nix can open its store'),
   ];
 }
 

@@ -6,7 +6,7 @@ import { isRooted } from '../cache/roots.ts';
 import { readDependencies } from '../cache/source-files.ts';
 import { whyStatFails } from '../front/stat.ts';
 import type { Target } from '../nix/command.ts';
-import { describeDependencies, usesWatch } from '../probe/background.ts';
+import { describeDependencies, prepareCommand, usesWatch } from '../probe/background.ts';
 import { findDependencies } from '../probe/probe.ts';
 import { hasFailed, isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
@@ -42,7 +42,7 @@ export function examineStat(): Finding[] {
 function describeStale(target: Target, { reason, dirs }: Stale): Finding {
   const cause = dirs.length === 0 && statOf(oldCacheDir(target.dir)) ? 'an earlier version of ems cached it' : reason;
   const message = `the next launch asks Nix for the dev shell "${target.shell}": ${cause}`;
-  return warning('record', message, 'To have that done now, run "ems prepare".');
+  return warning('record', message, `To do that now: ${prepareCommand(target)}`);
 }
 
 function describeFresh(target: Target, record: ShellRecord): Finding {

@@ -1,11 +1,12 @@
 import { utimesSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import { type Consulted, type Sighting, unobserved } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { listDir, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { trace } from '../system/output.ts';
 import { isWithin, packageFile, realPath, workingDir, xdgDir } from '../system/paths.ts';
+import { mayHoldSecret } from '../system/secrets.ts';
 import { isSettled } from '../system/stamp.ts';
 import { remove, writePrivate } from '../system/write.ts';
 import { encodeSteps, type Front, type Step } from './protocol.ts';
@@ -15,8 +16,6 @@ const VERSION = 1;
 const MAX_MEMOS = 100;
 // Beyond this, the front would take longer over them than Node and git do.
 const MAX_PATHS = 1500;
-// A token in Nix's settings, or a password in a URL.
-const SECRET = /access-tokens|:\/\/[^/\s\0]*:[^/\s\0]*@/;
 
 type Stamped = Extract<Sighting, { kind: 'stamped' }> & { path: string };
 
@@ -26,13 +25,15 @@ export function memoDir(): string {
 
 /** Lets the front repeat `plan` without Node, for as long as all that was `consulted` stays as it is. */
 export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Step[], passed: number): void {
-  statOf(resolve(workingDir() ?? '/', front.program));
+  // Not path.resolve, which would drop a ".." that follows a symbolic link.
+  const dir = workingDir();
+  statOf(isAbsolute(front.program) ? front.program : `${dir}/${front.program}`);
   statOf(packageFile('dist/main.cjs'));
   unobserved(() => {
     const call = callSteps(front, consulted, passed);
     const text = encodeSteps([...call, ...pathSteps(consulted), ...plan]);
     const whyNot =
-      consulted.whyNoMemo ?? whyPathsWontDo(consulted) ?? (SECRET.test(text) ? 'it would hold a secret' : undefined);
+      consulted.whyNoMemo ?? whyPathsWontDo(consulted) ?? (mayHoldSecret(text) ? 'it would hold a secret' : undefined);
     try {
       if (whyNot === undefined) save(join(memoDir(), `${front.memoKey}.${shortHash(encodeSteps(call))}`), text);
       else trace('cache', `no memo: ${whyNot}`);

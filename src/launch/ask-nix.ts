@@ -1,12 +1,10 @@
-import { hasProgram } from '../cache/check.ts';
 import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
 import type { Stale } from '../cache/freshness.ts';
-import { checkOnce, firstWorking } from '../cache/last-good.ts';
-import { type ShellRecord, scriptRecords } from '../cache/record.ts';
 import { type Outcome, recordShell } from '../cache/recorder.ts';
 import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { withConsent } from '../nix/flake-settings.ts';
+import { unreachableStore } from '../nix/store.ts';
 import { missingWatch } from '../source/listing.ts';
 import { EmsError, type Exit, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { isLogging, say, warn } from '../system/output.ts';
@@ -25,7 +23,6 @@ export async function askNix(
     const { target } = outcome;
     if (outcome.kind === 'failed') throw await explainFailure(target, outcome.exit);
     if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
-    await warnIfWorse(request, target, outcome.record);
     return outcome;
   } catch (error) {
     if (error instanceof EmsError && (await wasInterrupted())) throw interrupted(asked, error.exit);
@@ -39,21 +36,10 @@ export function announceBuild(target: Target, reason: string): void {
   if (missing) warn(`"watch" lists ${missing}, which does not exist, so ems ignores the list`);
 }
 
-/** A program that crashes as it starts cannot tell the user about --last-good. */
-async function warnIfWorse({ program }: Request, target: Target, record: ShellRecord): Promise<void> {
-  const others = scriptRecords(target).filter(({ dir }) => dir !== record.dir);
-  if (record.kind !== 'script' || others.length === 0) return;
-  if (program.name !== undefined && !hasProgram(record, program)) return;
-  const result = await checkOnce(target, record, program);
-  if (result.kind === 'passed' || !(await firstWorking(target, others, program))) return;
-  warn(
-    `in the new shell, the program's check ${result.how}`,
-    `To start from a shell in which it passes, ${USE_LAST_GOOD}.`,
-  );
-}
-
 async function explainFailure(target: Target, exit: Exit): Promise<EmsError> {
   await checkpoint(exit);
+  const problem = await unreachableStore(target);
+  if (problem) return new NoShellError(exit, problem.message, problem.hint);
   return new NoShellError(exit, (await diagnose(target)) ?? `Nix could not provide the dev shell of ${target.dir}`);
 }
 

@@ -4,17 +4,15 @@ import type { Target } from '../nix/command.ts';
 
 export interface Request {
   target: Target;
-  /** The program that is to start. */
-  program: Program;
   /** The programs of the launchers that may start in a shell. */
   programsIn: (target: Target) => Program[];
   refresh: boolean;
 }
 
 /** How a program gets its shell. The target is the one that is really used. */
-export type Choice =
-  | { kind: 'record' | 'last-good'; target: Target; record: ScriptRecord }
-  | { kind: 'plain'; target: Target; notice?: string };
+export type Choice = CachedChoice | { kind: 'plain'; target: Target; notice?: string };
+
+export type CachedChoice = { kind: 'record' | 'last-good'; target: Target; record: ScriptRecord };
 
 export function plainChoice(target: Target, reason: string): Choice {
   return { kind: 'plain', target, notice: `using plain "nix develop" for the dev shell "${target.shell}": ${reason}` };

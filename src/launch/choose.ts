@@ -26,16 +26,16 @@ export async function chooseShell(request: Request): Promise<Choice> {
 }
 
 /** Tells a user of -v about a fresh record. */
-export function describeRecord(target: Target, record: ShellRecord): void {
+export function describeRecord(target: Target, record: ShellRecord, verb: 'Using' | 'Would use'): void {
   if (!isVerbose()) return;
   const { files, advice } = describeDependencies(target, record);
-  if (record.kind === 'script') verbose(() => `The cached shell of ${formatDate(record.date)} is fresh`);
-  else verbose(() => `Not using a cached shell: ${record.reason}`);
+  if (record.kind === 'script') verbose(() => `${verb} the cached shell of ${formatDate(record.date)}, which is fresh`);
+  else verbose(() => `${verb} plain "nix develop": ${record.reason}`);
   verbose(() => `It depends on ${files}${advice ? `\n${advice}` : ''}`);
 }
 
 function useRecord(target: Target, record: ShellRecord): Choice {
-  describeRecord(target, record);
+  describeRecord(target, record, 'Using');
   probeInBackground(target, record);
   if (record.kind === 'script') return { kind: 'record', target, record };
   // No script of ours runs that could note the use, and a memo would not either.

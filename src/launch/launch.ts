@@ -1,17 +1,21 @@
 import type { Start } from '../cache/activation.ts';
 import { knownTarget, resolveUncached } from '../cache/default-shell.ts';
 import { type Freshness, findFresh } from '../cache/freshness.ts';
+import { findRegression, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
+import { rememberConfig } from '../config/last-loaded.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
 import { programsIn, targetFor, whyUncachable, whyUncached } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { disableMemo } from '../system/consulted.ts';
-import { EXIT, NoShellError } from '../system/errors.ts';
+import { EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { isVerbose, verbose, warn } from '../system/output.ts';
+import { canAsk, confirm } from '../system/prompt.ts';
 import { formatDate } from '../system/text.ts';
+import type { CachedChoice } from './choice.ts';
 import { type Choice, plainChoice } from './choice.ts';
 import { chooseShell, describeRecord } from './choose.ts';
 
@@ -28,7 +32,7 @@ export async function decide(launch: Launch): Promise<Choice> {
   const { settings, launcher, options } = launch;
   const target = targetFor(settings, launcher);
   if (options.lastGood && !options.dryRun) await keepRooted(knownTarget(target));
-  if (options.lastGood) return chooseLastGood(knownTarget(target), programFor(launch));
+  if (options.lastGood) return chooseLastGood(knownTarget(target), programFor(launch), options.dryRun);
 
   const whyPlain = options.refresh ? whyUncachable(target) : whyUncached(settings, target);
   if (options.dryRun) return explainDryRun(settings, knownTarget(target), whyPlain);
@@ -40,12 +44,20 @@ export async function decide(launch: Launch): Promise<Choice> {
     return { kind: 'plain', target: used };
   }
   if (options.refresh) disableMemo('--refresh was given');
-  return chooseShell({
-    target,
-    program: programFor(launch),
-    programsIn: (used) => programsIn(settings, used),
-    refresh: options.refresh ?? false,
-  });
+  const refresh = options.refresh ?? false;
+  const choice = await chooseShell({ target, programsIn: (used) => programsIn(settings, used), refresh });
+  if (choice.kind === 'plain') return choice;
+  rememberConfig(settings, launcher);
+  return (await wantsLastGood(choice, programFor(launch))) ? chooseLastGood(choice.target, programFor(launch)) : choice;
+}
+
+/** Warns if the program has stopped working in this shell, and asks the user what to do. */
+async function wantsLastGood({ target, record }: CachedChoice, program: Program): Promise<boolean> {
+  const problem = await findRegression(target, record, program);
+  if (problem === undefined) return false;
+  const advice = canAsk() ? undefined : `To start the last good shell, ${USE_LAST_GOOD}.`;
+  warn(`${problem} in the dev shell "${target.shell}", but it worked in an earlier version of that shell`, advice);
+  return confirm(`ems: Start the last good shell "${target.shell}" instead?`, true) ?? false;
 }
 
 /** For `exec`, a launcher of the same program lends its check. That of an untrusted file is never run. */
@@ -60,22 +72,25 @@ function explainDryRun(settings: Settings, target: Target, whyPlain: string | un
   // Checking a record runs git in the flake that the settings name.
   const reason = isTrusted(settings) ? whyPlain : 'the project config is untrusted';
   const found: Freshness | undefined = !reason && isVerbose() ? findFresh(target, { readOnly: true }) : undefined;
-  if (found?.kind === 'fresh') describeRecord(target, found.record);
-  else verbose(() => `Not using a cached shell: ${reason ?? found?.reason}`);
+  if (found?.kind !== 'fresh') verbose(() => `Would ask Nix for the dev shell: ${reason ?? found?.reason}`);
+  else describeRecord(target, found.record, 'Would use');
   return { kind: 'plain', target };
 }
 
-async function chooseLastGood(target: Target, program: Program): Promise<Choice> {
-  const { lastGoodRecord } = await import('../cache/last-good.ts');
+async function chooseLastGood(target: Target, program: Program, isDryRun = false): Promise<Choice> {
   const record = statOf(target.dir) ? await lastGoodRecord(target, program) : undefined;
   if (!record) {
     const reason = statOf(target.dir) ? whyNoRecord(target) : 'the directory does not exist';
     throw new NoShellError(
       EXIT.failure,
       `there is no last good shell "${target.shell}" of ${target.dir}: ${reason}`,
-      'Run the command without --last-good to ask Nix for it.',
+      statOf(target.dir)
+        ? 'Run the command without --last-good to ask Nix for it.'
+        : 'Name your flake with --flake, EMS_FLAKE or the config key "flake".',
     );
   }
-  warn(`using the last good shell, cached ${formatDate(record.date)}, which may be out of date`);
+  warn(
+    `${isDryRun ? 'would use' : 'using'} the last good shell, cached ${formatDate(record.date)}, which may be out of date`,
+  );
   return { kind: 'last-good', target, record };
 }

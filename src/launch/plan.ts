@@ -15,7 +15,15 @@ export function planFor(choice: Choice, start: Start): Plan {
   return activationPlan(target, choice.record, { ...start, modes });
 }
 
-export function developPlan(target: Target, { command, args, dir, hookDir }: Start): Plan {
+/** The shortest plain command that does the job, for a user to read or paste. */
+export function dryRunPlan(target: Target, start: Start): Plan {
+  const { dir, command, args } = start;
+  // env would take such a program for a variable or an option.
+  if (dir === undefined || /^-|=/.test(command[0] ?? args[0] ?? '')) return developPlan(target, start);
+  return developPlan(target, { ...start, dir: undefined, command: ['env', '-C', dir, ...command] });
+}
+
+function developPlan(target: Target, { command, args, dir, hookDir }: Start): Plan {
   const enter = dir === undefined ? [] : [...bashCommand(ENTER, 'ems'), dir];
   const words = ['develop', installable(target, hookDir === undefined ? '.' : target.dir)];
   const plan = nixPlan(target, 'develop', words, ['-c', ...enter, ...command, ...args]);

@@ -12,6 +12,7 @@ import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { lookUpShell } from '../nix/evaluate.ts';
 import { missingNix } from '../nix/program.ts';
+import { checkStore } from '../nix/store.ts';
 import { describeDependencies, needsProbe } from '../probe/background.ts';
 import { probeRecord } from '../probe/probe-record.ts';
 import { hasFailed } from '../source/dependencies.ts';
@@ -75,6 +76,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   const outcome = await recordShell({ target: asked, stale: found, programsIn: (used) => programsIn(settings, used) });
   await checkpoint();
   if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
+  if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);
   const cause = outcome.kind === 'failed' ? await diagnose(outcome.target) : outcome.error;
   say(`the dev shell "${outcome.target.shell}" could not be cached${cause ? `: ${cause}` : ''}`);
   return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;

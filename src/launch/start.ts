@@ -9,21 +9,19 @@ import { callerDir } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
 import type { Choice } from './choice.ts';
 import { decide } from './launch.ts';
-import { developPlan, planFor } from './plan.ts';
+import { dryRunPlan, planFor } from './plan.ts';
 
 /** What a command that enters a dev shell has been given. */
 export interface StartContext extends TypedCommand {
   options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean; here?: boolean };
   settings: () => Promise<Settings>;
-  /** False if nobody would answer a question, whatever the terminal. */
-  mayAsk?: boolean;
 }
 
 /** The plan that starts a program in the dev shell, for launchers, `exec` and `shell`. */
 export async function startInShell(context: StartContext, wanted: Start, launcher?: Launcher): Promise<Plan> {
   const start = context.options.here ? { ...wanted, hookDir: callerDir(), dir: undefined } : wanted;
   const choice = await chooseFor(context, start, launcher);
-  if (context.options.dryRun && choice.kind === 'plain') return developPlan(choice.target, start);
+  if (context.options.dryRun && choice.kind === 'plain') return dryRunPlan(choice.target, start);
   const nearby = nearbyFlakeWords(choice.target.dir);
   return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]) });
 }

@@ -1,18 +1,20 @@
 import { join } from 'node:path';
-import { oldCacheDir, stateDir } from '../cache/places.ts';
+import { oldCacheDir } from '../cache/places.ts';
 import type { Target } from '../nix/command.ts';
+import { unobserved } from '../system/consulted.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { repositoryOf } from '../system/git.ts';
 import { trace } from '../system/output.ts';
 import { noteRootWrites } from '../system/sudo.ts';
+import { followRename } from './renamed-flake.ts';
 
 /** Takes over what an earlier ems stored in the cache, and what was stored for this flake under another name. */
 export async function migrateState(target: Target): Promise<void> {
   borrowFlake(target.dir);
   try {
     if (statOf(oldCacheDir())) await (await import('./records-v1.ts')).migrateRecords(target);
-    if (!statOf(stateDir(target.dir))) await (await import('./renamed-flake.ts')).followRename(target);
+    await unobserved(() => followRename(target));
   } catch (error) {
     // Nothing is lost, and the next run tries again.
     if (codeOf(error) === undefined) throw error;

@@ -42,7 +42,8 @@ export function storeArgs(nixArgs: readonly string[]): string[] {
 /** The first option that overrides the lock, or that only `nix develop` can honour. */
 export function unrecordableArg(nixArgs: readonly string[]): string | undefined {
   const found = group(nixArgs).find(({ kind }) => kind === 'develop' || kind === 'override');
-  return found?.words.join(' ');
+  // Its values may be secret.
+  return found?.words[0];
 }
 
 /** The first option that may turn pure evaluation off. */
@@ -55,5 +56,7 @@ function group(args: readonly string[]): { kind: Kind | undefined; words: string
   const [first] = args;
   if (first === undefined) return [];
   const [kind, values = 0] = KNOWN.find(([, , names]) => names.split(' ').includes(first)) ?? [];
-  return [{ kind, words: args.slice(0, values + 1) }, ...group(args.slice(values + 1))];
+  // The long name is the one that gets its value masked.
+  const name = first === '-s' ? '--set-env-var' : first;
+  return [{ kind, words: [name, ...args.slice(1, values + 1)] }, ...group(args.slice(values + 1))];
 }

@@ -23,6 +23,8 @@ export interface Target {
   watchEnv: readonly string[] | null;
   /** Whether the settings allow a background job. */
   background: boolean;
+  /** The options that take an ems command to this flake, for advice. */
+  emsOptions: readonly string[];
   /** Keeps Nix from warning of a dirty tree. */
   isQuiet?: boolean;
   /** The settings of the flake's nixConfig that the user has allowed, if ems has asked in Nix's place. */

@@ -6,6 +6,9 @@ import { confirm } from '../system/prompt.ts';
 import { nixPlan, type Target } from './command.ts';
 
 const IGNORED = /ignoring untrusted flake configuration setting '([^']+)'/g;
+// Lix lists the settings after this line, each as "- name = value". Some versions print that list on stdout.
+const LIX_QUESTION = 'The following settings require your decision';
+const LIX_SETTING = /^\s*- (\S+) = /gm;
 const SAVED = /Using saved setting for '(\S+) = /g;
 
 /**
@@ -15,8 +18,9 @@ const SAVED = /Using saved setting for '(\S+) = /g;
 export async function withConsent(target: Target): Promise<Target> {
   if (!readText(join(target.dir, 'flake.nix'))?.includes('nixConfig')) return target;
   const ask = (words: string[]): ReturnType<typeof query> => query(nixPlan(target, 'query', ['eval', ...words]));
-  const { stderr: log } = await ask(['--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf']);
-  const ignored = new Set([...log.matchAll(IGNORED)].map(([, name = '']) => name));
+  const { stdout, stderr: log } = await ask(['--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf']);
+  const listedByLix = log.includes(LIX_QUESTION) ? `${log}\n${stdout}`.matchAll(LIX_SETTING) : [];
+  const ignored = new Set([...log.matchAll(IGNORED), ...listedByLix].map(([, name = '']) => name));
   const refused = [...log.matchAll(SAVED)].map(([, name]) => name);
   if (ignored.size === 0) return target;
 

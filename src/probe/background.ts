@@ -1,6 +1,7 @@
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { readDependencies } from '../cache/source-files.ts';
+import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { missingWatch } from '../source/listing.ts';
 import { disableMemo } from '../system/consulted.ts';
@@ -42,12 +43,19 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
   if (record.doubt) return { files: `all files of the flake, because ${record.doubt}` };
   const found = readDependencies(record.dir);
   if (found?.kind === 'some') return { files: found.files.join(', ') };
-  if (found) return { files: `all files of the flake, because ${found.reason}`, advice: found.advice };
+  if (found) {
+    const advice = found.hasFailed ? `To try again: ${prepareCommand(target)}` : found.advice;
+    return { files: `all files of the flake, because ${found.reason}`, advice };
+  }
   const off = whyNoBackground(target);
   return {
     files: `all files of the flake for now: the background search for its dependencies is ${off ? `off (${off})` : 'pending'}`,
-    advice: 'Run "ems prepare" to find them now.',
+    advice: `To find them now: ${prepareCommand(target)}`,
   };
+}
+
+export function prepareCommand(target: Target): string {
+  return emsCommand(target, 'prepare', ...(target.role === 'named' ? [target.shell] : []));
 }
 
 export function usesWatch(target: Target): boolean {

@@ -31,7 +31,6 @@ export function failedProbe(cause: string): Dependencies {
     kind: 'all',
     files: [],
     reason: `the search for its dependencies failed (${cause})`,
-    advice: 'Run "ems prepare" to try again.',
     hasFailed: true,
   };
 }

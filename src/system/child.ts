@@ -1,3 +1,4 @@
+import type { ChildProcess } from 'node:child_process';
 import { stripVTControlCharacters } from 'node:util';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { environmentWith } from './environment.ts';
@@ -6,6 +7,8 @@ import { explainWait, isLogging, noteOutput, trace } from './output.ts';
 import { logPlan, type Plan, shellLine } from './plan.ts';
 import { checkpoint, holdSignals, supervise } from './signals.ts';
 import { withTee } from './tee.ts';
+
+const LAST_OUTPUT_MS = 100;
 
 export interface Captured {
   exit: Exit;
@@ -75,9 +78,11 @@ async function start(
     reject: false,
     // What a signal does to the child is for signals.ts to say.
     cleanup: false,
+    forceKillAfterDelay: false,
   });
   if (child.pid === undefined) throw cannotStart(plan, (await child).cause);
   if (onLine) followLines(child, onLine);
+  if (options.detached) stopReadingAfterExit(child);
   const [exit, result] = await Promise.all([supervise(child, options.detached ? 'own group' : 'our group'), child]);
   trace('nix', `${shellLine([plan.program, ...plan.args])}: exit ${exit} after ${Math.round(result.durationMs)} ms`);
   const stderr = Buffer.from(result.stderr ?? []).toString();
@@ -86,6 +91,15 @@ async function start(
 
 function followLines({ stderr }: Pick<ResultPromise, 'stderr'>, onLine: (line: string) => void): void {
   if (stderr) process.getBuiltinModule('node:readline').createInterface({ input: stderr }).on('line', onLine);
+}
+
+/** A daemon that the child has left behind may hold its pipes open for good. */
+function stopReadingAfterExit(child: ChildProcess): void {
+  const stop = (): void => {
+    child.stdout?.destroy();
+    child.stderr?.destroy();
+  };
+  child.once('exit', () => setTimeout(stop, LAST_OUTPUT_MS));
 }
 
 function cannotStart(plan: Plan, error: unknown): EmsError {

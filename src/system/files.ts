@@ -36,6 +36,16 @@ function tryStat(path: string): Stats | undefined {
   }
 }
 
+/**
+ * Tells a directory from every other one, and stays the same when it is renamed. An inode number alone would not do,
+ * because a new directory can get that of a deleted one. Undefined where the file system keeps no birth time.
+ */
+export function identityOf(dir: string): string | undefined {
+  if (!statOf(dir)?.isDirectory()) return undefined;
+  const { ino, birthtimeNs } = statSync(dir, { bigint: true });
+  return birthtimeNs > 0n ? `${ino} ${birthtimeNs}` : undefined;
+}
+
 export function lstatIfPresent(path: string, depth: Depth = 'all'): Stats | undefined {
   consultPath(path, depth, false);
   try {

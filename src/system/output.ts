@@ -2,6 +2,7 @@ import { openSync, writeSync } from 'node:fs';
 import { disableMemo } from './consulted.ts';
 import { variable } from './environment.ts';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
+import { maskSecrets } from './secrets.ts';
 import { printable } from './text.ts';
 import { whenReady } from './write.ts';
 
@@ -36,7 +37,7 @@ export function isDebugging(): boolean {
 /** From here on, all that is written is also appended to this file. */
 export function copyOutputTo(path: string): void {
   try {
-    logFd = openSync(path, 'a');
+    logFd = openSync(path, 'a', 0o600);
   } catch (error) {
     throw new EmsError(
       EXIT.failure,
@@ -61,8 +62,8 @@ export function printJson(value: unknown): void {
 
 /** Talk, on stderr, with the next step indented below it. */
 export function say(message: string, hint?: string): void {
-  const below = hint === undefined ? '' : `${printable(hint).replace(/^/gm, '  ')}\n`;
-  write(2, `${paint('bold', 'ems:', 2)} ${printable(message)}\n${below}`);
+  const below = hint === undefined ? '' : `${safe(hint).replace(/^/gm, '  ')}\n`;
+  write(2, `${paint('bold', 'ems:', 2)} ${safe(message)}\n${below}`);
 }
 
 export function warn(message: string, hint?: string): void {
@@ -88,13 +89,13 @@ export function noteOutput(): void {
 
 /** The message is a function so that an ordinary launch does not pay for wording it. */
 export function verbose(message: () => string, level = 1): void {
-  if (verbosity >= level) write(2, `${printable(message())}\n`);
+  if (verbosity >= level) write(2, `${safe(message())}\n`);
 }
 
 export function trace(topic: (typeof TOPICS)[number], message: string): void {
   if (debugTopic === undefined) return;
   if (debugTopic === topic || !TOPICS.some((known) => known === debugTopic)) {
-    write(2, `[${topic}] ${printable(message)}\n`);
+    write(2, `[${topic}] ${safe(message)}\n`);
   }
 }
 
@@ -123,6 +124,10 @@ export function write(stream: Stream, data: string | Buffer): boolean {
     if (stream === 2 || codeOf(error) === 'EPIPE' || codeOf(error) === 'EIO') return false;
     throw error;
   }
+}
+
+function safe(text: string): string {
+  return printable(maskSecrets(text));
 }
 
 function appendToLog(bytes: Buffer): void {

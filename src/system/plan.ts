@@ -21,12 +21,12 @@ const NEWLINE = { define: `nl=$(printf '\\n.') && `, use: '"${nl%.}"' };
 export function logPlan(plan: Plan): void {
   verbose(() => `Changing to directory: ${plan.cwd}`);
   verbose(() => `Running command: ${shellLine([plan.program, ...plan.args])}`);
-  if (plan.env?.NIX_CONFIG) trace('nix', 'flakes are enabled by appending to NIX_CONFIG');
+  traceEnvironment(plan);
 }
 
 /** The dry run of a plan. */
 export function printPlan(plan: Plan): 0 {
-  logPlan(plan);
+  traceEnvironment(plan);
   print(shellLine(['cd', plan.cwd], [plan.program, ...plan.args]));
   return 0;
 }
@@ -39,6 +39,10 @@ export function shellLine(...commands: (readonly string[])[]): string {
 
 export function singleQuote(text: string): string {
   return `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+function traceEnvironment({ env }: Plan): void {
+  if (env?.NIX_CONFIG) trace('nix', 'flakes are enabled by appending to NIX_CONFIG');
 }
 
 function quote(word: string, isProgram: boolean): string {

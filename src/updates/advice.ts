@@ -6,6 +6,7 @@ import { evaluateDerivation, listShells } from '../nix/evaluate.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { failedInput, mismatchedInputs, ownInput } from '../nix/relock.ts';
 import type { Locked } from '../nix/roots.ts';
+import { checkStore } from '../nix/store.ts';
 import { query } from '../system/child.ts';
 import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { say } from '../system/output.ts';
@@ -16,12 +17,13 @@ const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount)' missing/;
 
 /** Why Nix could not work out the new lock, and the next step. */
 export async function lockFailure(update: Update, exit: Exit, log: string): Promise<EmsError> {
-  const { target, settings } = update;
+  const { target } = update;
+  await checkStore(target, exit);
   const input = failedInput(log);
   if (input === undefined && (await listShells(target)) === undefined)
     return brokenBefore(target, exit, 'the flake does not evaluate');
   const others = [...readInputs(readLock(target.dir)).keys()].filter((name) => !name.includes('/') && name !== input);
-  const rest = input && others.length > 0 ? ` To update the others: ${emsCommand(settings, ['u', ...others])}` : '';
+  const rest = input && others.length > 0 ? ` To update the others: ${emsCommand(target, 'u', ...others)}` : '';
   const which = input === undefined ? 'an input' : `the input "${input}"`;
   return FETCH_ERROR.test(log)
     ? new EmsError(exit, `${which} cannot be reached`, `Check the network, and its URL in flake.nix.${rest}`)
@@ -30,9 +32,10 @@ export async function lockFailure(update: Update, exit: Exit, log: string): Prom
 
 /** Why a shell does not build with the new lock, and the next step. */
 export async function buildFailure(update: Update, target: Target, next: Locked, exit: Exit): Promise<EmsError> {
+  await checkStore(target, exit);
   const shell = `the shell "${target.shell}"`;
   if (NEEDS_COMMIT.test((await evaluateDerivation(target, next.flake)).log)) {
-    const command = emsCommand(update.settings, ['u', ...update.request.inputs, '--no-verify', '--commit']);
+    const command = emsCommand(target, 'u', ...update.request.inputs, '--no-verify', '--commit');
     const message = `${shell} needs the flake's commit, which a lock that is not committed yet does not have`;
     return new EmsError(
       exit,
@@ -52,13 +55,13 @@ export async function buildFailure(update: Update, target: Target, next: Locked,
 }
 
 /** The next step when the new lock is what breaks something. */
-export function blameInputs({ target, settings }: Update, next: Locked): string {
+export function blameInputs({ target }: Update, next: Locked): string {
   const changed = [...new Set(changedInputs(readLock(target.dir), next.lock).map(({ name }) => ownInput(name)))];
   const anyway = 'To take the update anyway, add --no-verify.';
   if (changed.length < 2) return `Try again when ${changed[0] ?? 'that'} has been mended upstream. ${anyway}`;
   return [
     `These inputs changed: ${changed.join(', ')}. ${anyway}`,
-    `To leave out the one at fault, name the others: ${emsCommand(settings, ['u'])} <input>…`,
+    `To leave out the one at fault, name the others: ${emsCommand(target, 'u')} <input>…`,
   ].join('\n');
 }
 

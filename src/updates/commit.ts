@@ -1,7 +1,7 @@
 import { basename, dirname } from 'node:path';
-import { run } from '../system/child.ts';
 import { EmsError, usageError } from '../system/errors.ts';
-import { NO_GIT_CONTEXT, repositoryOf } from '../system/git.ts';
+import { git, NO_GIT_CONTEXT, repositoryOf } from '../system/git.ts';
+import { say } from '../system/output.ts';
 import { lockPath } from './lock-file.ts';
 import { describeSummary, PLAIN, type Summary } from './summary.ts';
 
@@ -13,22 +13,21 @@ export function checkCanCommit(dir: string): void {
   );
 }
 
+export function updateSubject({ inputs }: Summary): string {
+  const own = inputs.map(({ name }) => name).filter((name) => !name.includes('/'));
+  return `flake.lock: update ${own.length > 0 && own.length <= 3 ? own.join(', ') : 'inputs'}`;
+}
+
 /** Commits the lock alone: whatever else is staged stays staged. */
-export async function commitLock(dir: string, summary: Summary): Promise<void> {
-  const path = lockPath(dir);
-  const own = summary.inputs.map(({ name }) => name).filter((name) => !name.includes('/'));
-  const subject = `flake.lock: update ${own.length > 0 && own.length <= 3 ? own.join(', ') : 'inputs'}`;
-  const args = [
-    'commit',
-    '--quiet',
-    '-m',
-    subject,
-    '-m',
-    describeSummary(summary, PLAIN).join('\n'),
-    '--only',
-    '--',
-    basename(path),
-  ];
-  const exit = await run({ program: 'git', args, cwd: dirname(path), env: NO_GIT_CONTEXT });
+export async function commitLock(dir: string, subject: string, summary: Summary): Promise<void> {
+  const cwd = dirname(lockPath(dir));
+  const file = basename(lockPath(dir));
+  if (git(cwd, ['status', '--porcelain', '--untracked-files=all', '--', file]) === '') {
+    return say('git sees no change in flake.lock, so there is nothing to commit');
+  }
+  const message = `${subject}\n\n${describeSummary(summary, PLAIN).join('\n')}`;
+  const args = ['commit', '--quiet', '-m', message, '--only', '--', file];
+  const { run } = await import('../system/child.ts');
+  const exit = await run({ program: 'git', args, cwd, env: NO_GIT_CONTEXT });
   if (exit !== 0) throw new EmsError(exit, 'git did not make the commit', 'Commit flake.lock yourself.');
 }

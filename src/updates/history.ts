@@ -71,20 +71,10 @@ export function rolledBackFrom(flake: string, lock: Buffer): number | undefined 
   return left.findLast((generation) => changedInputs(generation.lock, lock).length === 0)?.number;
 }
 
-/** The paths of the flakes that have a history. */
-export function flakesWithHistory(): string[] {
-  return listDir(historyDir()).flatMap((key) => {
-    const notes = ['position.json', '1.json'].map((name) => readJson(join(historyDir(), key, name))).find(isObject);
-    return typeof notes?.flake === 'string' ? notes.flake : [];
-  });
-}
-
-/** Returns false if there is none to move, or one in the way. */
-export function moveHistory(from: string, to: string): boolean {
-  if (!statOf(historyDir(from)) || statOf(historyDir(to))) return false;
+export function moveHistory(from: string, to: string): void {
+  if (!statOf(historyDir(from))) return;
   renameSync(historyDir(from), historyDir(to));
   writePosition(to, readPosition(to));
-  return true;
 }
 
 /** A lock with a merge conflict is no generation, but may hold work that git does not have. Returns where it is kept. */
@@ -122,8 +112,8 @@ export function dropGeneration(flake: string, number: number): void {
   remove(join(historyDir(flake), `${number}.json`));
 }
 
-function historyDir(flake?: string): string {
-  return xdgDir('STATE', 'ems', 'history', ...(flake === undefined ? [] : [keyOf(flake)]));
+export function historyDir(flake: string): string {
+  return xdgDir('STATE', 'ems', 'history', keyOf(flake));
 }
 
 function leftGenerations(flake: string): number[] {

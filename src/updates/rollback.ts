@@ -1,8 +1,9 @@
 import { knownTarget } from '../cache/default-shell.ts';
 import { lockKey } from '../cache/places.ts';
 import { scriptRecords } from '../cache/record.ts';
+import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
-import { hasConflict, readInputs } from '../nix/lockfile.ts';
+import { hasConflict, readInputs, readLock } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
 import { EmsError, EXIT, USE_LAST_GOOD, usageError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
@@ -16,27 +17,47 @@ import {
   saveFound,
   writePosition,
 } from './history.ts';
-import { replaceLock } from './lock-file.ts';
+import { checkWritable, replaceLock } from './lock-file.ts';
 import { keepRecorded } from './roots.ts';
 
 /** The generation named, or else the one that `lock` replaced. */
-export function chooseGeneration(flake: string, lock: Buffer | undefined, named: string | undefined): Generation {
+export function chooseGeneration(target: Target, lock: Buffer | undefined, named: string | undefined): Generation {
+  const flake = target.dir;
   const generations = listGenerations(flake);
+  const listThem = `"${emsCommand(target, 'history')}" lists the generations.`;
   if (named !== undefined) {
     const found = generations.find(({ number }) => `${number}` === named);
     if (found) return found;
-    throw usageError(`there is no generation "${named}" of ${flake}`, '"ems history" lists them.');
+    throw usageError(`there is no generation "${named}" of ${flake}`, listThem);
   }
   const current = generationOf(flake, lock);
   // A lock that was edited or removed by hand replaced the one that ems installed last.
   const wanted = current ? current.parent : (readPosition(flake).current ?? generations.at(-1)?.number);
   const found = generations.find(({ number }) => number === wanted);
   if (found) return found;
-  const hint =
-    generations.length > 0
-      ? 'Name one of those that "ems history" lists.'
-      : '"ems update" keeps each lock that it replaces.';
+  const hint = generations.length > 0 ? listThem : 'ems saves a lock only when it updates the flake itself.';
   throw new EmsError(EXIT.failure, `there is no earlier generation of ${flake} to go back to`, hint);
+}
+
+/** The rollback command to offer in a message. Undefined if that rollback would fail. */
+export function rollbackCommand(target: Target, named?: number): string | undefined {
+  const words = named === undefined ? [] : [`${named}`];
+  try {
+    const lock = readLock(target.dir);
+    const generation = chooseGeneration(target, lock, words[0]);
+    checkWritable(target.dir, 'by rename');
+    return haveSameSources(lock, generation.lock) ? emsCommand(target, 'rollback', ...words) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Two locks fit the same flake.nix if each input that they share comes from the same place. */
+function haveSameSources(first: Buffer | undefined, second: Buffer): boolean {
+  const others = readInputs(second, 'original');
+  return [...readInputs(first, 'original')].every(
+    ([name, source]) => !others.has(name) || JSON.stringify(others.get(name)) === JSON.stringify(source),
+  );
 }
 
 /** Returns the generation that the replaced lock is kept as. */

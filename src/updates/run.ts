@@ -3,7 +3,7 @@ import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { recordShell } from '../cache/recorder.ts';
 import type { Settings } from '../config/settings.ts';
-import { emsCommand, programsIn, targetFor, usedTargets, whyUncached } from '../config/target.ts';
+import { programsIn, targetFor, usedTargets, whyUncached } from '../config/target.ts';
 import { argsFor } from '../nix/args.ts';
 import { DEFAULT_SHELL, type Target } from '../nix/command.ts';
 import { withConsent } from '../nix/flake-settings.ts';
@@ -12,10 +12,11 @@ import { probeInBackground } from '../probe/background.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
-import { checkCanCommit, commitLock } from './commit.ts';
+import { checkCanCommit, commitLock, updateSubject } from './commit.ts';
 import { checkInputs } from './inputs.ts';
 import { checkNoConflict, checkWritable } from './lock-file.ts';
 import { withUpdateMutex } from './mutex.ts';
+import { rollbackCommand } from './rollback.ts';
 import { describeSummary, type Summary } from './summary.ts';
 import { installUpdate, prepareUpdate, type Update, updateUnverified, withLockUnchanged } from './update.ts';
 
@@ -95,10 +96,10 @@ async function unverified(update: Update): Promise<Result> {
 
 /** The result comes last, even if what follows the new lock is interrupted. */
 async function finish(update: Update, result: Result, commit: boolean): Promise<void> {
-  const undo = result.generation === 1 ? '' : `; "${emsCommand(update.settings, ['rollback'])}" undoes it`;
-  const outcome = `flake.lock is updated to generation ${result.generation}${undo}`;
+  const undo = rollbackCommand(update.target);
+  const outcome = `flake.lock is updated to generation ${result.generation}${undo ? `; "${undo}" undoes it` : ''}`;
   try {
-    if (commit) await commitLock(update.target.dir, result);
+    if (commit) await commitLock(update.target.dir, updateSubject(result), result);
     await recordVerified(update, result);
   } catch (error) {
     throw error instanceof EmsError ? new EmsError(error.exit, `${error.message}, but ${outcome}`, error.hint) : error;

@@ -1,7 +1,7 @@
 import type { Settings } from '../config/settings.ts';
-import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
+import { checkStore } from '../nix/store.ts';
 import { type UpdateRequest, updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
 import { run } from '../system/child.ts';
@@ -11,6 +11,7 @@ import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { addGeneration, dropGeneration, rolledBackFrom, saveFound, writePosition } from './history.ts';
 import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from './lock-file.ts';
 import { workOutLock } from './new-lock.ts';
+import { rollbackCommand } from './rollback.ts';
 import { keepRecorded } from './roots.ts';
 import { withStage } from './stage.ts';
 import type { Summary } from './summary.ts';
@@ -77,15 +78,16 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
   const lock = readLock(target.dir);
   const problem = (await wasInterrupted()) ? 'interrupted' : 'the update failed';
   if (!lock || isSameLock(lock, old)) {
-    if (exit !== 0) throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
-    return undefined;
+    if (exit === 0) return undefined;
+    if (!(await wasInterrupted())) await withLockUnchanged(() => checkStore(target, exit));
+    throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
   }
   warnOfReturn(target.dir, lock);
   const generation = addGeneration(target.dir, { source: 'unverified update', parent: previous, shells: [], lock });
   writePosition(target.dir, { current: generation, previous });
   if (exit === 0) return { generation, summary: { inputs: changedInputs(old, lock), shells: [] } };
-  const undo = previous === null ? undefined : `"${emsCommand(update.settings, ['rollback'])}" undoes that.`;
-  throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo);
+  const undo = rollbackCommand(target);
+  throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo && `"${undo}" undoes that.`);
 }
 
 /** For the steps that leave the lock as it was if they fail: says so. */

@@ -100,7 +100,7 @@ async function checkLaunchers(
   const place = `the shell "${target.shell}"`;
   for (const launcher of launchersIn(update.settings, target)) {
     const program = programOf(launcher);
-    const { name, check } = program;
+    const { name } = program;
     if (name !== undefined && !hasProgram(after, program)) {
       // Not `hasProgram`: what the old shell's hook has added, the new one's may add too.
       if (before && which(name, before.path)) {
@@ -109,10 +109,10 @@ async function checkLaunchers(
       }
       if (!which(name)) continue;
     }
-    const result = check && (await runCheck(target, after, check));
-    if (!check || result?.kind !== 'failed') continue;
-    const problem = `with the new lock, the check of "${launcher.name}" ${result.how} in ${place}`;
-    if (before && (await runCheck(target, before, check)).kind === 'passed') {
+    const result = await runCheck(target, after, program);
+    if (result.kind === 'passed') continue;
+    const problem = `with the new lock, ${result.problem} in ${place}`;
+    if (before && (await runCheck(target, before, program)).kind === 'passed') {
       write(2, result.output.replace(/[^\n]$/, '$&\n'));
       throw new EmsError(EXIT.failure, problem, blameInputs(update, next));
     }

@@ -49,7 +49,7 @@ test.for(['lisp', 'default'])(
 test('no launch waits for the job, and an edit to another file does not waste it', async ({ world }) => {
   const { stop, calls } = await launchAndHold(world);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
-  expect(world.ems(['doctor']).stdout).toMatch(/depends on all files.*is pending\n +Run "ems prepare"/);
+  expect(world.ems(['doctor']).stdout).toMatch(/depends on all files.*is pending\n.*: ems prepare\n/);
   expect(world.jobs()).toHaveLength(1);
   world.write('myflake/init.el', 'edited');
   stop.open();
@@ -148,7 +148,7 @@ test('a job that runs out of time ends, and doctor says so', async ({ world }) =
   await stop.reached();
   child.kill('SIGALRM');
   await done;
-  expect(world.ems(['doctor']).stdout).toMatch(/warning.*failed \(it took more than 10 minutes\)\n +Run "ems prepare"/);
+  expect(world.ems(['doctor']).stdout).toMatch(/warning.*failed \(it took more than 10 minutes\)\n.*: ems prepare\n/);
   expect(world.mustEms(['prepare'])).toContain(NARROW);
 });
 

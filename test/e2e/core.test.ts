@@ -81,6 +81,17 @@ test('a dry run prints one line, starts nothing and writes nothing', ({ world })
   expect(world.tree('.')).toEqual(before);
 });
 
+test('a dry run with arguments is short, does the job, and claims to run nothing', ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  const { stdout, stderr } = world.ems(['-nv', 'r', '-nw']);
+  expect(stdout).toBe(`cd ${world.flake} && nix develop '.#lisp' -c env -C ${world.cwd} emacs -nw\n`);
+  expect(stderr).toMatch(/^Would use the cached shell/);
+  expect(stderr).not.toMatch(/Running|Changing|Using/);
+  world.write('work/a=b', '#!/bin/sh\necho odd', 0o755);
+  expect(world.must('sh', ['-c', world.mustEms(['-n', 'r', ...WHERE])])).toBe('~/work/');
+  expect(world.must('sh', ['-c', world.mustEms(['-n', 'x', './a=b'])])).toBe('odd');
+});
+
 test('a dry run of update names inputs in the form this Nix wants', ({ world }) => {
   const form = nixMinor(world) < 19 ? 'lock --update-input a' : 'update a';
   expect(world.ems(['-n', 'u', 'a', '--', '-L']).stdout).toBe(`cd ${world.flake} && nix flake ${form} -L\n`);
@@ -117,6 +128,18 @@ test('help and version', ({ world }) => {
     stdout: expect.stringMatching(/^ems.*\n$/),
     stderr: '',
   });
+});
+
+test('help and Tab know the way out, also with a broken config', ({ world }) => {
+  world.configure('{');
+  for (const args of [['--help'], ['--complete', '--'], ['--bash-completions']]) {
+    expect(world.mustEms(args)).toMatch(/--refresh.*--last-good/s);
+  }
+  expect(world.mustEms(['help'])).toBe(world.mustEms(['--help']));
+  expect(world.mustEms(['help', 'u'])).toBe(world.mustEms(['u', '--help']));
+  expectFailure(world.ems(['help', 'updat']), 64, 'Did you mean "update"?');
+  world.configure('');
+  expect(world.mustEms(['--complete', 'help', ''])).toMatch(/^update\t/m);
 });
 
 test('output to a reader that has gone is quiet', async ({ world }) => {

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectFailure, test } from '../support/fixtures.js';
+import { expectFailure, followAdvice, test } from '../support/fixtures.js';
 
 const LOCK = 'myflake/flake.lock';
 const history = (world) => JSON.parse(world.ems(['history', '--json']).stdout).generations;
@@ -93,4 +93,43 @@ test('damaged notes lose no lock, and a newer format is refused', ({ world }) =>
   world.write(notes, '{');
   world.ems(['rollback']);
   expect(world.read(LOCK)).toBe(old);
+});
+
+test('rollback takes --commit, and nothing to commit is a success', ({ world }) => {
+  update(world.addFlake(), '3', '--commit');
+  world.mustEms(['rollback']);
+  expect(world.ems(['u', '--commit'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('nothing to commit'),
+  });
+  world.write('myflake/staged', '');
+  world.git(['add', 'staged']);
+  world.mustEms(['--commit', 'rollback']);
+  expect(world.git(['log', '-1', '--format=%s'])).toBe('flake.lock: roll back to generation 1');
+  expect(world.git(['status', '--porcelain'])).toBe('A  staged');
+  world.must('sh', ['-c', world.mustEms(['-n', 'rollback', '2', '--commit'])]);
+  expect(world.git(['log', '-1', '--format=%s'])).toBe('flake.lock: roll back to generation 2');
+});
+
+test('a rollback is offered only where it works, and goes to the same flake', ({ world }) => {
+  world.addFlake({ dir: world.path('dots'), lock: false }).write('own.yaml', 'flake: ~/dots');
+  const ems = (...args) => world.ems(['--config', '~/own.yaml', ...args]);
+  expect(ems('u').stderr).toMatch(/updated to generation 1\n$/);
+  const first = world.read('dots/flake.lock');
+
+  world.release({ sbcl: { version: '3' } });
+  expect(followAdvice(world, ems('u').stderr, /"(ems .*rollback)" undoes it/).status).toBe(0);
+  expect(world.read('dots/flake.lock')).toBe(first);
+
+  world.write('dots/flake.lock', '{');
+  expect(followAdvice(world, ems('doctor').stdout, /: (ems .*rollback)$/m).status).toBe(0);
+  expect(world.read('dots/flake.lock')).toBe(first);
+
+  world.git(['branch', 'next'], world.nixpkgs);
+  world.edit('dots/flake.nix', 'ref=main', 'ref=next');
+  expect(ems('u').stderr).toMatch(/updated to generation \d\n$/);
+  expect(ems('rollback').status).toBe(1);
+
+  world.addFlake().write(LOCK, '{');
+  expect(world.ems(['doctor']).stdout).not.toContain('rollback');
 });

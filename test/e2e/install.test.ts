@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { test } from '../support/fixtures.js';
+import { followAdvice, test } from '../support/fixtures.js';
 import { hostProgram, ROOT } from '../support/host.js';
 import { copyProject, offlineNpm } from '../support/project.js';
 
@@ -36,4 +36,23 @@ test.for(Object.entries(INSTALLERS))('installed from %s, ems runs without the ch
   // It keeps to the Node that it was installed with.
   world.remove(`${world.env.PATH}/node`);
   expect(world.must(world.link(ems, 'ems-sv'), [])).toMatch(/^SBCL/);
+  world.link('my prefix/bin', 'bin');
+  for (const path of [world.path('bin/ems'), '../bin/../bin/ems']) expect(world.must(path, ['sv'])).toMatch(/^SBCL/);
+});
+
+test('make install works where bin is a link, and make uninstall says how to drop the GC roots', ({ world }) => {
+  const make = (target) => world.run(hostProgram('make'), ['-s', '-o', 'build', target, 'PREFIX=~'], { cwd: ROOT });
+  world.addFlake().write('.local/bin/other', '');
+  world.link('.local/bin', 'bin');
+  expect(make('install').status).toBe(0);
+  const root = world.must(world.path('bin/ems'), ['x', 'printenv', 'NIX_GCROOT']);
+
+  const { stdout } = make('uninstall');
+  expect([...world.tree('lib'), ...world.tree('share'), ...world.tree('bin')].join()).not.toMatch(/ems(\.\w+)?(,|$)/);
+  world.collectGarbage();
+  expect(world.exists(root)).toBe(true);
+  expect(followAdvice(world, stdout, /(rm -rf .*)/).status).toBe(0);
+  world.collectGarbage();
+  expect(world.exists(root)).toBe(false);
+  expect(make('uninstall').stderr).toContain('is not installed');
 });

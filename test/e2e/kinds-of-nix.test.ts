@@ -2,6 +2,7 @@ import { createServer } from 'node:http';
 import { expect, onTestFinished } from 'vitest';
 import { nixMinor, SBCL, spyOnNix, test } from '../support/fixtures.js';
 import { hostProgram } from '../support/host.js';
+import { openTerminal } from '../support/terminal.js';
 
 test('Lix’s extra line in the script is kept', ({ world }) => {
   const addLine = `sed '/^export NIX_BUILD_TOP=/a\\\nexport NIX_LOG_FD=2'`;
@@ -9,6 +10,22 @@ test('Lix’s extra line in the script is kept', ({ world }) => {
   world.ems(['sv']);
   expect(world.ems(['x', 'printenv', 'NIX_LOG_FD'])).toMatchObject({ stdout: '2\n', stderr: '' });
 });
+
+test.for(['1', '2'])(
+  'Lix’s question about nixConfig, listed on descriptor %s, is asked once',
+  async (fd, { world }) => {
+    const asLix = `echo 'warning: The following settings require your decision:' >&2; echo '- cores = 7' >&${fd}; exit`;
+    const calls = spyOnNix(world.addFlake(), `case "$*" in *'.#devShells --apply builtins.typeOf') ${asLix};; esac`);
+    world.edit('myflake/flake.nix', 'outputs =', 'nixConfig.cores = 7; outputs =');
+    world.release({});
+    const terminal = await openTerminal(world);
+    terminal.enter('ems u; echo "status $?"');
+    await terminal.sees(/The flake sets cores = 7\n.*\[y\/N\]$/);
+    terminal.enter('y');
+    await terminal.sees('status 0');
+    expect(calls().find((call) => call.startsWith('print-dev-env'))).toContain('--accept-flake-config');
+  },
+);
 
 test('Determinate Nix’s account of an update reads like Nix’s', ({ world }) => {
   const shells = 'lisp = mkShell { packages = [ sbcl ] ++ (if pkgs ? zstd then [ pkgs.zstd ] else [ rlwrap ]); };';

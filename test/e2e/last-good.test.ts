@@ -1,5 +1,6 @@
 import { expect } from 'vitest';
-import { expectFailure, SBCL, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, gate, SBCL, spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { hostProgram } from '../support/host.js';
 import { openTerminal } from '../support/terminal.js';
 
 const EMACS = ['r', '--batch', '--eval', '(princ (getenv "VALUE"))'];
@@ -63,12 +64,12 @@ test('after eight updates in a row to an Emacs that crashes', ({ world }) => {
     world.nix(['flake', 'update']);
     expect(world.ems(EMACS)).toMatchObject({
       signal: 'SIGSEGV',
-      stderr: expect.stringMatching(/dies of SIGSEGV\n.*--last-good/),
+      stderr: expect.stringMatching(/emacs crashes.*\n.*--last-good/),
     });
   }
   expect(world.ems(['doctor'])).toMatchObject({
     status: 1,
-    stdout: expect.stringMatching(/failure +launcher +run: its check dies of SIGSEGV/),
+    stdout: expect.stringMatching(/failure +launcher +run: emacs crashes/),
   });
   expect(world.read('hooks')).toHaveLength(9);
   expectLastGood(world, 'emacs-28.2');
@@ -138,4 +139,70 @@ test('on a terminal, a broken config gets the offer', async ({ world }) => {
     terminal.enter(answer);
     await terminal.sees(result);
   }
+});
+
+test.for(['flake: ~/myflak', 'shell: lsip'])('after the typo "%s", the advice starts the editor', (typo, { world }) => {
+  world.configure('flake: ~/myflake\nshell: lisp');
+  addLaunched(world);
+  world.addFlake({ dir: world.path('project') }).configure(typo);
+  // Neither of these shows that the mistyped value works.
+  world.mustEms(['config']);
+  world.mustEms(['--flake', '~/project#lisp', 'sv']);
+  expect(world.ems(EMACS).stderr).toMatch(/as it was at the last launch, put --last-good before the command/);
+  expectLastGood(world);
+});
+
+test('while the program crashes, each launch says so, and a terminal gets the offer', async ({ world }) => {
+  const nodeStarts = spyOnNode(world);
+  addLaunched(world);
+  world.release({ emacs: { version: '30', crashes: true } });
+  world.nix(['flake', 'update']);
+  await untilMemo(nodeStarts, () => world.mustEms(['sv']));
+  for (const _ of [1, 2, 3, 4]) expect(world.ems(EMACS).stderr).toMatch(/warning: emacs crashes.*\n.*--last-good/);
+  expect(world.ems(['doctor']).stdout).toMatch(/emacs crashes.*\n.*--last-good before the command.\n/);
+
+  const terminal = await openTerminal(world);
+  for (const [answer, result] of [
+    ['n', /status 139/],
+    ['', /GNU Emacs(.*\n)+status 0/],
+  ]) {
+    terminal.enter('ems r -- --version; echo "status $?"');
+    await terminal.sees(/instead\? \[Y\/n\]$/);
+    terminal.enter(answer);
+    await terminal.sees(result);
+  }
+});
+
+test('the warning ends when the check passes again, and a check that fails everywhere runs only once', ({ world }) => {
+  world.configure(`commands: { mine: { run: [sbcl, --version], check: 'echo >>~/checks; [ $VALUE != "$FAIL" ]' } }`);
+  addLaunched(world);
+  world.setShells(shellWith('next'));
+  expect(world.ems(['mine'], { env: { FAIL: 'next' } }).stderr).toContain('sbcl fails its check (exit status 1)');
+  expect(world.ems(['mine'])).toMatchObject({ ...SBCL, stderr: '' });
+
+  world.edit('.config/ems/config.yaml', '!=', '=');
+  world.write('checks', '');
+  for (const _ of [1, 2, 3]) expect(world.ems(['mine'])).toMatchObject({ ...SBCL, stderr: '' });
+  expect(world.read('checks')).toBe('\n\n');
+});
+
+test('a check that leaves a daemon behind is not waited for', async ({ world }) => {
+  const daemon = gate(world);
+  world.write('daemon', daemon.code);
+  // The parent exits once its child has left the process group.
+  const code = 'pipe R, W; if (fork) { close W; <R>; print "ready"; exit 3 } setsid; exec "sh", "$ENV{HOME}/daemon"';
+  const check = [hostProgram('perl'), '-MPOSIX', '-e', code];
+  world.configure(JSON.stringify({ commands: { mine: { run: ['sbcl'], check } } }));
+  addLaunched(world);
+  const { stdout } = world.ems(['doctor']);
+  await daemon.reached();
+  daemon.open();
+  expect(stdout).toMatch(/mine: sbcl fails its check \(exit status 3\).*: ready/);
+});
+
+test('clean says that the last good shell goes too', ({ world }) => {
+  addLaunched(world);
+  expect(world.ems(['clean']).stderr).toContain('including the last good ones');
+  expectFailure(world.ems(['--last-good', 'sv']), 1, 'there is no last good shell', 'without --last-good');
+  expect(world.ems(['sv'])).toMatchObject(SBCL);
 });

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { eventually, expectFailure, test } from '../support/fixtures.js';
+import { eventually, expectFailure, gate, spyOnNode, test } from '../support/fixtures.js';
 
 test('exec streams live, appends both streams and keeps the exit code', async ({ world }) => {
   world.addFlake().ems(['sv']);
@@ -51,4 +51,25 @@ test.runIf(process.platform === 'linux')('a log on a full disk does not stop the
     stdout: expect.stringMatching(/^SBCL/),
     stderr: expect.stringContaining('cannot write the log'),
   });
+});
+
+test('after SIGTERM, ems waits for a slow shutdown however long it takes', async ({ world }) => {
+  // Every timer of Node fires at once, so a time limit would show without any waiting.
+  const hurry = 'const real = setTimeout; globalThis.setTimeout = (work) => real(work);';
+  const hurryPromises = `require('node:timers/promises').setTimeout = () => new Promise((done) => real(done));`;
+  spyOnNode(world.addFlake(), `--require ${world.write('hurry.cjs', hurry + hurryPromises)}`);
+  const stop = gate(world);
+  world.must('mkfifo', ['never']);
+  world.write(
+    'work/slow',
+    `finish() { ${stop.code}; echo saved; exit 0; }; trap finish TERM; echo up; read -r _ <>never`,
+  );
+  const { child, output, done } = world.start(['x', '--log-file', 'log', 'sh', 'slow']);
+  await eventually(() => expect(output.stdout).toBe('up\n'));
+  child.kill('SIGTERM');
+  await stop.reached();
+  world.mustEms(['--version']);
+  expect(child.exitCode ?? child.signalCode).toBe(null);
+  stop.open();
+  expect(await done).toMatchObject({ status: 0, stdout: 'up\nsaved\n' });
 });

@@ -124,7 +124,7 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   expect(list(world)).toMatchObject([{ shell: 'lisp' }]);
 });
 
-test.for(['list', 'env', 'prepare'])('a launcher named %s wins, with all its words', (name, { world }) => {
+test.for(['list', 'env', 'prepare', 'help'])('a launcher named %s wins, with all its words', (name, { world }) => {
   world.addFlake().write('mine.yaml', `commands: { ${name}: echo mine }`);
   expect(world.ems([name, '--config', '~/mine.yaml', '--json', '--help', '-x']).stdout).toBe('mine --json --help -x\n');
   world.configure(`commands: { other: { run: echo alias, alias: ${name} } }`);
@@ -141,7 +141,7 @@ test('history and records follow a flake that was renamed, but not one that was 
   world.env.EMS_FLAKE = world.path('dots');
   expect(world.ems(['history'])).toMatchObject({
     stdout: expect.stringContaining('2.2.9 → 3'),
-    stderr: expect.stringContaining('has become'),
+    stderr: expect.stringContaining('was renamed to'),
   });
   goOffline(world);
   expect(sbclOf(world, ['--last-good'])).toBe('3');
@@ -149,6 +149,32 @@ test('history and records follow a flake that was renamed, but not one that was 
   world.ems(['rollback']);
   expect(sbclOf(world)).toBe('2.2.9');
   expect(list(world)).toMatchObject([{ flake: world.path('dots'), gone: false }]);
+});
+
+test.for(['deleted', 'unmounted'])(
+  'a project with the same lock does not take over from one that is %s',
+  (how, { world }) => {
+    world.addFlake({ shells: 'lisp = mkShell { VALUE = "first"; };' }).release({ sbcl: { version: '3' } });
+    world.mustEms(['u']);
+    const lock = world.read('myflake/flake.lock');
+    if (how === 'deleted') world.remove('myflake');
+    else renameSync(world.flake, world.path('away'));
+    world.addFlake({ dir: world.path('second'), shells: 'default = mkShell { VALUE = "second"; };' });
+    expect(world.read('second/flake.lock')).toBe(lock);
+
+    world.env.EMS_FLAKE = world.path('second');
+    expectFailure(world.ems(['--last-good', 'x', 'printenv', 'VALUE']), 1, 'there is no last good shell');
+    expect(world.mustEms(['x', 'printenv', 'VALUE'])).toBe('second');
+    expect(world.mustEms(['history'])).toBe('');
+    expect(world.mustEms(['--flake', '~/myflake', 'history'])).toContain('update, after 1');
+  },
+);
+
+test('a flake that is moved and linked from its old place keeps its last good shell', ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  renameSync(world.flake, world.path('dots'));
+  world.link(world.path('dots'), 'myflake');
+  expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
 });
 
 test.runIf(process.getuid() === 0)('root with a user’s HOME leaves nothing in that user’s way', ({ world }) => {

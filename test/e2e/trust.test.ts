@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectFailure, test } from '../support/fixtures.js';
+import { expectFailure, followAdvice, test } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
 
 test('a project file counts once it is trusted, until it changes or trust is revoked', ({ world }) => {
@@ -96,10 +96,18 @@ test('on a terminal ems asks: no goes on without the file, yes is remembered', a
     ['y', 'from project'],
   ]) {
     terminal.enter('ems say');
-    await terminal.sees(/\[y\/N\]$/);
+    await terminal.sees(/\| commands: { say: echo from project }\nTrust it\? \[y\/N\]$/);
     terminal.enter(answer);
     await terminal.sees(new RegExp(`${output}\nready>`));
   }
   expect(terminal.screen()).toContain(file);
   expect(world.ems(['say']).stdout).toBe('from project\n');
+});
+
+test('of a long file, the question says how to read it', async ({ world }) => {
+  world.write('work/.emsrc', `${'#\n'.repeat(30)}commands: { say: echo hidden }`);
+  const terminal = await openTerminal(world);
+  terminal.enter('ems say');
+  await terminal.sees(/\[y\/N\]$/);
+  expect(followAdvice(world, terminal.screen(), /and run: (.*)/).stdout).toContain('echo hidden');
 });

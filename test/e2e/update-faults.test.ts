@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { eventually, expectFailure, gate, spyOnNix, spyOnNode, test } from '../support/fixtures.js';
+import { eventually, expectFailure, followAdvice, gate, spyOnNix, spyOnNode, test } from '../support/fixtures.js';
 
 const LOCK = 'myflake/flake.lock';
 const UNHARMED = /flake.lock is unchanged\n.*--no-verify/;
@@ -138,4 +138,21 @@ test('a second update waits for the first', async ({ world }) => {
   stop.open();
   expect(await first.done).toMatchObject({ status: 0, stdout: expect.stringContaining('2.4.0') });
   expect(await second.done).toMatchObject({ status: 0, stdout: 'flake.lock is up to date\n' });
+});
+
+test('Ctrl-C after the lock is replaced says so, and how to undo it', async ({ world }) => {
+  const stop = gate(world);
+  const expectUnharmed = withUpdate(world);
+  spyOnNix(
+    world,
+    at('print-dev-env', `git diff --quiet 2>/dev/null || [ "$PWD" != '${world.flake}' ] || ${stop.code}`),
+  );
+  const { child, done } = world.start(['u']);
+  await stop.reached();
+  process.kill(-child.pid, 'SIGINT');
+  const { stderr } = await done;
+  expect(stderr).toContain('interrupted, but flake.lock is updated');
+  expect(followAdvice(world, stderr, /"(ems rollback)" undoes it/).status).toBe(0);
+  world.mustEms(['sv']);
+  expectUnharmed();
 });

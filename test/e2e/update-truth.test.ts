@@ -50,7 +50,7 @@ test('a shell that has a record is built, while the flake offers it', ({ world }
 test('an Emacs that builds and then crashes is refused, unless it crashed before', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { packages = [ emacs ]; shellHook = ": >~/hooked"; };' });
   world.release({ emacs: { version: '30', crashes: true } });
-  refused(world, /emacs is crashing\n(.*\n)*ems: with the new lock, the check of "run" dies of SIGSEGV/);
+  refused(world, /emacs is crashing\n(.*\n)*ems: with the new lock, emacs crashes \(SIGSEGV\)/);
   expect(world.ems(['u', '--no-verify']).status).toBe(0);
   world.release({ emacs: { version: '31' } });
   expect(world.ems(['u'])).toMatchObject({

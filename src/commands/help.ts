@@ -1,0 +1,13 @@
+import { defineCommand } from './command.ts';
+
+export const help = defineCommand({
+  name: 'help',
+  group: 'Setting up',
+  usage: '[command]',
+  yields: true,
+  completes: 'command',
+  description: 'Show help for ems or for one command',
+  details: 'It is the same as --help. A launcher of yours named "help" takes its place.',
+  options: {},
+  examples: ['ems help', 'ems help update'],
+});

@@ -10,7 +10,7 @@ import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { checkCanCommit, commitLock } from '../updates/commit.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
-import { checkWritable, isSameLock, lockPath } from '../updates/lock-file.ts';
+import { checkWritable, isSameLock, lockPath } from '../updates/replace-lock.ts';
 import { checkFit, chooseGeneration, restore, rollbackCommand } from '../updates/rollback.ts';
 import { describeSummary, PLAIN } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';

@@ -54,14 +54,14 @@ async function search<T>(places: readonly string[], load: Load<T>): Promise<T | 
   const files = places.filter((path) => statOf(path)?.isFile());
   if (files.length === 0) return undefined;
   // cosmiconfig would pass over a config that it may not read, in silence.
-  const locked = files.findIndex((path) => !mayAccess(path, 'R_OK') && isConfig(path));
-  const open = locked < 0 ? files : files.slice(0, locked);
+  const unreadable = files.findIndex((path) => !mayAccess(path, 'R_OK') && isConfig(path));
+  const open = unreadable < 0 ? files : files.slice(0, unreadable);
   const explorer = await makeExplorer(open, (path) => (isConfig(path) ? { loading: load(path) } : null));
   const found = explorer.search('/');
   if (found && !found.isEmpty) return found.config.loading;
   // It calls no loader for an empty file.
   if (found && !isConfig(found.filepath)) return search(files.slice(files.indexOf(found.filepath) + 1), load);
-  const path = found?.filepath ?? files[locked];
+  const path = found?.filepath ?? files[unreadable];
   return path === undefined ? undefined : load(path);
 }
 

@@ -8,7 +8,7 @@ import { migrateState } from '../migrate/index.ts';
 import { callerDir } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
 import type { Choice } from './choice.ts';
-import { decide } from './launch.ts';
+import { decide } from './decide.ts';
 import { dryRunPlan, planFor } from './plan.ts';
 
 /** What a command that enters a dev shell has been given. */

@@ -2,7 +2,7 @@ import { basename, dirname } from 'node:path';
 import { EmsError, usageError } from '../system/errors.ts';
 import { git, NO_GIT_CONTEXT, repositoryOf } from '../system/git.ts';
 import { say } from '../system/output.ts';
-import { lockPath } from './lock-file.ts';
+import { lockPath } from './replace-lock.ts';
 import { describeSummary, PLAIN, type Summary } from './summary.ts';
 
 export function checkCanCommit(dir: string): void {

@@ -4,7 +4,7 @@ import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
 import { repositoryOf } from '../system/git.ts';
 import { warn } from '../system/output.ts';
-import { lockFailure } from './advice.ts';
+import { lockFailure } from './explain-failure.ts';
 import type { Stage } from './stage.ts';
 import type { Update } from './update.ts';
 

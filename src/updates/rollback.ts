@@ -17,7 +17,7 @@ import {
   saveFound,
   writePosition,
 } from './history.ts';
-import { checkWritable, replaceLock } from './lock-file.ts';
+import { checkWritable, replaceLock } from './replace-lock.ts';
 import { keepRecorded } from './roots.ts';
 
 /** The generation named, or else the one that `lock` replaced. */

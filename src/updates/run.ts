@@ -14,11 +14,12 @@ import { paint, print, printJson, say, warn } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
 import { checkCanCommit, commitLock, updateSubject } from './commit.ts';
 import { checkInputs } from './inputs.ts';
-import { checkNoConflict, checkWritable } from './lock-file.ts';
 import { withUpdateMutex } from './mutex.ts';
+import { checkNoConflict, checkWritable } from './replace-lock.ts';
 import { rollbackCommand } from './rollback.ts';
 import { describeSummary, type Summary } from './summary.ts';
-import { installUpdate, prepareUpdate, type Update, updateUnverified, withLockUnchanged } from './update.ts';
+import { installUpdate, prepareUpdate, updateUnverified, withLockUnchanged } from './transaction.ts';
+import type { Update } from './update.ts';
 
 export interface Options {
   verbose: number;

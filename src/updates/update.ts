@@ -1,22 +1,8 @@
 import type { Settings } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
-import { changedInputs, readLock } from '../nix/lockfile.ts';
-import { checkStore } from '../nix/store.ts';
-import { type UpdateRequest, updatePlan } from '../nix/update.ts';
-import { nixVersion } from '../nix/version.ts';
-import { run } from '../system/child.ts';
-import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
-import { warn } from '../system/output.ts';
-import { checkpoint, wasInterrupted } from '../system/signals.ts';
-import { addGeneration, dropGeneration, rolledBackFrom, saveFound, writePosition } from './history.ts';
-import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from './lock-file.ts';
-import { workOutLock } from './new-lock.ts';
-import { rollbackCommand } from './rollback.ts';
-import { keepRecorded } from './roots.ts';
-import { withStage } from './stage.ts';
-import type { Summary } from './summary.ts';
-import { verifyShells } from './verify.ts';
+import type { UpdateRequest } from '../nix/update.ts';
 
+/** What an update works on. */
 export interface Update {
   settings: Settings;
   target: Target;
@@ -25,86 +11,4 @@ export interface Update {
   /** The same for each shell that has a record. */
   recorded: readonly Target[];
   request: UpdateRequest;
-}
-
-/** A new lock whose shells have been built. */
-export interface Verified {
-  old: Buffer | undefined;
-  lock: Buffer;
-  summary: Summary;
-}
-
-/** Works out the new lock and builds its shells, writing nothing in the flake. Undefined if it is up to date. */
-export function prepareUpdate(update: Update): Promise<Verified | undefined> {
-  const { dir } = update.target;
-  const old = readLock(dir);
-  return withLockUnchanged(() =>
-    withStage(dir, old, async (stage) => {
-      const lock = await workOutLock(update, stage);
-      if (!lock || isSameLock(lock, old)) return undefined;
-      warnOfReturn(dir, lock);
-      const shells = await verifyShells(update, old, { lock, flake: stage.flake });
-      checkUnchanged(dir, old);
-      return { old, lock, summary: { inputs: changedInputs(old, lock), shells } };
-    }),
-  );
-}
-
-/** Puts a verified lock in place, with both it and the old one saved first. Returns its generation. */
-export async function installUpdate(flake: string, { old, lock, summary }: Verified): Promise<number> {
-  const position = await withLockUnchanged(async () => {
-    await checkpoint();
-    const previous = saveFound(flake, old);
-    const current = addGeneration(flake, { source: 'update', parent: previous, shells: summary.shells, lock });
-    try {
-      replaceLock(flake, old, lock);
-    } catch (error) {
-      dropGeneration(flake, current);
-      throw error;
-    }
-    return { current, previous };
-  });
-  writePosition(flake, position);
-  return position.current;
-}
-
-/** Plain `nix flake update`, with the old lock saved. Undefined if it is up to date. */
-export async function updateUnverified(update: Update): Promise<{ generation: number; summary: Summary } | undefined> {
-  const { target, request } = update;
-  const old = readLock(target.dir);
-  const previous = saveFound(target.dir, old);
-  await keepRecorded([...update.shells, ...update.recorded], old);
-  const exit = await run(updatePlan(target, request.inputs.length > 0 ? await nixVersion(target) : undefined, request));
-  const lock = readLock(target.dir);
-  const problem = (await wasInterrupted()) ? 'interrupted' : 'the update failed';
-  if (!lock || isSameLock(lock, old)) {
-    if (exit === 0) return undefined;
-    if (!(await wasInterrupted())) await withLockUnchanged(() => checkStore(target, exit));
-    throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
-  }
-  warnOfReturn(target.dir, lock);
-  const generation = addGeneration(target.dir, { source: 'unverified update', parent: previous, shells: [], lock });
-  writePosition(target.dir, { current: generation, previous });
-  if (exit === 0) return { generation, summary: { inputs: changedInputs(old, lock), shells: [] } };
-  const undo = rollbackCommand(target);
-  throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo && `"${undo}" undoes that.`);
-}
-
-/** For the steps that leave the lock as it was if they fail: says so. */
-export async function withLockUnchanged<T>(step: () => Promise<T>): Promise<T> {
-  try {
-    return await step();
-  } catch (error) {
-    if (error instanceof LockChangedError) throw error;
-    const exit = error instanceof EmsError ? error.exit : EXIT.failure;
-    if (!(await wasInterrupted()))
-      throw new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hintOf(error));
-    throw new EmsError(exit, 'interrupted; flake.lock is unchanged', 'Run the command again to go on.');
-  }
-}
-
-function warnOfReturn(flake: string, lock: Buffer): void {
-  const number = rolledBackFrom(flake, lock);
-  if (number !== undefined)
-    warn(`this update brings back the lock of generation ${number}, which you have rolled back from`);
 }

@@ -16,7 +16,7 @@ import { EmsError, EXIT } from '../system/errors.ts';
 import { say, warn, write } from '../system/output.ts';
 import { which } from '../system/paths.ts';
 import { checkpoint } from '../system/signals.ts';
-import { blameInputs, buildFailure } from './advice.ts';
+import { blameInputs, buildFailure } from './explain-failure.ts';
 import { keepRecorded } from './roots.ts';
 import type { ShellChange } from './summary.ts';
 import type { Update } from './update.ts';

@@ -11,7 +11,7 @@ import { formatDate } from '../system/text.ts';
 import { type Choice, plainChoice, type Request } from './choice.ts';
 
 /** Finds a fresh record, or has Nix make one. */
-export async function chooseShell(request: Request): Promise<Choice> {
+export async function freshShell(request: Request): Promise<Choice> {
   const target = knownTarget(request.target);
   const found = request.refresh ? undefined : findFresh(target);
   if (found?.kind !== 'fresh' || !isRooted(found.record.dir)) {

@@ -17,7 +17,7 @@ import { canAsk, confirm } from '../system/prompt.ts';
 import { formatDate } from '../system/text.ts';
 import type { CachedChoice } from './choice.ts';
 import { type Choice, plainChoice } from './choice.ts';
-import { chooseShell, describeRecord } from './choose.ts';
+import { describeRecord, freshShell } from './fresh-shell.ts';
 
 /** A wish to start a program in a shell. */
 export interface Launch {
@@ -45,7 +45,7 @@ export async function decide(launch: Launch): Promise<Choice> {
   }
   if (options.refresh) disableMemo('--refresh was given');
   const refresh = options.refresh ?? false;
-  const choice = await chooseShell({ target, programsIn: (used) => programsIn(settings, used), refresh });
+  const choice = await freshShell({ target, programsIn: (used) => programsIn(settings, used), refresh });
   if (choice.kind === 'plain') return choice;
   rememberConfig(settings, launcher);
   return (await wantsLastGood(choice, programFor(launch))) ? chooseLastGood(choice.target, programFor(launch)) : choice;

@@ -9,7 +9,7 @@ import { configureOutput, copyOutputTo, print } from '../system/output.ts';
 import { expandPath } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
 import { commandTable, findCommand, RESERVED } from './command-table.ts';
-import { availableCommands, isLauncher, settingsLoader } from './load-settings.ts';
+import { availableCommands, isLauncher, settingsLoader, withMigration } from './load-settings.ts';
 import { parse } from './parse.ts';
 import { checkArguments, checkFlags, split } from './split.ts';
 
@@ -64,7 +64,7 @@ async function run(
   checkFlags(line, command);
   checkArguments(command, args);
   Object.assign(options, forced);
-  const outcome = await invocation.run(settings);
+  const outcome = await invocation.run(withMigration(settings, invocation));
   if (typeof outcome !== 'object') return ended(outcome);
   return { kind: 'plan', plan: outcome, passed: line.rest.length, isDryRun: options.dryRun ?? false };
 }

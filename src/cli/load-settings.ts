@@ -1,10 +1,13 @@
 import type { Command, SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
-import { resolveSettings, type Settings } from '../config/settings.ts';
+import { isTrusted, resolveSettings, type Settings } from '../config/settings.ts';
 import { loadSources, type Untrusted } from '../config/sources.ts';
+import { targetFor } from '../config/target.ts';
+import { migrateState } from '../migrate/index.ts';
 import { messageOf } from '../system/errors.ts';
 import { verbose, warn } from '../system/output.ts';
 import { commandTable } from './command-table.ts';
+import type { Invocation } from './parse.ts';
 
 /** Loads the settings when a command first asks for them, and only once. */
 export function settingsLoader(options: GlobalOptions): SettingsLoader {
@@ -12,6 +15,21 @@ export function settingsLoader(options: GlobalOptions): SettingsLoader {
   return (untrusted = options.dryRun ? 'read' : 'ask') => {
     loaded ??= load(options, untrusted);
     return loaded;
+  };
+}
+
+/**
+ * The loader that a command gets. It also brings what ems has stored up to date, except for a command that only looks.
+ * A dry run does so only to find the last good shell.
+ */
+export function withMigration(load: SettingsLoader, { command, options }: Invocation): SettingsLoader {
+  let migrated: Promise<void> | undefined;
+  return async (untrusted) => {
+    const settings = await load(untrusted);
+    const mayWrite = !options.dryRun || (options.lastGood && isTrusted(settings));
+    if (untrusted === undefined && mayWrite) migrated ??= migrateState(targetFor(settings, command?.launcher));
+    await migrated;
+    return settings;
   };
 }
 

@@ -5,12 +5,12 @@ import { lastLoadedSources } from '../config/last-loaded.ts';
 import { resolveSettings, type Settings } from '../config/settings.ts';
 import type { ConfigSource } from '../config/sources.ts';
 import { targetFor } from '../config/target.ts';
-import { migrateState } from '../migrate/index.ts';
 import { EmsError, EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { print, say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { wasInterrupted } from '../system/signals.ts';
 import { commandTable, findCommand } from './command-table.ts';
+import { withMigration } from './load-settings.ts';
 import type { Invocation } from './parse.ts';
 
 /** Settings with which a command has a last good shell. */
@@ -46,7 +46,8 @@ export async function offerLastGood(error: unknown, invocation: Invocation, load
 }
 
 /** The present settings come first, unless --last-good has just failed with them. */
-async function findWayOut({ word, options }: Invocation, load: SettingsLoader): Promise<WayOut | undefined> {
+async function findWayOut(invocation: Invocation, load: SettingsLoader): Promise<WayOut | undefined> {
+  const { word, options } = invocation;
   const attempts = [
     ...(options.lastGood ? [] : [{ isEarlier: false, get: load }]),
     { isEarlier: true, get: () => earlierSettings(options) },
@@ -55,8 +56,8 @@ async function findWayOut({ word, options }: Invocation, load: SettingsLoader): 
     const settings = await get().catch(() => undefined);
     const command = settings && findCommand(commandTable(settings.launchers), word);
     if (!settings || !command || !('lastGood' in command.options)) continue;
-    const target = targetFor(settings, command.launcher);
-    if (!options.dryRun) await migrateState(target);
+    const migrated = withMigration(async () => settings, { ...invocation, command });
+    const target = targetFor(await migrated(), command.launcher);
     if (hasLastGood(target)) return { settings, isEarlier, shell: knownTarget(target).shell };
   }
   return undefined;

@@ -2,7 +2,6 @@ import { keptShells } from '../cache/inventory.ts';
 import { impliedShellNote, keptFlakes, oldCacheDir, stateDir } from '../cache/places.ts';
 import { targetFor } from '../config/target.ts';
 import { memoDir } from '../front/memo.ts';
-import { migrateState } from '../migrate/index.ts';
 import { type Exit, usageError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
@@ -69,7 +68,6 @@ async function selectUnused({ options, settings }: Context<typeof OPTIONS>, days
   if (!/^\d+(\.\d+)?$/.test(days))
     throw usageError(`--unused needs a number of days, not "${days}"`, 'Write --unused 30.');
   const target = targetFor(await settings());
-  if (!options.dryRun) await migrateState(target);
   const only = options.flake === undefined ? undefined : target.dir;
   const gone = keptFlakes().filter(({ flake }) => (only ?? flake) === flake && !statOf(flake));
   const old = keptShells(only).filter((it) => !it.isGone && it.lastUsed <= Date.now() - Number(days) * DAY);

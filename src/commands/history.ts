@@ -1,5 +1,4 @@
 import { emsCommand, targetFor } from '../config/target.ts';
-import { migrateState } from '../migrate/index.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
@@ -24,7 +23,6 @@ export const history = defineCommand({
 
 async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
   const target = targetFor(await settings());
-  if (!options.dryRun) await migrateState(target);
   const flake = target.dir;
   const generations = listGenerations(flake);
   const current = generationOf(flake, readLock(flake));

@@ -1,7 +1,6 @@
 import { type KeptShell, keptShells } from '../cache/inventory.ts';
 import { rootedPaths } from '../cache/roots.ts';
 import { targetFor } from '../config/target.ts';
-import { migrateState } from '../migrate/index.ts';
 import type { Target } from '../nix/command.ts';
 import { missingNix } from '../nix/program.ts';
 import type { Exit } from '../system/errors.ts';
@@ -26,7 +25,6 @@ export const list = defineCommand({
 async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
   // A dry run may have read an untrusted file, and must start nothing that it names.
   const target = options.dryRun ? undefined : targetFor(await settings());
-  if (target) await migrateState(target);
   const shells = [];
   for (const kept of keptShells()) {
     const { flake, shell, records, isGone } = kept;

@@ -1,5 +1,3 @@
-import { targetFor } from '../config/target.ts';
-import { migrateState } from '../migrate/index.ts';
 import { defineCommand } from './command.ts';
 
 export const prepare = defineCommand({
@@ -16,8 +14,6 @@ export const prepare = defineCommand({
   examples: ['ems prepare', 'ems prepare web', 'ems --flake . prepare'],
   async run({ args: [named], options, settings }) {
     const { prepareShells } = await import('../launch/prepare.ts');
-    const loaded = await settings();
-    if (!options.dryRun) await migrateState(targetFor(loaded));
-    return prepareShells(loaded, named, options.dryRun ?? false);
+    return prepareShells(await settings(), named, options.dryRun ?? false);
   },
 });

@@ -2,7 +2,6 @@ import { dirname } from 'node:path';
 import { recordedTargets } from '../cache/inventory.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { flakeFor, targetFor, usedTargets } from '../config/target.ts';
-import { migrateState } from '../migrate/index.ts';
 import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
@@ -39,7 +38,6 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
   if (options.commit) checkCanCommit(flake);
   if (options.dryRun) return printRollback(target, named, options.commit ?? false);
 
-  await migrateState(target);
   const { withUpdateMutex } = await import('../updates/mutex.ts');
   await withUpdateMutex(flake, async () => {
     const lock = readLock(flake);

@@ -1,6 +1,5 @@
 import { checkedTarget } from '../config/checked-target.ts';
 import { isTrusted } from '../config/settings.ts';
-import { migrateState } from '../migrate/index.ts';
 import { missingNix } from '../nix/program.ts';
 import { defineCommand } from './command.ts';
 import { COMMIT_OPTION, JSON_OPTION, LOG_OPTION } from './options.ts';
@@ -33,7 +32,6 @@ export const update = defineCommand({
     const target = checkedTarget(context, settings);
     const request = { inputs: context.args, extra: context.extra };
     if (!context.options.dryRun) {
-      await migrateState(target);
       return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);
     }
     const { nixVersion } = await import('../nix/version.ts');

@@ -59,15 +59,15 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
     if (config.watch !== undefined) writtenFor.watch = configured.flake;
     if (config.watchEnv !== undefined) writtenFor.watchEnv = configured.flake;
   }
-  const overrides: [Config, string][] = [
-    [{ flake: env('EMS_FLAKE') }, 'EMS_FLAKE'],
-    [{ shell: env('EMS_SHELL') }, 'EMS_SHELL'],
-    [{ nix: env('EMS_NIX') }, 'EMS_NIX'],
-    [{ flake: flags.flake }, '--flake'],
-    [{ shell: flags.shell }, '--shell'],
-    [{ cache: flags.noCache ? false : undefined }, '--no-cache'],
+  const overrides: (Config & { origin: string })[] = [
+    { origin: 'EMS_FLAKE', flake: env('EMS_FLAKE') },
+    { origin: 'EMS_SHELL', shell: env('EMS_SHELL') },
+    { origin: 'EMS_NIX', nix: env('EMS_NIX') },
+    { origin: '--flake', flake: flags.flake },
+    { origin: '--shell', shell: flags.shell },
+    { origin: '--no-cache', cache: flags.noCache ? false : undefined },
   ];
-  const named = overrides.reduce((sofar, [config, origin]) => apply(sofar, config, origin), configured);
+  const named = overrides.reduce((sofar, { origin, ...config }) => apply(sofar, config, origin), configured);
   const values = { ...named, flake: searched(named.flake) };
   // With no flake in any file, `watch` can only be meant for the one that the environment or a flag names.
   const meant = (flake?: Setting<string>): string =>

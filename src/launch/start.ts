@@ -2,9 +2,7 @@ import type { Start } from '../cache/activation.ts';
 import { checkedTarget, type TypedCommand } from '../config/checked-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
-import { isTrusted, type Settings } from '../config/settings.ts';
-import { targetFor } from '../config/target.ts';
-import { migrateState } from '../migrate/index.ts';
+import type { Settings } from '../config/settings.ts';
 import { callerDir } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
 import type { Choice } from './choice.ts';
@@ -29,8 +27,6 @@ export async function startInShell(context: StartContext, wanted: Start, launche
 export async function chooseFor(context: StartContext, start: Start, launcher?: Launcher): Promise<Choice> {
   const { options } = context;
   const settings = await context.settings();
-  // A dry run may have read an untrusted file, and must start nothing that it names.
-  if (!options.dryRun || (options.lastGood && isTrusted(settings))) await migrateState(targetFor(settings, launcher));
   if (!options.lastGood) checkedTarget(context, settings, launcher);
   return decide({ settings, launcher, start, options });
 }

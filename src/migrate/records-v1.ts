@@ -74,9 +74,11 @@ function copyRecord(old: string): string[] {
 function lockOf(old: string, flake: string): string {
   const snapshot = readJson(join(old, 'snapshot.json'));
   const entries = isObject(snapshot) && Array.isArray(snapshot.files) ? snapshot.files.filter(isStrings) : [];
-  const locks = entries.filter(([path]) => join(flake, 'flake.lock').endsWith(`/${path}`));
-  const [, , digest = ''] = locks.toSorted(([a = ''], [b = '']) => b.length - a.length)[0] ?? [];
-  return digest.slice(1, 1 + LOCK_KEY_LENGTH);
+  const files = entries.map(([path = '', stamp = '', digest = '']) => ({ path, stamp, digest }));
+  // The paths are relative to the repository. The longest one that fits is this flake's own lock.
+  const locks = files.filter(({ path }) => join(flake, 'flake.lock').endsWith(`/${path}`));
+  const [own] = locks.toSorted((a, b) => b.path.length - a.path.length);
+  return own?.digest.slice(1, 1 + LOCK_KEY_LENGTH) ?? '';
 }
 
 function copyGeneration(old: string): string {

@@ -13,19 +13,20 @@ const REFUSED = {
 
 export type Call = keyof typeof REFUSED;
 
-const KNOWN: readonly (readonly [kind: Kind, values: number, names: string])[] = [
-  ['develop', 0, '-i --ignore-env --ignore-environment'],
-  ['develop', 1, '-k --keep --keep-env-var -u --unset --unset-env-var --profile'],
-  ['develop', 2, '-s --set-env-var --redirect'],
-  ['lock', 0, '--no-write-lock-file --no-update-lock-file --commit-lock-file'],
-  ['override', 0, '--recreate-lock-file'],
-  ['override', 1, '--update-input --reference-lock-file --output-lock-file'],
-  ['override', 2, '--override-input'],
-  ['impure', 0, '--impure --no-pure-eval'],
-  ['display', 0, '--quiet'],
-  ['display', 1, '--log-format'],
-  ['setting', 1, '--store'],
-  ['setting', 2, '--option'],
+/** `values` is the number of words that follow each of these options. */
+const KNOWN: readonly { kind: Kind; values: number; names: string }[] = [
+  { kind: 'develop', values: 0, names: '-i --ignore-env --ignore-environment' },
+  { kind: 'develop', values: 1, names: '-k --keep --keep-env-var -u --unset --unset-env-var --profile' },
+  { kind: 'develop', values: 2, names: '-s --set-env-var --redirect' },
+  { kind: 'lock', values: 0, names: '--no-write-lock-file --no-update-lock-file --commit-lock-file' },
+  { kind: 'override', values: 0, names: '--recreate-lock-file' },
+  { kind: 'override', values: 1, names: '--update-input --reference-lock-file --output-lock-file' },
+  { kind: 'override', values: 2, names: '--override-input' },
+  { kind: 'impure', values: 0, names: '--impure --no-pure-eval' },
+  { kind: 'display', values: 0, names: '--quiet' },
+  { kind: 'display', values: 1, names: '--log-format' },
+  { kind: 'setting', values: 1, names: '--store' },
+  { kind: 'setting', values: 2, names: '--option' },
 ];
 
 /** Those of the user's Nix arguments that this kind of call takes. */
@@ -55,7 +56,7 @@ export function impureArg(nixArgs: readonly string[]): string | undefined {
 function group(args: readonly string[]): { kind: Kind | undefined; words: string[] }[] {
   const [first] = args;
   if (first === undefined) return [];
-  const [kind, values = 0] = KNOWN.find(([, , names]) => names.split(' ').includes(first)) ?? [];
+  const { kind, values = 0 } = KNOWN.find(({ names }) => names.split(' ').includes(first)) ?? {};
   // The long name is the one that gets its value masked.
   const name = first === '-s' ? '--set-env-var' : first;
   return [{ kind, words: [name, ...args.slice(1, values + 1)] }, ...group(args.slice(values + 1))];

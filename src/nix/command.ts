@@ -28,7 +28,7 @@ export interface Target {
   /** Keeps Nix from warning of a dirty tree. */
   isQuiet?: boolean;
   /** The settings of the flake's nixConfig that the user has allowed, if ems has asked in Nix's place. */
-  consent?: { accepted: readonly (readonly [name: string, value: string])[]; isFull: boolean };
+  consent?: { accepted: readonly { name: string; value: string }[]; isFull: boolean };
 }
 
 export const IMPLIED_SHELL = 'lisp';
@@ -63,7 +63,7 @@ export function nixPlan(target: Target, call: Call, words: readonly string[], ta
 }
 
 function ownArgs({ isQuiet, consent }: Target, call: Call): string[] {
-  const settings = consent?.accepted.flatMap((setting) => ['--option', ...setting]) ?? [];
+  const settings = consent?.accepted.flatMap(({ name, value }) => ['--option', name, value]) ?? [];
   // The flag spares the user a warning that a setting is ignored. But a query may name another flake, as nixpkgs.
   const allowed = consent?.isFull && call !== 'query' ? ['--accept-flake-config'] : settings;
   return [...(isQuiet ? ['--no-warn-dirty'] : []), ...allowed];

@@ -25,11 +25,12 @@ export async function withConsent(target: Target): Promise<Target> {
   if (ignored.size === 0) return target;
 
   const values = parseJson((await ask(['--json', '--file', 'flake.nix', '--apply', 'it: it.nixConfig'])).stdout);
-  const accepted: [string, string][] = [];
+  const accepted: { name: string; value: string }[] = [];
   for (const name of ignored) {
     if (refused.includes(name) || !isObject(values) || values[name] === undefined) continue;
     const value = [values[name]].flat().join(' ');
-    if (confirm(`ems: The flake sets ${name} = ${value}\nAllow that, this once?`, false)) accepted.push([name, value]);
+    if (confirm(`ems: The flake sets ${name} = ${value}\nAllow that, this once?`, false))
+      accepted.push({ name, value });
   }
   return { ...target, consent: { accepted, isFull: accepted.length === ignored.size } };
 }

@@ -1,4 +1,4 @@
-# Does what `nix develop -c` does, from a record. It runs under the shell's own bash, where the hook is to run.
+# Does what `nix develop -c` does, from a record. It runs under the dev shell's own bash, in the hook's directory.
 # Every name starts with __ems_, because the hook shares this shell and the program inherits its exported variables.
 
 __ems_modes=" $1 " # any of: interactive, last-good, no-hook, print-env
@@ -6,7 +6,7 @@ __ems_record=$2    # the record's directory; empty if plain `nix develop` provid
 __ems_dir=$3       # where the program starts; empty for wherever the hook leaves it
 __ems_marker=$4    # the variable that tells a nested ems which PATH entries are this shell's
 __ems_nearby=$5    # the ems command for another flake in or above the caller's directory, if there is one
-__ems_fixed=$6     # how many words of the command are not the caller's
+__ems_fixed=$6     # how many words of the command come from ems; the rest are the caller's
 __ems_command=("${@:7}")
 __ems_libexec=${BASH_SOURCE[0]%/*}
 set --
@@ -59,7 +59,7 @@ __ems_mark() {
 
 __ems_record_is_gone() {
   builtin printf 'ems: the cached shell "%s" was removed while ems was starting it\n' "${EMS_ACTIVE-}" >&2
-  builtin echo '  Nothing was started. Run the command again, without --last-good.' >&2
+  builtin echo '  Nothing was started. Run the command again, and Nix will build the shell.' >&2
   exit 1
 }
 

@@ -3,7 +3,7 @@
 #   env.bash sh|raw COMMAND...
 #   env.bash direnv ARGUMENTS OF direnv.bash... COMMAND...
 #
-# "raw" is "<name>=<value>" or "<name>" for each change, ended by a NUL. bash 3.2 must do.
+# "raw" is "<name>=<value>" or "<name>" for each change, ended by a NUL. This must work in bash 3.2.
 set +p
 __ems_format=$1
 shift
@@ -23,7 +23,7 @@ __ems_run() {
   for __ems_name in PATH SHELL XDG_DATA_DIRS NIX_BUILD_TOP TMP TMPDIR TEMP TEMPDIR; do
     export "__ems_was_$__ems_name=${!__ems_name+=${!__ems_name}}"
   done
-  # A hook may use the low descriptors. What it leaves running may keep this one open, so nobody waits for its end.
+  # A hook may use the low descriptors. Its background jobs may keep this one open, so we never wait for it to close.
   "$@" 187>&1 >&2
   printf '\0%s\0' $?
 }
@@ -54,7 +54,7 @@ __ems_read_entry() {
   IFS='' read -r -d '' entry && name=${entry%%=*} && [[ -n $entry ]]
 }
 
-# No shell can set another name, such as that of an exported bash function.
+# A shell can only set variables whose names are identifiers. The name of an exported bash function is not one.
 __ems_is_identifier() {
   [[ $1 == [A-Za-z_]* && $1 != *[^A-Za-z0-9_]* ]]
 }

@@ -1,3 +1,3 @@
-# The hook runs in a sourced file, so that `return` ends it. A RETURN trap that it leaves must not fire as this file ends.
+# The hook runs in a sourced file, so that `return` ends it. Its RETURN trap must not fire as this file ends.
 # shellcheck disable=SC2154 # the shell's script sets it
 eval "$shellHook"; { builtin trap - RETURN; } 2>/dev/null

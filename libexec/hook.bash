@@ -41,6 +41,7 @@ __ems_after_hook() {
   __ems_leave_tmp
 }
 
+# Counts the lines of functions, aliases and traps that mention the temporary folder.
 __ems_count_tmp_users() {
   { declare -f; alias; builtin trap -p; } | command grep -c -E 'TMP|TEMP|NIX_BUILD_TOP'
 }
@@ -54,10 +55,10 @@ __ems_divert_stdout() {
   __ems_hook_out=2
   # Neither relay is a child of ours, which the hook's `wait` would wait for.
   if [[ -t 2 ]]; then
-    # Or `[ -t 1 ]` would lie.
+    # Go through a pipe, so that `[ -t 1 ]` in the hook is false, as it is under Nix.
     exec {__ems_hook_out}> >(exec >&2; command cat <&0 &)
   elif __ems_has_reader 2 && ! __ems_has_reader 1; then
-    # Under Nix, the reader of stderr would not wait for the stdout of what the hook leaves running.
+    # The hook's background jobs must not keep the reader of stderr waiting. So this relay stops at a last line.
     __ems_last_line="end of the hook of ems $$"
     exec {__ems_hook_out}> >(exec >&2; __ems_relay <&0 &)
   fi

@@ -19,7 +19,7 @@ decide()
     answer(steps);
   });
 
-/** Runs the command, and returns what the front is to do then. A plan is printed, logged or handed over only here. */
+/** Runs the command, and returns the steps for the front. This is where a plan is printed, logged or handed over. */
 async function decide(): Promise<Step[]> {
   const isBorrowed = sudoUser() !== undefined;
   if (isBorrowed) borrowHome();
@@ -38,6 +38,7 @@ async function decide(): Promise<Step[]> {
   return steps;
 }
 
+/** Under `sudo -E`, root writes in the user's folders. Those files are given back at the end. */
 function borrowHome(): void {
   for (const kind of ['STATE', 'CACHE', 'DATA'] as const) {
     for (const program of ['ems', 'nix']) noteRootWrites(xdgDir(kind, program), 'and above');

@@ -1,4 +1,4 @@
-// The first file that Node reads. It is built for any Node, so that one that is too old can say so.
+// The first file that Node reads. It is built for any Node, so that it can report a Node that is too old.
 import { writeSync } from 'node:fs';
 import { engines } from '../package.json';
 import { loadBundle } from './front/bundle.ts';
@@ -12,7 +12,7 @@ if (rank(process.versions.node) >= rank(wanted)) {
     2,
     `ems: Node ${process.versions.node} at ${process.execPath} is too old. Install Node ${wanted} or later.\n`,
   );
-  // An old bash cannot learn how Node has ended, so the front is told.
+  // An old bash cannot read Node's exit status, so it goes to the front as a step.
   writeSync(9, 'exit 1\0');
 }
 

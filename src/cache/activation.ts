@@ -33,7 +33,7 @@ export function activationPlan(target: Target, shell: Startable, start: Start): 
   };
 }
 
-/** For bash. With no `recordDir`, the script takes the shell as set up already. */
+/** The arguments for bash. An empty `recordDir` means that plain `nix develop` provides the shell. */
 export function activationArgs(target: Target, recordDir: string, start: Start): string[] {
   const { command, args, dir = '', modes = [], nearby = '' } = start;
   const script = packageFile('libexec/activate.bash');
@@ -48,7 +48,7 @@ export function shellEnv(target: Target): Environment {
     : { ...env, PATH: outerPath(target), [markerOf(target)]: undefined };
 }
 
-/** The caller's PATH, less what this very shell has put there if the caller is inside it. */
+/** The caller's PATH. If the caller is already inside this shell, the shell's own entries are left out. */
 export function outerPath(target: Target): string {
   const entries = (variable('PATH') ?? '').split(delimiter);
   for (const own of variable(markerOf(target))?.split(delimiter) ?? []) {

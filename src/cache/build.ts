@@ -21,11 +21,11 @@ export type Built =
   | { kind: 'plain'; env?: DevEnv; reason: string }
   | { kind: 'failed'; exit: Exit };
 
-const UNKNOWN_FORM = "Nix's output is not of a form that ems knows";
+const UNKNOWN_FORM = 'ems does not understand the script that Nix prints for it';
 
 /**
- * Builds a shell with Nix's progress in view, and puts in `dir` its script and the roots of all that it takes to start
- * or evaluate it offline. One call follows the other: side by side, Nix can fail on a database that it has just made.
+ * Builds a shell, and shows Nix's progress. `dir` gets its script, and GC roots for all that is needed to start or
+ * evaluate it offline. The calls run one after the other, because two at once can fail on a brand-new store.
  */
 export async function buildShell(target: Target, dir: string, locked?: Locked): Promise<Built> {
   const profile = join(dir, 'profile');
@@ -57,7 +57,7 @@ export async function buildShell(target: Target, dir: string, locked?: Locked): 
   const bash = rooted.bash.kind === 'found' ? rooted.bash.path : which(builder);
   if (!bash) return { kind: 'plain', env, reason: 'it has no bash to start under' };
   if (rooted.bash.kind === 'missing' && !rooted.doubt && readInputs(lock).has('nixpkgs')) {
-    warn(`the shell starts under ${bash}, since Nix could not provide bashInteractive: ${rooted.bash.error}`);
+    warn(`the dev shell starts under ${bash}, because Nix could not provide bashInteractive: ${rooted.bash.error}`);
   }
 
   const script = `export NIX_GCROOT=${Buffer.from(singleQuote(env.storePath)).toString('latin1')}\n${body}`;
@@ -66,13 +66,13 @@ export async function buildShell(target: Target, dir: string, locked?: Locked): 
   return { kind: 'script', env, shell, doubt: rooted.doubt };
 }
 
-/** Returns its hash, by which a script that did not reach the disk shows as damaged. */
+/** Writes a record's script and returns its hash. After a crash, the hash shows whether the script is damaged. */
 export function writeScript(dir: string, script: string): string {
   writeCached(join(dir, 'env.sh'), Buffer.from(script, 'latin1'));
   return shortHash(script);
 }
 
-/** The store paths that a script names and that its shell may not keep alive, as `toString ./file` gives them. */
+/** The store paths in a script that the shell's profile may not keep alive, such as the result of `toString ./file`. */
 export function loosePaths(script: string, env: DevEnv): string[] {
   const storeDir = dirname(env.storePath);
   const { PATH = '', stdenv = '', builder = '' } = env.variables;

@@ -20,7 +20,7 @@ export async function resolveTarget(target: Target, flake = '.'): Promise<Target
   return answer === 'found' ? target : fallbackFor(target);
 }
 
-/** The same for plain `nix develop`, which leaves no record. Nix's yes is kept until flake.nix changes. */
+/** The same for plain `nix develop`. If Nix finds the implied shell, ems remembers that until flake.nix changes. */
 export async function resolveUncached(target: Target): Promise<Target> {
   if (!mayFallBack(target)) return target;
   const stamp = stampOf(statOf(join(target.dir, 'flake.nix')));
@@ -34,7 +34,7 @@ export async function resolveUncached(target: Target): Promise<Target> {
   return used ?? target;
 }
 
-/** The shell that Nix chose last time, for when Nix is not to be asked. */
+/** Returns the shell that was chosen last time, without asking Nix. */
 export function knownTarget(target: Target): Target {
   return mayFallBack(target) && hasFallenBack(target) ? fallbackFor(target) : target;
 }

@@ -32,7 +32,7 @@ interface Search {
 type Verdict = { record: ShellRecord; change?: string };
 
 /**
- * Finds a fresh record among those of a shell, but for the ones in `except`. With `readOnly` it saves no new stat
+ * Finds a fresh record of a shell, and skips the ones in `except`. With `readOnly` it saves no new stat
  * cache. Any fresh record will do, so a memo rests only on the checks of the one that is found.
  */
 export function findFresh(target: Target, { readOnly = false, except = [] as readonly string[] } = {}): Freshness {
@@ -56,7 +56,7 @@ export function cannotCheckFiles(error: unknown): string {
   return `ems cannot check the flake's files (${messageOf(error)})`;
 }
 
-/** Undefined if the directory holds no record that can start. */
+/** Reads the record in `dir`, and says what has changed since. Undefined if it cannot start at all. */
 function judge(search: Search, dir: string): Verdict | undefined {
   const reading = readRecord(dir);
   if (reading.kind !== 'usable') return undefined;

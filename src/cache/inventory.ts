@@ -6,7 +6,7 @@ import { lastUsed } from './marks.ts';
 import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';
 import { readRecord, recordFile } from './record.ts';
 
-/** All that ems keeps of one shell. */
+/** Everything that is cached for one dev shell. */
 export interface KeptShell {
   flake: string;
   shell: string;

@@ -10,7 +10,7 @@ import { type ScriptRecord, type ShellRecord, scriptRecords } from './record.ts'
 // Each record keeps a whole shell in the store.
 const KEPT_RECORDS = 4;
 
-/** The record to start from when the flake will not do. Undefined only if the shell has none at all. */
+/** Returns the record that --last-good starts. Undefined only if the shell has no record at all. */
 export async function lastGoodRecord(target: Target, program: Program): Promise<ScriptRecord | undefined> {
   const records = scriptRecords(target).toSorted((a, b) => b.date.localeCompare(a.date));
   // After a rollback, the user wants the shell of the lock that they went back to.
@@ -20,7 +20,7 @@ export async function lastGoodRecord(target: Target, program: Program): Promise<
   return (await firstWorking(target, [...passed, ...untried], program)) ?? records[0];
 }
 
-/** Of `records`, most recently used first: the first few, and for each program the last that has worked. */
+/** Returns the first few `records`, which are in order of use, and for each program the last one that worked. */
 export async function recordsToKeep(
   target: Target,
   records: readonly ShellRecord[],
@@ -38,7 +38,7 @@ export async function recordsToKeep(
   return kept;
 }
 
-/** The first of `records` that has the program, if any has, and in which its check passes. */
+/** Returns the first record in which the program's check passes. If some records have the program, only they count. */
 export async function firstWorking(
   target: Target,
   records: readonly ScriptRecord[],
@@ -83,7 +83,7 @@ async function checkUntilPassed(target: Target, record: ScriptRecord, program: P
   return result;
 }
 
-/** Those whose hook has come through, the latest first. */
+/** The records whose hook has finished at least once, the latest first. */
 function byLastPass(records: readonly ScriptRecord[]): ScriptRecord[] {
   const passes = records.flatMap((record) => {
     const pass = lastPassed(record.dir);

@@ -15,8 +15,8 @@ const CHECKS = { passed: 'checked-', failed: 'failed-' };
 type CheckOutcome = keyof typeof CHECKS;
 
 /**
- * Creates the marks that a launch writes to, so that they are private and stay the user's. Being cached, as by an
- * update, is no use of a shell: the new record only moves ahead of the `previous` one.
+ * Creates the marks that a launch writes to, so that they are private and stay the user's. Caching a shell does not
+ * count as using it, so the new record's time is only just after that of the `previous` one.
  */
 export function createMarks(dir: string, previous: string | undefined, passedPath: string | undefined): void {
   markUsed(dir);

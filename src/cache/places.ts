@@ -50,7 +50,7 @@ export function lockKey(lock: Buffer | undefined): string {
   return lock ? sha256(lock).slice(0, LOCK_KEY_LENGTH) : '';
 }
 
-/** A directory's name does not tell which flake it stands for, so a note in it does. */
+/** Saves the flake's path in its state directory, whose own name is only a hash. */
 export function noteFlake(flake: string): void {
   if (notedFlake(stateDir(flake)) !== flake)
     writeCached(join(stateDir(flake), 'flake.json'), JSON.stringify({ version: VERSION, flake }));

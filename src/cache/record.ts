@@ -25,19 +25,19 @@ interface Notes {
   dir: string;
   shell: string;
   date: string;
-  /** Whether the flake had no implied shell, so that this one may stand in for it. */
+  /** Whether this is the default shell of a flake that had no implied shell. */
   standsIn: boolean;
-  /** Hashes of what, besides the source, the shell was made with. */
+  /** Hashes of what the shell depends on besides the flake's files. See conditions.ts. */
   conditions: Record<string, unknown>;
   /** The key of the lock that it was made with; empty for none. */
   lock: string;
-  /** Why ems cannot vouch for this record, which then serves only as a last good one; empty if it can. */
+  /** If not empty, why this record can never be fresh. It is then used only as a last good shell. */
   doubt: string;
 }
 
 export type ScriptRecord = Notes & Startable & { kind: 'script' };
 
-/** A stored shell, or the finding that a shell can only be started by plain `nix develop`. */
+/** A cached shell, or a note that only plain `nix develop` can start this shell. */
 export type ShellRecord = ScriptRecord | (Notes & { kind: 'plain'; reason: string });
 
 export type Reading = { kind: 'usable'; record: ShellRecord } | { kind: 'unusable'; reason: string };
@@ -87,7 +87,7 @@ export function readRecord(dir: string): Reading {
     : { kind: 'usable', record };
 }
 
-/** Makes a record count, by one rename. With no hook, nothing is left that could keep a program from starting. */
+/** Makes a record usable, by one rename. A shell with no hook counts as passed, because no hook can fail. */
 export function publish(record: ShellRecord, hasPassed = record.kind === 'script' && !record.hasHook): void {
   const { dir, ...stored } = record;
   const previous = dirsByUse(dirname(dir)).find((other) => other !== dir && statOf(recordFile(other)));
@@ -95,7 +95,7 @@ export function publish(record: ShellRecord, hasPassed = record.kind === 'script
   writeJson(recordFile(dir), { version: VERSION, ...stored });
 }
 
-/** From here on the record serves only as a last good one. */
+/** Makes sure that the record is never fresh again. It can still be the last good shell. */
 export function retire(dir: string, doubt: string): void {
   const data = readJson(recordFile(dir));
   if (isObject(data) && !data.doubt) writeJson(recordFile(dir), { ...data, doubt });

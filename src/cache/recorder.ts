@@ -21,7 +21,7 @@ import { readSource, type SourceState, saveSource } from './source-state.ts';
 export interface Order {
   /** The shell as the user asked for it. */
   target: Target;
-  /** Why no record will do. It is undefined for --refresh, which replaces even a fresh one. */
+  /** Why no record is fresh. It is undefined for --refresh, which replaces even a fresh one. */
   stale: Stale | undefined;
   /** The programs whose last good record has to stay. */
   programsIn: (target: Target) => Program[];
@@ -34,7 +34,7 @@ export type Outcome = { target: Target } & (
   | { kind: 'failed'; exit: Exit }
 );
 
-/** Has Nix evaluate and build a shell once, and caches it. Of several ems at once, one does so and the others wait. */
+/** Has Nix build a shell, and caches it. If several ems ask at once, one does the work and the others wait. */
 export async function recordShell(order: Order): Promise<Outcome> {
   const asked = order.target;
   const hasLock = statOf(join(asked.dir, 'flake.lock')) !== undefined;
@@ -64,7 +64,7 @@ async function recordOnce(order: Order, target: Target, before: SourceState): Pr
   const found = order.stale && findFresh(target, { except: order.stale.dirs });
   if (found?.kind === 'fresh') return { kind: 'cached', target, record: found.record };
 
-  // Nix registers a root by its path. So a record is built where it will stay, and counts only once it is published.
+  // Nix registers a root by its path. So a record is built where it will stay, and is used only once it is published.
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
   let outcome: Outcome | undefined;
   try {

@@ -18,7 +18,7 @@ export function rootedPaths(dir: string): string[] {
   return [...new Set(links.map(realPath))];
 }
 
-/** Whether Nix knows the roots in `dir`. It knows them by their path, so not after a move. */
+/** Whether Nix knows the roots in `dir`. It knows them by their path, so a move loses them. */
 export function isRooted(dir: string): boolean {
   const link = join(dir, 'root');
   if (!statOf(link)) return true;
@@ -27,14 +27,14 @@ export function isRooted(dir: string): boolean {
   return typeof note.entry !== 'string' || linkTarget(note.entry) === link;
 }
 
-/** After Nix has rooted `dir`. With some stores its register is out of sight, and only the path can be compared. */
+/** Notes that Nix has rooted `dir`. With some stores ems cannot read gcroots/auto, and can only compare the path. */
 export function noteRooted(dir: string): void {
   const link = join(dir, 'root');
   const entry = registerEntry(link);
   writeCached(join(dir, 'rooted.json'), JSON.stringify({ link, entry: linkTarget(entry) === link ? entry : null }));
 }
 
-/** Has Nix root in `dir` what is linked there, and `more`. It needs no network. Returns whether that worked. */
+/** Registers the links in `dir` as GC roots, and adds `more`. It needs no network. Returns whether that worked. */
 export async function rootAgain(target: Target, dir: string, more: readonly string[] = []): Promise<boolean> {
   const paths = [...new Set([...rootedPaths(dir), ...more])];
   if (paths.length === 0) return true;
@@ -50,7 +50,7 @@ export async function keepRooted(target: Target): Promise<void> {
   try {
     if (!finishedDirs(target).every(isRooted)) await rootAllAgain(target);
   } catch (error) {
-    // A record can start all the same.
+    // A record can start without its roots.
     if (codeOf(error) === undefined) throw error;
   }
 }

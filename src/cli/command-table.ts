@@ -4,10 +4,10 @@ import { launcherCommand } from '../commands/launcher.ts';
 import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
 import { configError } from '../system/errors.ts';
 
-/** The commands that no launcher can replace, and that so need no config to be told apart. */
+/** The commands that no launcher can replace. ems can recognise them without reading the config. */
 export const RESERVED: readonly Command[] = COMMANDS.filter(({ yields }) => !yields);
 
-/** All commands. A name or alias that stands for two of them is refused. */
+/** Returns all commands. It throws if two of them share a name or alias. */
 export function commandTable(launchers: readonly Launcher[] = DEFAULT_LAUNCHERS): Command[] {
   const own = launchers.map(launcherCommand);
   const table = [...own, ...COMMANDS.filter(({ name, yields }) => !(yields && findCommand(own, name)))];

@@ -16,7 +16,7 @@ import { ALL_OPTIONS, optionsAfter, split } from './split.ts';
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<Command['completes'] | OptionSpec['value']>;
 
-/** What a kind of word can be. The shell itself completes what starts with a colon. None of this starts Nix. */
+/** The completions for each kind of word. One that starts with a colon is left to the user's shell. None starts Nix. */
 const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => Offer[])>> = {
   file: [[':files']],
   dir: [[':dirs']],
@@ -38,7 +38,7 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
     [...Object.keys(values), ...launchers.map(({ name }) => `commands.${name}`)].map((key) => [key]),
 };
 
-/** Answers the scripts in completions/: the words so far end with the one to complete, and each line is an offer. */
+/** Prints one completion a line, for the scripts in completions/. The last of `words` is the one to complete. */
 export async function complete(words: readonly string[]): Promise<0> {
   const offers = await offersFor(words.slice(0, -1), words.at(-1) ?? '');
   for (const [word, description = ''] of offers) {
@@ -47,7 +47,7 @@ export async function complete(words: readonly string[]): Promise<0> {
   return 0;
 }
 
-/** The list of the original ems: each command followed by its aliases, then the options. */
+/** Prints the same list as the original ems: each command followed by its aliases, then the options. */
 export async function printWordList(word: string | undefined, options: GlobalOptions): Promise<0> {
   const table = await availableCommands(settingsLoader(options));
   const spec = findCommand(table, word);

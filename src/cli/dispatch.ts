@@ -13,10 +13,10 @@ import { availableCommands, isLauncher, settingsLoader, withMigration } from './
 import { parse } from './parse.ts';
 import { checkArguments, checkFlags, split } from './split.ts';
 
-/** Of a plan's arguments, the last `passed` are the last words of the command line. */
+/** The last `passed` arguments of a plan are the caller's own words, unchanged. */
 export type Result = { kind: 'ended'; exit: Exit } | { kind: 'plan'; plan: Plan; passed: number; isDryRun: boolean };
 
-/** Runs the command that the words, or the name `ems-<command>` of the program, ask for. */
+/** Runs the command that `words` name. A link named `ems-<command>` supplies the first word. */
 export async function dispatch(program: string, words: readonly string[]): Promise<Result> {
   const linked = /^ems-(.+)$/.exec(basename(program))?.[1];
   const argv = linked === undefined ? words : [linked, ...words];
@@ -25,7 +25,7 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   const line = split(argv, builtIn);
   const { word } = line;
   const command = findCommand(builtIn, word);
-  // Which launchers there are depends on the options, so these are read once before the whole table is known.
+  // The options choose the config, and the config defines the launchers. So the options are parsed once without them.
   const early = parse(line, command ? [command] : []);
   const { options } = early;
   if (word !== undefined) checkFlags(line, command);
@@ -69,7 +69,7 @@ async function run(
   return { kind: 'plan', plan: outcome, passed: line.rest.length, isDryRun: options.dryRun ?? false };
 }
 
-/** Whose the words after `list` are depends on whether the user has a launcher of that name. */
+/** A user's launcher may shadow a command such as "list". If it does, the arguments are its own. */
 async function builtInCommands(argv: readonly string[]): Promise<readonly Command[]> {
   const line = split(argv, RESERVED);
   const command = findCommand(COMMANDS, line.word);

@@ -19,7 +19,7 @@ export function printHelp(table: readonly Command[], command?: Command): void {
   entry.usage(command ? `${command.name} [options] ${command.usage ?? ''}` : '[options] <command> [args...]');
   for (const example of command?.examples ?? EXAMPLES) entry.example(`  $ ${example}`);
   if (!command) declare(entry, START_OPTIONS);
-  // After cac's usage line come our own sections, since its list of commands has no room for aliases or groups.
+  // cac's list of commands has no room for aliases or groups, so our own sections follow its usage line.
   const own = command ? aliases(command) : groups(table);
   cli.globalCommand.helpCallback = (sections) =>
     [heading(command), ...sections.slice(1, 2), ...own, ...sections.slice(2)].map(tidy);

@@ -43,7 +43,7 @@ export async function availableCommands(settings: SettingsLoader): Promise<Comma
   }
 }
 
-/** A look ahead, which asks nothing and runs no untrusted script. What is wrong with the config shows later. */
+/** Looks at the config without asking for trust or running an untrusted script. Errors are reported later. */
 export async function isLauncher(word: string, options: GlobalOptions): Promise<boolean> {
   try {
     const { launchers } = resolveSettings(await loadSources(options.config, 'read'), options);
@@ -55,12 +55,12 @@ export async function isLauncher(word: string, options: GlobalOptions): Promise<
 
 async function load(options: GlobalOptions, untrusted: Untrusted): Promise<Settings> {
   const settings = resolveSettings(await loadSources(options.config, untrusted), options);
-  // Launchers that collide are a broken config for every command.
+  // This throws if two launchers share a name, which is an error for every command.
   commandTable(settings.launchers);
   for (const { path, trusted, config } of settings.sources) {
     if (trusted || untrusted !== 'read') continue;
-    if (config) warn(`${path} is untrusted: it is read here, but counts only after "ems trust"`);
-    else warn(`${path} is untrusted and a script: it is read only after "ems trust"`);
+    if (config) warn(`${path} is untrusted; ems shows its effect here, but uses it only after "ems trust"`);
+    else warn(`${path} is an untrusted script; ems runs it only after "ems trust"`);
   }
   for (const [key, { value, origin }] of Object.entries(settings.values)) {
     verbose(() => `Setting ${key}: ${typeof value === 'string' ? value : JSON.stringify(value)} (from ${origin})`, 2);

@@ -7,15 +7,15 @@ type Pairs = readonly (readonly [term: string, meaning: string])[];
 
 const SYNOPSIS = 'ems [options] <command> [args...]';
 const OPTION_RULE =
-  'Options count before the command and directly after it. For a command that starts a program, everything from "--" ' +
-  'or from the first word that is not an option of ems reaches that program unchanged. Started through a link named ' +
-  '"ems-<command>", ems acts as that command.';
+  'Put options before the command or directly after it. For a command that starts a program, everything from "--" ' +
+  'or from the first word that is not an option of ems reaches that program unchanged. If you start ems through a link named ' +
+  '"ems-<command>", it acts as that command.';
 
 const REFERENCE: Readonly<Record<string, Pairs>> = {
   Environment: [
-    ['EMS_FLAKE', 'As --flake.'],
-    ['EMS_SHELL', 'As --shell.'],
-    ['EMS_CONFIG', 'As --config.'],
+    ['EMS_FLAKE', 'The same as --flake.'],
+    ['EMS_SHELL', 'The same as --shell.'],
+    ['EMS_CONFIG', 'The same as --config.'],
     ['EMS_NIX', 'The Nix program.'],
     ['EMS_ACTIVE', 'Set by ems, for the programs it starts, to the name of the dev shell.'],
     ['EMS_PATH_*', "Set by ems to a dev shell's own PATH entries, so that entering it again replaces them."],
@@ -23,14 +23,14 @@ const REFERENCE: Readonly<Record<string, Pairs>> = {
   ],
   Files: [
     ['$XDG_CONFIG_HOME/ems/config.yaml', 'Your config; also .json, .yml, .js, .cjs and .mjs, or else ~/.emsrc.'],
-    ['$XDG_STATE_HOME/ems', 'Recorded shells, GC roots, the update history, the trust list and a copy of your config.'],
-    ['$XDG_CACHE_HOME/ems', 'Memos of launches. Removing them loses nothing.'],
+    ['$XDG_STATE_HOME/ems', 'Cached shells, GC roots, the update history, the trust list and a copy of your config.'],
+    ['$XDG_CACHE_HOME/ems', 'Files that speed up repeated launches. You can remove them at any time.'],
   ],
   'Exit status': [
-    ['any', "The program's, or Nix's. If it dies of a signal, so does ems."],
+    ['any', 'The exit status of your program or of Nix. If a signal kills it, the same signal ends ems.'],
     ['64', 'An unknown command, option, input or generation, or other wrong usage.'],
     ['78', 'A bad or untrusted config, or a missing flake.'],
-    ['127', 'No Nix, or the program is not in the shell.'],
+    ['127', 'Nix was not found, or the program is not in the dev shell.'],
     ['1', 'Any other failure of ems.'],
   ],
 };

@@ -31,7 +31,7 @@ export async function offerLastGood(error: unknown, invocation: Invocation, load
   const mayHelp = error instanceof NoShellError || error.exit === EXIT.config || error.exit === EXIT.notFound;
   const wayOut = mayHelp ? await findWayOut(invocation, load) : undefined;
   if (wayOut && options.lastGood) {
-    warn(error.message, 'Going on with your config as it was at the last launch.');
+    warn(error.message, 'Using your config as it was at the last launch.');
     return wayOut.settings;
   }
   const recovery = options.dryRun ? undefined : command?.recovery?.(invocation, wayOut !== undefined);
@@ -63,7 +63,7 @@ async function findWayOut(invocation: Invocation, load: SettingsLoader): Promise
   return undefined;
 }
 
-/** The project's file is left out if it does not go with the user's earlier config. */
+/** Returns the settings of the last launch. The project's file is left out if it conflicts with them. */
 async function earlierSettings(options: GlobalOptions): Promise<Settings | undefined> {
   const sources = await lastLoadedSources(options.config);
   if (!sources) return undefined;

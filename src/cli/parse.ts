@@ -5,7 +5,7 @@ import type { Exit } from '../system/errors.ts';
 import type { Plan } from '../system/plan.ts';
 import type { Line } from './split.ts';
 
-// cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. Behind this mark, a word stays text.
+// cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. This prefix keeps a word as text.
 const TEXT = 'text:';
 
 type Parsed = Readonly<Record<string, unknown>>;
@@ -16,7 +16,7 @@ export interface Invocation {
   word: string;
   args: readonly string[];
   options: StartOptions & { logFile?: string };
-  /** Has cac call the command. */
+  /** Runs the command through cac. */
   run: (settings: SettingsLoader) => Promise<Exit | Plan> | Exit;
 }
 
@@ -34,7 +34,7 @@ export function makeCli(commands: readonly Command[]): { cli: CAC; entries: Map<
   return { cli, entries };
 }
 
-/** Gives cac our own words of a line. */
+/** Has cac parse the words that are for ems. */
 export function parse({ word = '', flags, args: own, rest }: Line, commands: readonly Command[]): Invocation {
   const { cli, entries } = makeCli(commands);
   const optionWords = flags.map(({ spec, value }) =>
@@ -66,7 +66,7 @@ export function declare(entry: CacCommand, specs: OptionSpecs): void {
   for (const spec of Object.values(specs)) entry.option(signature(spec), spec.description);
 }
 
-/** cac has `cache: false` for --no-cache, and a list for an option that was given again, of which the last counts. */
+/** cac turns --no-cache into `cache: false`, and a repeated option into a list. The last value wins. */
 function valuesOf(specs: OptionSpecs, parsed: Parsed): Record<string, string | true> {
   const values = Object.keys(specs).flatMap((key): [string, string | true][] => {
     const negated = /^no([A-Z].*)/.exec(key)?.[1]?.toLowerCase();

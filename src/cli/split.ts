@@ -10,7 +10,7 @@ export interface Flag {
   value?: string;
 }
 
-/** A command line, sorted by whose words they are. */
+/** A command line, divided into the words for ems and those for its child. */
 export interface Line {
   /** The command's name or alias, as typed. */
   word: string | undefined;
@@ -23,12 +23,12 @@ export interface Line {
 
 type Syntax = Pick<Command, 'options' | 'usage' | 'passesOn' | 'takesExtra'>;
 
-/** Which launchers exist depends on the config, and so on the options; but all of them read their words alike. */
+/** All launchers take the same options, so a line can be split before the config is read. */
 const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
 
 export const ALL_OPTIONS: readonly OptionSpec[] = [...new Set([ANY_LAUNCHER, ...COMMANDS].flatMap(optionsOf))];
 
-/** The step before cac, which would take Emacs's `-nw` for our `-n`, and refuse what it does not know. */
+/** Sets the child's words aside before cac runs. cac would take Emacs's `-nw` for our `-n`, and refuse the rest. */
 export function split(argv: readonly string[], commands: readonly Command[]): Line {
   const words = [...argv];
   const flags = takeFlags(words, ALL_OPTIONS);
@@ -70,7 +70,7 @@ export function checkFlags({ word, flags }: Line, command: Syntax = ANY_LAUNCHER
   }
 }
 
-/** Holds the arguments to the command's usage line. */
+/** Checks the arguments against the command's usage line. */
 export function checkArguments(command: Command, args: readonly string[]): void {
   const { name, usage = '' } = command;
   const slots = usage.split(' ').filter(Boolean);

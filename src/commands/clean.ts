@@ -12,15 +12,15 @@ import { type Context, defineCommand } from './command.ts';
 const DAY = 86_400_000;
 
 const OPTIONS = {
-  all: { long: '--all', description: 'Drop those of every flake' },
+  all: { long: '--all', description: 'Drop the cached shells of every flake' },
   unused: {
     long: '--unused',
     value: 'days',
-    description: 'Drop only the shells not launched for that long, and the flakes that are gone',
+    description: 'Drop only the shells that you have not used for that long, and those of deleted flakes',
   },
 } as const;
 
-/** What to remove, and the words for it and for there being nothing. */
+/** The directories to remove. `what` names them for the user, and `none` is the message if there are none. */
 interface Selection {
   dirs: string[];
   what: string;
@@ -60,7 +60,7 @@ async function selectFlakes({ options, settings }: Context<typeof OPTIONS>): Pro
   return {
     dirs: [stateDir(flake), oldCacheDir(flake)].filter((dir) => statOf(dir)),
     what: flake ?? 'every flake',
-    none: `nothing is recorded for ${flake ?? 'any flake'}`,
+    none: `nothing is cached for ${flake ?? 'any flake'}`,
   };
 }
 

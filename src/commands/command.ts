@@ -14,7 +14,7 @@ export const GROUPS = [
   'Setting up',
 ] as const;
 
-/** All that a command gets. */
+/** Everything that a command is given. */
 export interface Context<Specs = unknown> {
   /** The command's name or alias, as typed. */
   word: string;
@@ -35,11 +35,11 @@ export interface Command<Specs = OptionSpecs> {
   group: (typeof GROUPS)[number];
   /** `<required>`, `[optional]` and `[many...]`. */
   usage?: string;
-  /** Whether all from the first word that is not our option belongs to a child. */
+  /** Whether the first word that is not an option of ems, and all words after it, go to a child. */
   passesOn?: boolean;
   /** Whether the words after `--` are kept apart, for Nix. */
   takesExtra?: boolean;
-  /** Whether a user's launcher may take its name, as it may that of any command that came after the first release. */
+  /** Whether a user's launcher may take its name. Set it on every new command, so that no existing config breaks. */
   yields?: boolean;
   /** What Tab offers for its arguments. */
   completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format' | 'name' | 'command';

@@ -20,7 +20,7 @@ export const config = defineCommand({
   usage: '[key]',
   completes: 'key',
   description: 'Show the settings and where they came from',
-  details: 'An untrusted JSON or YAML project file is read and marked, so that you can look first.',
+  details: 'It also shows the values of an untrusted JSON or YAML project file, and marks them.',
   options: OPTIONS,
   examples: ['ems config', 'ems config commands.run.run'],
   run,

@@ -12,8 +12,8 @@ const OPTIONS = { json: JSON_OPTION } as const;
 export const doctor = defineCommand({
   name: 'doctor',
   group: 'Setting up',
-  description: 'Check Nix, the config, the flake and the records',
-  details: 'It gives a remedy for each finding, and exits 1 if a check fails. It neither builds nor changes anything.',
+  description: 'Check Nix, the config, the flake and the cached shells',
+  details: 'It says how to fix each problem, and exits with 1 if a check fails. It builds and changes nothing.',
   options: OPTIONS,
   examples: ['ems doctor', 'ems doctor --json'],
   run,

@@ -15,7 +15,7 @@ export const history = defineCommand({
   group: 'Updates and disk space',
   description: "List the flake's saved locks",
   details:
-    'Each lock that ems has replaced or installed is a numbered generation. With -v, dependencies are listed too.',
+    'Each lock that ems has replaced or installed is a numbered generation. With -v, it also lists indirect packages.',
   options: OPTIONS,
   examples: ['ems history', 'ems history --json'],
   run,
@@ -54,6 +54,6 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
   }
   if (entries.length === 0) say(`${flake} has no history yet; "${emsCommand(target, 'update')}" starts it`);
   else if (!current)
-    say('flake.lock is none of these: it was changed outside ems, and is saved before ems replaces it');
+    say('the current flake.lock was changed outside ems; the next update or rollback saves it as a generation');
   return 0;
 }

@@ -39,7 +39,7 @@ function commandLine({ name, run }: Launcher, args: readonly string[]): string[]
   if (typeof run !== 'string') return [...run];
   const script = run.trim();
   if (args.length === 0) return bashCommand(script, name);
-  // After these, bash would take the first argument for a command to run, or drop them all.
+  // After such an ending, bash would take the first argument for a command to run, or drop them all.
   if (/(?<!\\)[;&|]$|(^|\s)#[^'"\n]*$/.test(script)) {
     throw usageError(
       `"${name}" cannot take arguments: its command ends in a separator or a comment`,

@@ -15,7 +15,7 @@ export const list = defineCommand({
   name: 'list',
   group: 'Updates and disk space',
   yields: true,
-  description: 'List the shells that ems keeps, and the space they take',
+  description: 'List the cached shells and the space that they take',
   details: 'Shells share store paths, so their sizes do not add up. A launcher of yours named "list" takes its place.',
   options: OPTIONS,
   examples: ['ems list', 'ems list --json'],
@@ -32,7 +32,7 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
     shells.push({ flake, shell, lastUsed: new Date(kept.lastUsed).toISOString(), records, size, gone: isGone });
   }
   if (options.json) printJson({ shells });
-  else if (shells.length === 0) say('no shell is recorded yet');
+  else if (shells.length === 0) say('no dev shell is cached yet');
   else {
     const rows = shells.map(({ flake, shell, lastUsed, records, size, gone }) => [
       printable(gone ? `${flake} (gone)` : flake),
@@ -41,7 +41,7 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
       `${records}`,
       size === null ? 'unknown' : formatSize(size),
     ]);
-    print(columns([['flake', 'shell', 'last used', 'records', 'size'], ...rows]).join('\n'));
+    print(columns([['flake', 'shell', 'last used', 'versions', 'size'], ...rows]).join('\n'));
   }
   return 0;
 }

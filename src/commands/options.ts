@@ -6,11 +6,11 @@ export interface OptionSpec {
   description: string;
   /** The options that it contradicts. */
   excludes?: readonly string[];
-  /** Whether the word is the program's when it follows a launcher, because it was before the option existed. */
+  /** If set, the word goes to the program when it follows a launcher, as it did before the option existed. */
   leftToProgram?: boolean;
 }
 
-/** By the name under which a command gets each. */
+/** The keys are the names that the options have in `Context.options`. */
 export type OptionSpecs = Readonly<Record<string, OptionSpec>>;
 
 export type Given<Specs> = { [Key in keyof Specs]?: Specs[Key] extends { value: string } ? string : boolean };
@@ -20,7 +20,11 @@ export type GlobalOptions = Omit<Given<typeof GLOBAL_OPTIONS>, 'verbose'> & { ve
 export type StartOptions = GlobalOptions & Given<typeof START_OPTIONS>;
 
 export const GLOBAL_OPTIONS = {
-  verbose: { short: '-v', long: '--verbose', description: 'Log what is run; twice, also where settings came from' },
+  verbose: {
+    short: '-v',
+    long: '--verbose',
+    description: 'Log what ems runs; give it twice to see where settings came from',
+  },
   debug: {
     short: '-d',
     long: '--debug',

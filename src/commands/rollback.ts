@@ -23,7 +23,7 @@ export const rollback = defineCommand({
   usage: '[generation]',
   completes: 'generation',
   description: 'Go back to the previous lock, or to the one named',
-  details: 'The present lock is saved first, so a rollback can be undone.',
+  details: 'ems saves the current lock first, so you can undo a rollback.',
   options: OPTIONS,
   examples: ['ems rollback', 'ems rollback 3 --commit'],
   run,

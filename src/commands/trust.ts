@@ -12,7 +12,7 @@ export const trust = defineCommand({
   name: 'trust',
   group: 'Setting up',
   description: 'Trust the project config of this directory',
-  details: 'Trust covers the path and the content, so a change asks again.',
+  details: 'If the file changes or moves, ems asks again.',
   options: OPTIONS,
   examples: ['ems trust', 'ems trust --revoke'],
   run,

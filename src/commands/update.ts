@@ -11,10 +11,10 @@ export const update = defineCommand({
   usage: '[inputs...]',
   takesExtra: true,
   completes: 'input',
-  description: 'Update the flake, if its shells still build and run',
+  description: 'Update the flake, if its dev shells still build and run',
   details:
-    'Works out the new lock, builds every shell that you use, runs the checks of your launchers, prints what changed, ' +
-    'and only then replaces flake.lock. Words after "--" go to Nix.',
+    'It computes the new lock, builds every dev shell that you use, and runs the checks of your launchers. ' +
+    'Then it prints what changed and replaces flake.lock. Words after "--" go to Nix.',
   options: {
     preview: {
       long: '--preview',

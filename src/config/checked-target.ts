@@ -13,7 +13,7 @@ export interface TypedCommand {
   options: { dryRun?: boolean };
 }
 
-/** The flake and Nix to work with. A missing one is an error, or a warning in a dry run. */
+/** Returns the target. It throws if the flake or Nix is missing, except in a dry run, where it only warns. */
 export function checkedTarget({ word, args, options }: TypedCommand, settings: Settings, launcher?: Launcher): Target {
   const target = targetFor(settings, launcher);
   const { origin } = flakeFor(settings, launcher);

@@ -19,7 +19,7 @@ export function toText(bytes: Buffer): string {
   return (bigEndian ? Buffer.from(bytes).swap16() : bytes).toString('utf16le');
 }
 
-/** By its mark, or else by the zero half of the ASCII character that a config starts with. */
+/** UTF-16 starts with a byte-order mark, or with an ASCII character, half of which is a zero byte. */
 export function isUtf16(bytes: Buffer): boolean {
   if (bytes.length === 0 || bytes.length % 2 === 1) return false;
   return [0xfeff, 0xfffe].includes(bytes.readUInt16BE()) || bytes[0] === 0 || bytes[1] === 0;

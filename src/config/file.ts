@@ -12,7 +12,7 @@ const MAX_BYTES = 1_000_000;
 const MAX_PACKAGE_BYTES = 16_000_000;
 const SUPPORTED = 'A config can be JSON, YAML or JavaScript (.js, .cjs, .mjs).';
 
-/** A config as it was read. What is trusted and what is parsed are these same bytes. */
+/** A config as it was read. The same bytes are checked for trust and then parsed. */
 export interface ConfigFile {
   path: string;
   content: Buffer;

@@ -35,7 +35,7 @@ export function nearbyFlakeWords(dir: string): string[] | undefined {
   return found === undefined || found === dir ? undefined : ['ems', '--flake', found];
 }
 
-/** `words` are the command's, for the hint. */
+/** Returns an error if `dir` has no flake. `words` are the command and its arguments, for the hint. */
 export function missingFlake(dir: string, origin: string, words: readonly string[]): EmsError | undefined {
   if (hasFlake(dir)) return undefined;
   const found = statOf(dir);

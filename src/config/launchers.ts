@@ -16,7 +16,7 @@ export interface Launcher {
   flake?: string;
   shell?: string;
   takesArgs: boolean;
-  /** Whether, given no arguments, it starts in the flake directory rather than the caller's. */
+  /** Whether it starts in the flake directory when it gets no arguments. Otherwise it starts in the caller's. */
   startsInFlake: boolean;
   origin: string;
 }
@@ -53,7 +53,7 @@ export const DEFAULT_LAUNCHERS: readonly Launcher[] = [
   },
 ];
 
-/** Lays a file's launchers over those so far, by name. */
+/** Merges a file's launchers into the earlier ones, by name. */
 export function mergeLaunchers(
   launchers: readonly Launcher[],
   config: Config,
@@ -91,7 +91,7 @@ export function programName(run: Launcher['run']): string | undefined {
   return first?.includes('/') ? undefined : first;
 }
 
-/** Another `run` makes another launcher. The aliases and the place to start remain, and the same program's check. */
+/** Replaces a launcher's `run`. It keeps its aliases and directory, and its check if the program is the same. */
 function withProgram(name: string, run: string | string[], previous: Launcher | undefined): Omit<Launcher, 'origin'> {
   return {
     name,

@@ -41,7 +41,7 @@ export async function parseYaml(text: string, file: string): Promise<unknown> {
   return first;
 }
 
-/** A file with no ending may hold either. */
+/** A file with no ending may hold JSON or YAML. */
 export async function parseEither(text: string, file: string): Promise<unknown> {
   if (!/^\s*[{/]/.test(text)) return parseYaml(text, file);
   return parseJsonc(text, file).catch((error: unknown) => {
@@ -72,7 +72,7 @@ export async function evaluateScript(file: string): Promise<unknown> {
   return data;
 }
 
-/** Node keeps the place of an ES module's syntax error to itself, unless asked to check the file. */
+/** Finds the line of a syntax error. For an ES module, Node reports that only with --check. */
 async function checkSyntax(file: string): Promise<EmsError | undefined> {
   const { spawnSync } = await import('node:child_process');
   const { stderr } = spawnSync(process.execPath, ['--check', file], { encoding: 'utf8', env: {} });

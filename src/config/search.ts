@@ -18,7 +18,7 @@ export const PROJECT_PLACES: readonly string[] = [
   ...SCRIPTS.map((ending) => `ems.config${ending}`),
 ];
 
-/** What to make of the file that is found: all decoding, and all asking for trust, happens here. */
+/** Loads the file that is found. It does all decoding, and asks for trust. */
 export type Load<T> = (path: string) => Promise<T>;
 
 export function searchUserFile<T>(load: Load<T>): Promise<T | undefined> {
@@ -30,7 +30,7 @@ export function searchUserFile<T>(load: Load<T>): Promise<T | undefined> {
   return search(places, load);
 }
 
-/** The nearest from the working directory upward. HOME and the directories above it are not projects. */
+/** Loads the nearest file from the working directory upward. HOME and the directories above it are not projects. */
 export function searchProjectFile<T>(load: Load<T>): Promise<T | undefined> {
   const start = workingDir();
   const home = realPath(homeDir());
@@ -50,10 +50,10 @@ export async function loadNamedFile<T>(path: string, load: Load<T>): Promise<T> 
 }
 
 async function search<T>(places: readonly string[], load: Load<T>): Promise<T | undefined> {
-  // This look is what a memo rests on. It also keeps cosmiconfig from opening a pipe or a device with a config's name.
+  // A memo rests on this look. It also keeps cosmiconfig from opening a pipe or a device that has a config's name.
   const files = places.filter((path) => statOf(path)?.isFile());
   if (files.length === 0) return undefined;
-  // cosmiconfig would pass over a config that it may not read, in silence.
+  // cosmiconfig would silently skip a config that it may not read.
   const unreadable = files.findIndex((path) => !mayAccess(path, 'R_OK') && isConfig(path));
   const open = unreadable < 0 ? files : files.slice(0, unreadable);
   const explorer = await makeExplorer(open, (path) => (isConfig(path) ? { loading: load(path) } : null));
@@ -65,7 +65,7 @@ async function search<T>(places: readonly string[], load: Load<T>): Promise<T | 
   return path === undefined ? undefined : load(path);
 }
 
-/** What a loader returns is a box, so that cosmiconfig cannot follow a `$import` to files that nobody has trusted. */
+/** Our loaders wrap their result in an object, so that cosmiconfig cannot follow a `$import` to an untrusted file. */
 async function makeExplorer(places: readonly string[], loader: Loader): Promise<PublicExplorerSync> {
   const { cosmiconfigSync, defaultLoadersSync } = await import('cosmiconfig');
   const endings = [...Object.keys(defaultLoadersSync), '.mjs', 'default'];

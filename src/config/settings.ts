@@ -27,7 +27,7 @@ export interface Values {
 
 export interface Settings {
   values: Values;
-  /** The values before the environment and flags had their say. */
+  /** The values from the config files alone, without the environment and flags. */
   configured: Values;
   /** The flake directory as it was named, before any search upward for flake.nix. */
   namedFlake: string;
@@ -83,7 +83,7 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
   };
 }
 
-/** False when an untrusted file has shaped the settings, so that nothing they name may be started. */
+/** False if the settings include an untrusted file, in which case ems must not start anything that they name. */
 export function isTrusted(settings: Settings): boolean {
   return settings.sources.every(({ trusted, config }) => trusted || !config);
 }

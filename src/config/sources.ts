@@ -29,7 +29,7 @@ const PREVIEW = { lines: 20, bytes: 1200 };
 // A config may be asked for twice, and a pipe can be read only once.
 const userFiles = new Map<string, Promise<ConfigSource>>();
 
-/** The config files that bear on this run, weakest first. */
+/** Loads the config files of this run. A later one overrides an earlier one. */
 export async function loadSources(flag: string | undefined, untrusted: Untrusted): Promise<ConfigSource[]> {
   const named = namedPath(flag);
   if (named !== undefined && !statOf(named)) {
@@ -89,7 +89,7 @@ function askForTrust(file: ConfigFile, state: 'changed' | 'new'): boolean {
   return true;
 }
 
-/** The whole text or none of it: the part that is cut off could be the one that matters. */
+/** Shows the whole file or none of it, because a part that is cut off could be the dangerous one. */
 function preview({ path, content }: ConfigFile): string {
   const lines = toText(content).trimEnd().replaceAll('\t', '  ').split(/\r?\n/);
   const fits = lines.length <= PREVIEW.lines && content.length <= PREVIEW.bytes;

@@ -25,7 +25,7 @@ export function revoke(path: string): boolean {
   return known;
 }
 
-/** One entry a file, so that two writers cannot lose each other's. */
+/** Each trusted config has a file of its own, so that two writers cannot lose each other's. */
 function entryPath(path: string): string {
   return xdgDir('STATE', 'ems', 'trust', `${keyOf(path)}.json`);
 }

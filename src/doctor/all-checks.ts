@@ -11,7 +11,7 @@ import { examineNix } from './nix.ts';
 import { examineRecord, examineStat } from './record.ts';
 import { examineShell, withoutBuilds } from './shell.ts';
 
-/** Every check, one finding at a time, so that each can be shown while the next is made. */
+/** Runs every check. It yields one finding at a time, so that the user sees progress. */
 export async function* examineAll(load: () => Promise<Settings>, flags: Flags): AsyncGenerator<Finding> {
   let settings: Settings;
   try {
@@ -19,7 +19,7 @@ export async function* examineAll(load: () => Promise<Settings>, flags: Flags): 
     yield* examineSources(settings);
   } catch (error) {
     const finding = failureOf('config', error);
-    yield { ...finding, remedy: `${finding.remedy} The checks below go without the config.` };
+    yield { ...finding, remedy: `${finding.remedy} The checks below ignore the config.` };
     settings = withoutConfig(flags);
   }
   const nix = await examineNix(targetFor(settings));
@@ -55,7 +55,7 @@ async function* examineFlake(settings: Settings, dir: string, hasNix: boolean): 
   }
 }
 
-/** One shell, and the launchers that use it; `undefined` stands for the commands that follow the settings. */
+/** Checks one shell and the launchers that use it. `undefined` stands for the commands that follow the settings. */
 async function* examineUse(
   settings: Settings,
   users: (Launcher | undefined)[],

@@ -34,12 +34,12 @@ export function examineGit(dir: string): Finding {
   const more = files.length > shown.length ? ` and ${files.length - shown.length} more` : '';
   return warning(
     'git',
-    `Nix does not see the untracked ${shown.join(', ')}${more}`,
+    `Nix does not see these untracked files: ${shown.join(', ')}${more}`,
     `If the flake needs them: ${gitAdd(dir, shown)}`,
   );
 }
 
-/** Such as `result`, or what a hook generates. It is not for git. */
+/** A link into the store, such as `result`, does not belong in git. */
 function isStoreLink(path: string): boolean {
   return (
     linkTarget(path) !== undefined && [linkTarget(path) ?? '', realPath(path)].some((it) => isWithin(storeDir(), it))

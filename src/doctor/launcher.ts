@@ -9,7 +9,7 @@ import { which } from '../system/paths.ts';
 import { rollbackCommand } from '../updates/rollback.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
-/** A project need not have the programs of the built-in launchers, and the user's own flake not both of them. */
+/** Checks a launcher's program. A missing Emacs or SBCL is fine in a project, and a warning in the user's flake. */
 export async function examineLauncher(
   target: Target,
   record: ScriptRecord,
@@ -44,9 +44,13 @@ export async function examineLauncher(
 }
 
 function missingProgram(record: ScriptRecord, { name, run }: Launcher, program: string): Finding {
-  const message = `${name}: ${program} is not in the shell "${record.shell}"`;
+  const message = `${name}: ${program} is not in the dev shell "${record.shell}"`;
   if (!lastPassed(record.dir)) {
-    return warning('launcher', `${message}, unless its hook adds it`, 'Launch the shell once, and ask again.');
+    return warning(
+      'launcher',
+      `${message}, unless its hook adds it`,
+      'Start the dev shell once, then run the doctor again.',
+    );
   }
   const remedy = `Add it to that shell's packages, or change "commands.${name}" in the config.`;
   if (which(program)) return warning('launcher', `${message}, so ${which(program)} is used`, remedy);

@@ -31,7 +31,7 @@ export async function examineNix(target: Target): Promise<Finding[]> {
   ];
 }
 
-/** It bears on a flake that follows the real nixpkgs, as the one from `init` does. */
+/** An old Nix is a problem only for a flake that follows current nixpkgs, as the one from `init` does. */
 function examineAge({ dir }: Target, name: string, version: NixVersion): Finding {
   const tooOld = tooOldForNixpkgs(version);
   if (!tooOld) return ok('nix', name);

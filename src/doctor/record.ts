@@ -15,7 +15,7 @@ import { statOf } from '../system/files.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, ok, warning } from './finding.ts';
 
-/** Returns the record that a launch would use, or else the last that one did. */
+/** Checks a shell's cache. It also returns the fresh record, or else the one that was used last. */
 export async function examineRecord(
   target: Target,
   mayAskNix: boolean,
@@ -27,7 +27,7 @@ export async function examineRecord(
   if (mayAskNix && usesWatch(target)) findings.push(...(await examineWatch(target)));
   if (record && !isRooted(record.dir)) {
     const message = `Nix does not know the GC roots of "${shell}", so a garbage collection would remove it`;
-    findings.push(warning('record', message, 'Launch it once: that roots it again.'));
+    findings.push(warning('record', message, 'Start it once, and ems registers them again.'));
   }
   return { findings, record };
 }

@@ -16,7 +16,7 @@ export async function examineShell(target: Target): Promise<Finding> {
     return ok(
       'shell',
       target.role === 'fallback'
-        ? `"${shell}" exists, and is used for want of "${IMPLIED_SHELL}"`
+        ? `"${shell}" exists, and is used because there is no "${IMPLIED_SHELL}"`
         : `"${shell}" exists`,
     );
   }
@@ -25,8 +25,8 @@ export async function examineShell(target: Target): Promise<Finding> {
     return failure('shell', message, 'Add it to devShells in flake.nix, or name another with "shell" in the config.');
   }
   if (log.includes('allow-import-from-derivation')) {
-    return warning('shell', `"${shell}" cannot be checked without a build`, 'Launch it to find out.');
+    return warning('shell', `"${shell}" cannot be checked without a build`, 'Start it to find out.');
   }
-  const meanwhile = scriptRecords(target).length > 0 ? ` To start meanwhile, ${USE_LAST_GOOD}.` : '';
-  return failure('shell', `"${shell}" does not evaluate: ${lastError(log)}`, `Mend the flake.${meanwhile}`);
+  const meanwhile = scriptRecords(target).length > 0 ? ` To start in the meantime, ${USE_LAST_GOOD}.` : '';
+  return failure('shell', `"${shell}" does not evaluate: ${lastError(log)}`, `Fix the flake.${meanwhile}`);
 }

@@ -22,14 +22,14 @@ export const FAIL_LOAD = `log_error 'ems could not load the dev shell. Fix the e
 interface Watches {
   /** A change to one of these during the load makes direnv load again. */
   dependencies: FileState[];
-  /** These may count too. */
+  /** Files that the shell may depend on, as far as ems knows yet. */
   others: FileState[];
   /** Whether a new file is likely to matter. */
   newFiles: boolean;
   commit: boolean;
 }
 
-/** Makes `ems env direnv` load the last good shell. `words` are its options, less those that contradict that. */
+/** Makes `ems env direnv` load the last good shell. `words` are the options that name the flake. */
 export function loadLastGood(words: readonly string[]): string {
   return `eval "$(${shellLine([packageFile('bin/ems'), ...words, '--last-good', 'env', 'direnv'])})"`;
 }

@@ -14,7 +14,7 @@ import { statCommand, statLine } from './stat.ts';
 
 const VERSION = 1;
 const MAX_MEMOS = 100;
-// Beyond this, the front would take longer over them than Node and git do.
+// With more paths than this, the front's checks are slower than starting Node.
 const MAX_PATHS = 1500;
 
 type Stamped = Extract<Sighting, { kind: 'stamped' }> & { path: string };
@@ -23,7 +23,7 @@ export function memoDir(): string {
   return xdgDir('CACHE', 'ems', 'memos');
 }
 
-/** Lets the front repeat `plan` without Node, for as long as all that was `consulted` stays as it is. */
+/** Saves a memo, with which the front repeats `plan` without Node until something that was `consulted` changes. */
 export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Step[], passed: number): void {
   // Not path.resolve, which would drop a ".." that follows a symbolic link.
   const dir = workingDir();
@@ -33,17 +33,19 @@ export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Ste
     const call = callSteps(front, consulted, passed);
     const text = encodeSteps([...call, ...pathSteps(consulted), ...plan]);
     const whyNot =
-      consulted.whyNoMemo ?? whyPathsWontDo(consulted) ?? (mayHoldSecret(text) ? 'it would hold a secret' : undefined);
+      consulted.whyNoMemo ??
+      whyPathsCannotBeChecked(consulted) ??
+      (mayHoldSecret(text) ? 'it would hold a secret' : undefined);
     try {
       if (whyNot === undefined) save(join(memoDir(), `${front.memoKey}.${shortHash(encodeSteps(call))}`), text);
-      else trace('cache', `no memo: ${whyNot}`);
+      else trace('cache', `the next launch needs Node again: ${whyNot}`);
     } catch (error) {
-      trace('cache', `no memo: ${messageOf(error)}`);
+      trace('cache', `the next launch needs Node again: ${messageOf(error)}`);
     }
   });
 }
 
-/** How ems was called. Of the child's words only the first bears on that: it might have been an option of ours. */
+/** Describes how ems was called. Only the first of the child's words matters, because it could be an option of ems. */
 function callSteps({ program, words }: Front, { variables }: Consulted, passed: number): Step[] {
   const consumed = words.slice(0, words.length - passed);
   const next = words[consumed.length];
@@ -78,13 +80,13 @@ function pathSteps(consulted: Consulted): Step[] {
   ];
 }
 
-function whyPathsWontDo(consulted: Consulted): string | undefined {
+function whyPathsCannotBeChecked(consulted: Consulted): string | undefined {
   if (consulted.paths.size > MAX_PATHS) return 'there are too many paths';
   const unfit = [...consulted.paths.keys(), ...consulted.answers.flatMap(({ argv }) => argv)].find((path) =>
     /[\n\ufffd]/.test(path),
   );
-  if (unfit !== undefined) return `the front cannot be given the name ${unfit}`;
-  // ems replaces its own files whole, so that even a change within the same tick shows, in the inode.
+  if (unfit !== undefined) return `bash cannot check the path ${unfit}`;
+  // ems replaces its own files by a rename, so their inode shows even a change within the same clock tick.
   const own = realPath(xdgDir('STATE', 'ems'));
   const young = stampedPaths(consulted).find(
     ({ path, stats, time }) => !isWithin(own, path) && !isSettled(`${stats.ctimeMs}`, time),
@@ -99,7 +101,7 @@ function stampedPaths({ paths }: Consulted): Stamped[] {
 function save(path: string, text: string): void {
   writePrivate(path, text, (temporary, data, mode) => {
     writeFileSync(temporary, data, { mode });
-    // The front takes a later date for damage.
+    // The front treats a memo with a later date as damaged.
     utimesSync(temporary, 0, 0);
   });
   const names = listDir(memoDir());

@@ -14,19 +14,19 @@ export type Step = readonly [name: string, text: string];
 export interface Front {
   /** The name that ems was started under. */
   program: string;
-  /** What the names of memos start with, for the front to find them. */
+  /** The prefix of the memo's file name, by which the front finds it. */
   memoKey: string;
   words: readonly string[];
 }
 
 export function readFrontArgs(): Front {
   const [program = 'ems', memoKey = '', nodeOptions = '', ...words] = process.argv.slice(2);
-  // They were kept from this Node, but are for whatever ems starts.
+  // The front has hidden NODE_OPTIONS from this Node, but the programs that ems starts should get it.
   if (nodeOptions) restoreVariable('NODE_OPTIONS', nodeOptions.slice('='.length));
   return { program, memoKey, words };
 }
 
-/** The front has the last `passed` arguments itself, byte for byte, where Node has only what it could decode. */
+/** Leaves out the last `passed` arguments. The front adds its own copy, in which bytes that are not UTF-8 survive. */
 export function planSteps({ words }: Front, plan: Plan, passed: number): Step[] {
   const changes = Object.entries(plan.env ?? {});
   const command = [plan.program, ...plan.args.slice(0, plan.args.length - passed)];
@@ -52,7 +52,7 @@ export function answer(steps: readonly Step[]): never {
   try {
     writeFileSync(ANSWER_FD, encodeSteps(steps));
   } finally {
-    // Node would put a terminal back in the modes it had at our start, even under another program's feet after `ems u &`.
+    // At exit, Node resets the terminal's modes. After `ems u &`, that would disturb the program in the foreground.
     for (const fd of [0, 1, 2]) if (fstatSync(fd).isCharacterDevice()) closeSync(fd);
     process.exit();
   }

@@ -19,7 +19,7 @@ export function statLine(
   return `${ino} ${size} ${precision === 'seconds' ? seconds : `${seconds}.${fraction}`}`;
 }
 
-/** Tries the command on a file of ems. Undefined if it works. */
+/** Says why the front cannot use this machine's `stat`. Undefined if it can. */
 export function whyStatFails(): string | undefined {
   const [program = '', ...args] = statCommand('seconds');
   const file = packageFile('dist/main.cjs');

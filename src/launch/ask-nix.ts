@@ -11,7 +11,7 @@ import { isLogging, say, warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { type Choice, plainChoice, type Request } from './choice.ts';
 
-/** Has Nix build a shell that has no fresh record. `stale` says why there is none; it is undefined for --refresh. */
+/** Builds and caches a shell that has no fresh record. `stale` says why; it is undefined for --refresh. */
 export async function askNix(
   request: Request,
   stale: Stale | undefined,

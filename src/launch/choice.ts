@@ -9,7 +9,7 @@ export interface Request {
   refresh: boolean;
 }
 
-/** How a program gets its shell. The target is the one that is really used. */
+/** How a program gets its shell. `target` is the default shell if ems has fallen back to that. */
 export type Choice = CachedChoice | { kind: 'plain'; target: Target; notice?: string };
 
 export type CachedChoice = { kind: 'record' | 'last-good'; target: Target; record: ScriptRecord };

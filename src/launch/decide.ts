@@ -19,7 +19,7 @@ import type { CachedChoice } from './choice.ts';
 import { type Choice, plainChoice } from './choice.ts';
 import { describeRecord, freshShell } from './fresh-shell.ts';
 
-/** A wish to start a program in a shell. */
+/** A request to start a program in a dev shell. */
 export interface Launch {
   settings: Settings;
   launcher?: Launcher;
@@ -27,7 +27,7 @@ export interface Launch {
   options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean };
 }
 
-/** Decides how the program gets its shell. A dry run gets the plain command, which a record stands for. */
+/** Decides how the program gets its shell. A dry run always gets plain `nix develop`. */
 export async function decide(launch: Launch): Promise<Choice> {
   const { settings, launcher, options } = launch;
   const target = targetFor(settings, launcher);
@@ -60,7 +60,7 @@ async function wantsLastGood({ target, record }: CachedChoice, program: Program)
   return confirm(`ems: Start the last good shell "${target.shell}" instead?`, true) ?? false;
 }
 
-/** For `exec`, a launcher of the same program lends its check. That of an untrusted file is never run. */
+/** `exec` uses the check of a launcher with the same program. A check from an untrusted file is never run. */
 function programFor({ settings, launcher, start }: Launch): Program {
   const name = programName(launcher?.run ?? [...start.command, ...start.args]);
   if (!isTrusted(settings)) return { name };

@@ -38,7 +38,7 @@ function useRecord(target: Target, record: ShellRecord): Choice {
   describeRecord(target, record, 'Using');
   probeInBackground(target, record);
   if (record.kind === 'script') return { kind: 'record', target, record };
-  // No script of ours runs that could note the use, and a memo would not either.
+  // Plain `nix develop` does not mark the record as used, so Node has to do that at each launch.
   disableMemo('the shell has no script');
   markUsed(record.dir);
   return plainChoice(target, record.reason);

@@ -31,7 +31,7 @@ function developPlan(target: Target, { command, args, dir, hookDir }: Start): Pl
   return { ...plan, cwd, env: { ...shellEnv(target), PWD: cwd } };
 }
 
-/** The plan that prints how a shell changes the environment. `formatArgs` are the first arguments of libexec/env.bash. */
+/** The plan that prints how a shell changes the environment. `formatArgs` go to libexec/env.bash. */
 export function environmentPlan(choice: Choice, hookDir: string | undefined, formatArgs: readonly string[]): Plan {
   const launch = planFor(choice, { command: [], args: [], hookDir, modes: ['print-env'] });
   // env.bash makes these changes itself, once it has noted the caller's environment.
@@ -53,7 +53,7 @@ function plainPlan(target: Target, start: Start): Plan {
   return developPlan(target, { ...start, command: ['bash', '--norc'], args: activationArgs(target, '', start) });
 }
 
-/** `nix develop` would have to come before the user's rc file. So the user's shell starts first, and then loads from it. */
+/** The user's rc file has to run before `nix develop`. So their shell starts first, and then loads the dev shell. */
 function interactivePlan(target: Target, start: Start): Plan {
   // The rc file may change PATH.
   const nix = findNix(target.nix) ?? target.nix;

@@ -23,7 +23,7 @@ import { checkpoint } from '../system/signals.ts';
 import { printable } from '../system/text.ts';
 import { announceBuild } from './ask-nix.ts';
 
-/** Caches the shell that is `named`, or every shell in use, and prints their dependencies. It goes on after a failure. */
+/** Caches the shell that is `named`, or every shell in use, and prints dependencies. It goes on after a failure. */
 export async function prepareShells(settings: Settings, named: string | undefined, isDryRun: boolean): Promise<Exit> {
   const prepared = new Set<string>();
   let status: Exit = 0;

@@ -9,7 +9,7 @@ import { trace } from '../system/output.ts';
 import { noteRootWrites } from '../system/sudo.ts';
 import { followRename } from './renamed-flake.ts';
 
-/** Takes over what an earlier ems stored in the cache, and what was stored for this flake under another name. */
+/** Brings stored state up to date: it moves old records out of the cache, and follows a flake that was renamed. */
 export async function migrateState(target: Target): Promise<void> {
   borrowFlake(target.dir);
   try {
@@ -18,7 +18,7 @@ export async function migrateState(target: Target): Promise<void> {
   } catch (error) {
     // Nothing is lost, and the next run tries again.
     if (codeOf(error) === undefined) throw error;
-    trace('cache', `cannot take over the earlier records: ${messageOf(error)}`);
+    trace('cache', `cannot move the cached shells: ${messageOf(error)}`);
   }
 }
 

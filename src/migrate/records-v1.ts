@@ -18,8 +18,8 @@ const OLD_ARGUMENTS = 'set -- "$__ems_dir" "${__ems_command[@]}"\n';
 const OLD_ENDING = 'SHELL=$__ems_shell\neval "${shellHook:-}" >&2\n';
 
 /**
- * Moves the records and roots of version 1 out of the cache. A flake's old folder goes only once Nix has rooted the
- * new one; until then, each run for that flake tries again.
+ * Moves the records and roots of version 1 out of the cache. A flake's old folder is removed once Nix has rooted the
+ * new one. Until then, each run for that flake tries again.
  */
 export function migrateRecords(target: Target): Promise<void> {
   return withMutex(
@@ -66,7 +66,7 @@ function copyRecord(old: string): string[] {
   };
   const start = { bash: `${bash}`, scriptHash, needs: data.needs, path: `${path}`, hasHook: true };
   // It was the last good shell, and stays that until another has worked.
-  publish({ kind: 'script', ...notes, ...start, doubt: 'its record is from an earlier version of ems' }, true);
+  publish({ kind: 'script', ...notes, ...start, doubt: 'it was cached by an earlier version of ems' }, true);
   return [dir];
 }
 
@@ -87,7 +87,7 @@ function copyGeneration(old: string): string {
   return dir;
 }
 
-/** Links as Nix names them, so that they count as roots that it does not know yet. */
+/** Makes the links that Nix would make. `rootAgain` then registers them as GC roots. */
 function linkPaths(dir: string, paths: readonly string[], env: string | undefined): void {
   makePrivateDir(dir);
   const links = paths.map((path, index) => ({ name: index === 0 ? 'root' : `root-${index}`, path }));

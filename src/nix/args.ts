@@ -1,7 +1,7 @@
-/** What a Nix option bears on. Options that are not listed below go to every call. */
+/** What a Nix option affects. Options that are not listed below go to every call. */
 type Kind = 'develop' | 'lock' | 'override' | 'impure' | 'display' | 'setting';
 
-/** The kinds of Nix call, by the options that each cannot take. */
+/** The kinds of Nix call, each with the kinds of option that it must not get. */
 const REFUSED = {
   develop: [],
   flake: ['develop'],

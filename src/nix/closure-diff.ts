@@ -19,7 +19,7 @@ export interface PackageChange {
 const LINE = /^(\S+): (.*)$/gm;
 const SIZE = /(?:^|, ) *([+-]?[\d.]+) ([KMGT])iB$/;
 
-/** Nix's account of how two shells differ, with their own packages first. Undefined if Nix cannot give one. */
+/** Asks Nix how two shells differ, and lists their own packages first. Undefined if Nix fails. */
 export async function diffShells(
   target: Target,
   before: DevEnv,

@@ -17,7 +17,7 @@ export interface Target {
   role: 'named' | 'implied' | 'fallback';
   nix: string;
   nixArgs: readonly string[];
-  /** Absolute paths that narrow what keeps a record fresh; empty if the user has named none. */
+  /** The absolute paths that "watch" lists. Empty if that key is not set. */
   watch: readonly string[];
   /** The variables that an impure shell may depend on. If it is null, such a shell is not cached. */
   watchEnv: readonly string[] | null;

@@ -31,7 +31,7 @@ export function listedPackages({ variables }: DevEnv): string[] {
   return INPUT_VARIABLES.flatMap((name) => variables[name]?.split(/\s+/).filter(Boolean) ?? []);
 }
 
-/** What `nix print-dev-env` printed, less the temporary folder and the hook. Undefined if its form is unknown. */
+/** Returns Nix's script without the temporary folder and the hook. Undefined if ems does not know its form. */
 export function scriptBeforeHook(script: string): string | undefined {
   const end = script.lastIndexOf(`\n${MAKES_FOLDER}`) + 1;
   if (!script.startsWith('unset shellHook\n') || end === 0) return undefined;

@@ -5,7 +5,7 @@ import { shellLine } from '../system/plan.ts';
 import { IMPLIED_SHELL, type Target } from './command.ts';
 import { evaluateDerivation, listShells, lookUpShell } from './evaluate.ts';
 
-/** One line of help after Nix has failed, if the cause is one we know. Its error went to the terminal, so we ask anew. */
+/** Returns a line of help if ems knows why Nix has failed. Nix's error went to the terminal, so this asks again. */
 export async function diagnose(target: Target): Promise<string | undefined> {
   if (isHiddenFromNix(target.dir, 'flake.nix')) return notAdded(target.dir, 'flake.nix');
   const shells = (await lookUpShell(target)) === 'missing' ? await listShells(target) : undefined;
@@ -21,7 +21,7 @@ export async function diagnose(target: Target): Promise<string | undefined> {
   return culprit && notAdded(root, culprit);
 }
 
-/** A second evaluation is only worth the wait if a Nix file mentions one of the paths, or the directory that it is in. */
+/** A second evaluation is only worth the wait if a Nix file mentions one of the paths or its directory. */
 function mayUseAny(root: string, paths: readonly string[]): boolean {
   const nixFiles = names(tryGit(root, ['ls-files', '-z'])).filter((path) => path.endsWith('.nix'));
   const code = paths.length > 0 ? nixFiles.map((path) => readText(join(root, path))).join('\n') : '';
@@ -37,7 +37,7 @@ export function noSuchShell(target: Target, names: readonly string[]): string {
   const shell = target.role === 'fallback' ? IMPLIED_SHELL : target.shell;
   if (names.includes(shell))
     return `Nix reads a dot as a path: name this shell with its quotes, as --shell '"${shell}"'`;
-  return `the flake has no shell "${shell}"; ${names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system'}`;
+  return `the flake has no dev shell "${shell}"; ${names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system'}`;
 }
 
 export function gitAdd(dir: string, files: readonly string[]): string {

@@ -12,8 +12,8 @@ const LIX_SETTING = /^\s*- (\S+) = /gm;
 const SAVED = /Using saved setting for '(\S+) = /g;
 
 /**
- * Nix asks about a flake's nixConfig anew in each call, and not at all when its output is a pipe. So for work of many
- * calls, or into a log, ems asks once about each setting that Nix would ask about, and passes the answers on.
+ * Nix asks about a flake's nixConfig again in each call, and not at all when its output is a pipe. So before many
+ * calls, or with a log file, ems asks once about each setting that Nix would ask about, and passes the answers on.
  */
 export async function withConsent(target: Target): Promise<Target> {
   if (!readText(join(target.dir, 'flake.nix'))?.includes('nixConfig')) return target;

@@ -14,8 +14,8 @@ const ACTIVITY_DOWNLOAD = 101;
 const RESULT_PROGRESS = 105;
 
 /**
- * Runs a plan that has STRUCTURED_LOG, and shows Nix's messages and progress as `edit` words them. What it makes
- * empty is left out. The result's stderr is all that was said.
+ * Runs a plan that has STRUCTURED_LOG, and shows Nix's messages and progress after passing them through `edit`. A line
+ * that it makes empty is left out. The result's stderr holds all the lines that were shown.
  */
 export async function runEdited(plan: Plan, edit: (text: string) => string): Promise<Captured> {
   const hasStatusLine = isTerminal(2) && !isLogging();

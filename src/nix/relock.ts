@@ -3,7 +3,7 @@ import { isObject, parseJson } from '../system/json.ts';
 import { nixPlan, type Target } from './command.ts';
 import { changedInputs, readInputs, readLock } from './lockfile.ts';
 
-/** The lock as Nix would have it for flake.nix as it is now, with no override. Undefined if Nix fails, and `log` then says why. */
+/** Returns the lock that Nix would write for today's flake.nix. If Nix fails there is none, and `log` says why. */
 export async function relock(target: Target): Promise<{ lock?: Buffer; log: string }> {
   const { stdout, stderr } = await query(
     nixPlan(target, 'update', ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace']),
@@ -12,11 +12,11 @@ export async function relock(target: Target): Promise<{ lock?: Buffer; log: stri
   return { lock: isObject(metadata) ? Buffer.from(JSON.stringify(metadata.locks)) : undefined, log: stderr };
 }
 
-/** The flake's own inputs that flake.lock pins, but that Nix would lock anew because flake.nix names another source. */
+/** The flake's own inputs that flake.lock pins, but for which flake.nix now names another source. */
 export async function mismatchedInputs(target: Target): Promise<string[]> {
   const pinned = readLock(target.dir);
   const { lock, log } = await relock(target);
-  // Nix fetches an input only to lock it anew, so one that it failed on does not fit either.
+  // Nix fetches an input only to lock it again, so one that it failed on does not fit either.
   const failed = failedInput(log);
   if (!lock) return failed !== undefined && readInputs(pinned).has(failed) ? [failed] : [];
   const moved = changedInputs(pinned, lock).filter(

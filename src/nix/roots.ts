@@ -27,7 +27,7 @@ export async function rootWithBash(
   paths: readonly string[],
   { flake, lock }: Locked,
 ): Promise<Rooted> {
-  // `--inputs-from` makes Nix download the global registry. `nix develop` does that only for want of a nixpkgs input.
+  // `--inputs-from` makes Nix download the global registry. `nix develop` does that only if there is no nixpkgs input.
   const emptyRegistry = ['--option', 'flake-registry', packageFile('libexec/empty-registry.json')];
   const wanted = [
     '--json',
@@ -45,7 +45,7 @@ export async function rootWithBash(
   return { bash };
 }
 
-/** Roots what is named, at links whose names start with `link`. The words come last: some act as they are parsed. */
+/** Makes GC roots whose names start with `link`. `words` come last, because --inputs-from acts as it is parsed. */
 export function addRoots(target: Target, link: string, words: readonly string[]): Promise<Captured> {
   return query(nixPlan(target, 'query', ['build', '--out-link', link], words));
 }

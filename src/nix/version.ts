@@ -18,7 +18,7 @@ export function parseVersion(text: string): NixVersion | undefined {
   return { kind: name.startsWith('Lix') ? 'Lix' : name.startsWith('Determinate') ? 'Determinate Nix' : 'Nix', number };
 }
 
-/** Whether it is Nix 2.`minor` or later. Lix, which counts from 2.90, is later than all we ask about; so is an unknown Nix. */
+/** Whether it is Nix 2.`minor` or later. Lix starts at 2.90, so it counts as new. So does an unknown Nix. */
 export function isAtLeast(version: NixVersion | undefined, minor: number): boolean {
   const [ownMajor = 3, ownMinor = 0] = version?.number.split(/\D/).map(Number) ?? [];
   return ownMajor > 2 || (ownMajor === 2 && ownMinor >= minor);

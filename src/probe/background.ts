@@ -37,7 +37,7 @@ export function needsProbe(target: Target, record: ShellRecord): boolean {
   return !record.doubt && !usesWatch(target) && readDependencies(record.dir) === undefined;
 }
 
-/** Says which files a record depends on, to follow "it depends on". `advice` tells how it could depend on fewer. */
+/** Returns the end of the sentence "It depends on …". `advice` tells the user how it could depend on fewer files. */
 export function describeDependencies(target: Target, record: ShellRecord): { files: string; advice?: string } {
   if (usesWatch(target)) return { files: 'the files that "watch" lists' };
   if (record.doubt) return { files: `all files of the flake, because ${record.doubt}` };

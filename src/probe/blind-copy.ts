@@ -12,7 +12,7 @@ const DAY_IN_SECONDS = 86_400;
 const ADD_ALL = ['add', '--all', '--force'];
 const COMMIT = ['commit', '--quiet', '--allow-empty', '--message=Copy'];
 
-/** A copy of a flake's source with the same names and links, another commit and date, and files that Nix cannot read. */
+/** A copy of a flake's source in which Nix cannot read the files. Names and links are the same; the commit is not. */
 export interface BlindCopy {
   root: string;
   /** The files and directories that have their real content. The name of a directory ends in "/". */

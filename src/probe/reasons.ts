@@ -9,7 +9,7 @@ export interface Reason {
   advice: string;
 }
 
-export const USE_WATCH = 'To count fewer files, list them under "watch" in the config.';
+export const USE_WATCH = 'If you know which files matter, list them under "watch" in the config.';
 
 /** Ways in which a shell can depend on the whole source. They are only used to explain what the probe has found. */
 const WHOLE_SOURCE = [

@@ -1,4 +1,4 @@
-/** The files of the flake that a shell reads or copies. A path that ends in "/" is a directory with all that it holds. */
+/** The files of the flake that a shell reads or copies. A path that ends in "/" is a whole directory. */
 export type Dependencies =
   | { kind: 'some'; files: string[]; listsDirectory?: boolean }
   /** All files and the commit count. The `reason` holds for as long as `files` stay as they are. */

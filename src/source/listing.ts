@@ -12,7 +12,7 @@ export interface Source {
   root: string;
   /** Relative to the root. */
   files: string[];
-  /** The watched paths, relative to the root; none if the user has not narrowed the source. */
+  /** The paths that "watch" lists, relative to the root. Empty if that key is not set. */
   scope: string[];
   /** Undefined outside git. */
   repository?: Repository;
@@ -21,21 +21,21 @@ export interface Source {
 export interface Repository {
   /** The file that git rewrites when it starts or stops tracking a file. */
   index: string;
-  /** What leads from here to a worktree's own directory and to the submodules, and their indexes. */
+  /** The .git files of a worktree and of the submodules, and the submodules' indexes. */
   linkFiles: string[];
   /** The files whose change `git diff-files` would notice. */
   checked: string[];
   /** The files that git was told to assume unchanged or to skip, or that have a conflict. */
   unchecked: string[];
   submodules: string[];
-  /** It takes two more calls to git, which a shell that ignores the commit need not pay for. */
+  /** A function, because it takes two more calls to git that most shells do not need. */
   history: () => History;
 }
 
 export interface History {
   /** The commit and branch, and those of the submodules. */
   head: string;
-  /** What git takes for modified. It decides whether Nix reads the commit or the files, and whether there is a `self.rev`. */
+  /** git's list of modified files. It decides whether Nix reads the commit or the files, and if `self.rev` exists. */
   status: string;
   /** The files that git rewrites when the commit or branch changes. */
   headFiles: string[];

@@ -19,7 +19,7 @@ export interface Captured {
 /** A number is a descriptor of ours. */
 type Stream = 'inherit' | 'ignore' | 'pipe' | number;
 
-/** Runs a plan where the user watches. `more` are its descriptors from 3 on. */
+/** Runs a plan with the user's own stdio. `more` are its descriptors from 3 on. */
 export async function run(plan: Plan, more: readonly Stream[] = []): Promise<Exit> {
   logPlan(plan);
   const { exit } = await shown(1, (stdout) =>
@@ -28,13 +28,13 @@ export async function run(plan: Plan, more: readonly Stream[] = []): Promise<Exi
   return exit;
 }
 
-/** Keeps stdout, with progress and questions on the user's terminal. */
+/** Runs a plan and returns its stdout. Its progress and questions reach the user's terminal. */
 export function capture(plan: Plan): Promise<Captured> {
   logPlan(plan);
   return shown(2, (stderr) => start(plan, [inputOf(plan), 'pipe', stderr]));
 }
 
-/** Asks something out of the user's sight. Its stderr comes back without colours; `onLine` gets each raw line. */
+/** Runs a plan silently and returns its output, without colours. `onLine` gets each raw line of stderr. */
 export async function query(plan: Plan, onLine?: (line: string) => void): Promise<Captured> {
   const result = await explainWait(plan.waitsFor, start(plan, ['ignore', 'pipe', 'pipe'], {}, onLine));
   if (result.stderr) trace('nix', result.stderr.trimEnd());
@@ -76,7 +76,7 @@ async function start(
     encoding: 'buffer',
     stripFinalNewline: false,
     reject: false,
-    // What a signal does to the child is for signals.ts to say.
+    // signals.ts decides what a signal does to the child.
     cleanup: false,
     forceKillAfterDelay: false,
   });

@@ -1,8 +1,8 @@
 import { type BigIntStats, lstatSync, readlinkSync } from 'node:fs';
 import { dirname, isAbsolute } from 'node:path';
 
-// files.ts and environment.ts report here all that they are asked, and the linter keeps the code that decides a launch
-// from going around them. So a memo rests on everything that its decision did, whoever adds to that decision.
+// Collects everything that a launch has read, so that its memo can check the same things. files.ts and environment.ts
+// report each read here, and the linter forbids other ways to read. So new code cannot forget to do it.
 
 const MAX_LINKS = 40;
 
@@ -30,7 +30,7 @@ export function startObserving(): Consulted {
   return consulted;
 }
 
-/** For work whose result is checked again afterwards, or has no bearing on the decision. */
+/** Does `work` without noting what it reads. Use it where the result is checked again, or cannot change the plan. */
 export function unobserved<T>(work: () => T): T {
   const before = isObserving;
   const resume = (): void => {
@@ -46,7 +46,7 @@ export function unobserved<T>(work: () => T): T {
   }
 }
 
-/** For an attempt that may lead nowhere: what it has consulted is forgotten unless its result `counts`. */
+/** Makes an attempt, and forgets what it has read unless its result `counts`. */
 export function tentatively<T>(attempt: () => T, counts: (result: T) => boolean): T {
   const wasObserving = isObserving;
   const { paths, variables, answers } = consulted;
@@ -104,7 +104,7 @@ export function consultPath(path: string, depth: Depth, follow = true): void {
   }
 }
 
-/** The first sighting of a path stands, unless this one looks closer. */
+/** Notes the state of a path. An earlier note is kept, unless this caller needs more detail. */
 function sight(path: string, depth: Depth): Sighting {
   const known = consulted.paths.get(path);
   // What was absent may have been made since, and the memo would then lack all that is read below it.
@@ -121,11 +121,11 @@ function lookAt(path: string, depth: Depth): Sighting {
     const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
     if (!stats) return { kind: 'absent' };
     if (stats.isSymbolicLink()) return { kind: 'stamped', stats, time, link: readlinkSync(path) };
-    if (!stats.isDirectory() && !stats.isFile()) disableMemo(`${path} is no regular file`);
+    if (!stats.isDirectory() && !stats.isFile()) disableMemo(`${path} is not a regular file`);
     const kind = stats.isDirectory() ? 'directory' : 'file';
     return needsStamp(kind, depth) ? { kind: 'stamped', stats, time } : { kind };
   } catch {
-    // To the front too, what cannot be reached is not there.
+    // The front also treats a path that it cannot reach as absent.
     return { kind: 'absent' };
   }
 }

@@ -3,7 +3,7 @@ import { type Environment, environmentWith } from './environment.ts';
 
 const LOWEST_PRIORITY = 19;
 
-/** Starts a program that outlives ems, at the lowest priority, with no terminal and none of the caller's descriptors. */
+/** Starts a program that outlives ems, at the lowest priority, with no terminal or inherited descriptors. */
 export function startDetached(program: string, args: readonly string[], env: Environment): void {
   const { spawn } = process.getBuiltinModule('node:child_process');
   const nothing = openSync('/dev/null', 'r+');

@@ -12,7 +12,7 @@ export function restoreVariable(name: string, value: string): void {
   process.env[name] = value;
 }
 
-/** The environment for a child. What a child answers may rest on anything. */
+/** The environment for a child. A child's answer may depend on anything, so there can be no memo. */
 export function environmentWith(changes: Environment = {}): Environment {
   disableMemo('another program was asked');
   return { ...process.env, ...changes };

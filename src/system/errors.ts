@@ -32,7 +32,7 @@ export class EmsError extends Error {
   }
 }
 
-/** The dev shell could not be had, although the last good one may start. */
+/** ems could not get the dev shell. The last good one may still start. */
 export class NoShellError extends EmsError {}
 
 export function usageError(message: string, hint: string): EmsError {

@@ -15,13 +15,13 @@ import { consultPath, type Depth } from './consulted.ts';
 import { codeOf } from './errors.ts';
 import { parseJson } from './json.ts';
 
-/** Follows links. Undefined for whatever cannot be reached. */
+/** Returns a path's stats, following links. Undefined if it cannot be reached. */
 export function statOf(path: string): Stats | undefined {
   consultPath(path, 'file');
   return tryStat(path);
 }
 
-/** For a caller to whom a file's content does not matter. It follows links. */
+/** Returns the type of a path, following links. Unlike with `statOf`, an edit to the file does not end a memo. */
 export function kindOf(path: string): 'file' | 'other' | undefined {
   consultPath(path, 'kind');
   const stats = tryStat(path);
@@ -70,7 +70,7 @@ export function readIfPresent(path: string): Buffer | undefined {
   }
 }
 
-/** For what may be a pipe or a device, which does not tell its size beforehand. */
+/** Reads at most `limit` bytes. It works on a pipe or a device, whose size is not known beforehand. */
 export function readUpTo(path: string, limit: number): Buffer {
   consultPath(path, 'file');
   const buffer = Buffer.allocUnsafe(limit);
@@ -84,7 +84,7 @@ export function readUpTo(path: string, limit: number): Buffer {
   }
 }
 
-/** Undefined for whatever cannot be read. */
+/** Returns a file's text. Undefined if it cannot be read. */
 export function readText(path: string, encoding: BufferEncoding = 'utf8'): string | undefined {
   try {
     return statOf(path) ? readIfPresent(path)?.toString(encoding) : undefined;
@@ -93,7 +93,7 @@ export function readText(path: string, encoding: BufferEncoding = 'utf8'): strin
   }
 }
 
-/** Undefined if the path is no symbolic link. */
+/** Returns the target of a symbolic link. Undefined for any other path. */
 export function linkTarget(path: string): string | undefined {
   try {
     return lstatIfPresent(path, 'kind')?.isSymbolicLink() ? readlinkSync(path) : undefined;
@@ -122,7 +122,7 @@ export function listDir(dir: string): string[] {
   return tryStat(dir)?.isDirectory() ? readdirSync(dir) : [];
 }
 
-/** Undefined if the file is missing or damaged. */
+/** Returns a file's JSON value. Undefined if the file is missing or damaged. */
 export function readJson(path: string): unknown {
   return parseJson(readText(path) ?? '');
 }

@@ -63,7 +63,7 @@ export function git(cwd: string, args: readonly string[], env: Environment = {})
   return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...env });
 }
 
-/** For a question that changes nothing, and so can be part of a memo. Returns the lines of the answer. */
+/** Returns the lines that a read-only git command prints. A memo runs the command again and compares them. */
 export function askGit(cwd: string, args: readonly string[]): string[] {
   if (Object.keys(NO_GIT_CONTEXT).some((name) => variable(name) !== undefined)) disableMemo("git's variables are set");
   const output = unobserved(() => git(cwd, args));
@@ -71,7 +71,7 @@ export function askGit(cwd: string, args: readonly string[]): string[] {
   return output.split('\n').slice(0, -1);
 }
 
-/** git in a throwaway repository of our own, where the user's settings have no say. */
+/** Runs git in a temporary repository of our own, without the user's settings. */
 export function gitInCopy(cwd: string, args: readonly string[], input?: string): string {
   return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...NO_USER_SETTINGS }, input);
 }

@@ -51,7 +51,7 @@ export function isLogging(): boolean {
   return logFd !== undefined;
 }
 
-/** Data, on stdout. */
+/** Prints a command's result, on stdout. */
 export function print(text: string): void {
   write(1, `${text}\n`);
 }
@@ -60,7 +60,7 @@ export function printJson(value: unknown): void {
   print(JSON.stringify(value, null, 2));
 }
 
-/** Talk, on stderr, with the next step indented below it. */
+/** Prints a message on stderr, with the next step indented below it. */
 export function say(message: string, hint?: string): void {
   const below = hint === undefined ? '' : `${safe(hint).replace(/^/gm, '  ')}\n`;
   write(2, `${paint('bold', 'ems:', 2)} ${safe(message)}\n${below}`);
@@ -109,11 +109,11 @@ export function isTerminal(fd: number): boolean {
 }
 
 /**
- * Returns false once the reader has gone. It bypasses process.stdout, which is slow to set up and makes a pipe that
- * the child shares non-blocking.
+ * Writes, and returns false once the reader has gone. It bypasses process.stdout, which is slow to set up
+ * and makes a pipe that the child shares non-blocking.
  */
 export function write(stream: Stream, data: string | Buffer): boolean {
-  disableMemo('the front would not repeat what was said');
+  disableMemo('this launch has printed a message');
   noteOutput();
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   appendToLog(bytes);
@@ -136,7 +136,7 @@ function appendToLog(bytes: Buffer): void {
     writeAll(logFd, bytes);
   } catch (error) {
     logFd = undefined;
-    warn(`cannot write the log file, going on without it: ${messageOf(error)}`);
+    warn(`cannot write the log file, so ems continues without it: ${messageOf(error)}`);
   }
 }
 

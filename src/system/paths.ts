@@ -30,7 +30,7 @@ export function keyOf(text: string): string {
     .slice(0, 32)}-${shortHash(text)}`;
 }
 
-/** Undefined when the directory has been removed. */
+/** Returns the working directory. Undefined if it has been removed. */
 export function workingDir(): string | undefined {
   try {
     const dir = process.cwd();
@@ -59,7 +59,7 @@ export function expandPath(text: string, base?: string): string {
   return isAbsolute(path) ? resolve(path) : resolve(base ?? realPath(callerDir()), path);
 }
 
-/** With links resolved; a path that does not exist stays as it is. */
+/** Resolves the links in a path. A path that does not exist stays as it is. */
 export function realPath(path: string): string {
   consultPath(path, 'kind');
   try {
@@ -78,7 +78,7 @@ export function isWithin(dir: string, path: string): boolean {
   return path === dir || path.startsWith(dir === '/' ? dir : `${dir}/`);
 }
 
-/** Finds a program. Relative PATH entries do not count: where the user stands must not pick it. */
+/** Finds a program. It skips relative PATH entries, so that the working directory cannot supply it. */
 export function which(program: string, searchPath = variable('PATH') ?? ''): string | undefined {
   const dirs = searchPath.split(delimiter).filter((dir) => isAbsolute(dir));
   return (program.includes('/') ? [program] : dirs.map((dir) => join(dir, program))).find(isExecutable);

@@ -52,7 +52,7 @@ function quote(word: string, isProgram: boolean): string {
   return parts.map((part, index) => (index % 2 ? spell(part) : part && singleQuote(part))).join('') || "''";
 }
 
-/** A character that cannot be pasted. */
+/** Writes a control character in a form that can be pasted. */
 function spell(char: string): string {
   if (char === '\n') return NEWLINE.use;
   const octal = [...Buffer.from(char)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`);

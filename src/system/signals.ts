@@ -23,7 +23,7 @@ export function visiblePid(): number {
   return front ?? process.pid;
 }
 
-/** From here on a signal does not end ems: it is the child's, and ems stops at its next checkpoint. */
+/** After this call, a signal goes to the child and does not end ems at once. ems stops at its next checkpoint. */
 export function holdSignals(): void {
   if (!holding) for (const signal of HELD) process.on(signal, onSignal);
   holding = true;
@@ -50,7 +50,7 @@ export function supervise(child: ChildProcess, group: Group = 'our group'): Prom
 export async function wasInterrupted(): Promise<boolean> {
   // Node delivers signals when it polls, which it surely has between two immediates.
   if (holding) await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
-  // The one signal that the front cannot pass on has left us another parent.
+  // The front cannot pass SIGKILL on, but its death gives this process another parent.
   if (front !== undefined && process.ppid !== front) received ??= 'SIGKILL';
   return received !== undefined;
 }

@@ -5,7 +5,7 @@ import { ancestors, homeDir, realPath } from './paths.ts';
 
 const borrowed = new Set<string>();
 
-/** The owner of HOME, if this is root at work in another user's, as after `sudo -E`. */
+/** Returns the owner of HOME if ems runs as root in another user's home, as after `sudo -E`. */
 export function sudoUser(): Stats | undefined {
   const home = process.getuid?.() === 0 ? statOf(homeDir()) : undefined;
   return home?.uid === 0 ? undefined : home;
@@ -18,7 +18,7 @@ export function noteRootWrites(path: string, reach?: 'and above'): void {
   borrowed.add(path);
 }
 
-/** What root has left in the user's folders becomes the user's, who could otherwise neither read nor replace it. */
+/** Gives the user the files that root has made in their folders. They could not read or replace them otherwise. */
 export function restoreOwner(): void {
   const user = sudoUser();
   if (!user) return;
@@ -26,7 +26,7 @@ export function restoreOwner(): void {
     try {
       giveTo(user, realPath(path), !path.endsWith('/'));
     } catch {
-      // What is left may yet be handed back.
+      // The other paths may still work.
     }
   }
 }

@@ -42,7 +42,7 @@ function writeQuickly(path: string, data: string | Buffer, mode?: number): void 
   writeFileSync(path, data, { mode });
 }
 
-/** Creates a file, and has it on the disk before anything is renamed to depend on it. */
+/** Creates a file and waits until it is on the disk, so that a crash after a rename cannot leave it empty. */
 export function writeDurably(path: string, data: string | Buffer, mode?: number): void {
   remove(path);
   const fd = openSync(path, 'wx', mode);

@@ -15,13 +15,13 @@ import type { Update } from './update.ts';
 const FETCH_ERROR = /while fetching the input|unable to download|Failed to fetch|program 'git' failed/;
 const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount)' missing/;
 
-/** Why Nix could not work out the new lock, and the next step. */
+/** Explains why Nix could not compute the new lock. */
 export async function lockFailure(update: Update, exit: Exit, log: string): Promise<EmsError> {
   const { target } = update;
   await checkStore(target, exit);
   const input = failedInput(log);
   if (input === undefined && (await listShells(target)) === undefined)
-    return brokenBefore(target, exit, 'the flake does not evaluate');
+    return brokenBefore(target, exit, 'it does not evaluate');
   const others = [...readInputs(readLock(target.dir)).keys()].filter((name) => !name.includes('/') && name !== input);
   const rest = input && others.length > 0 ? ` To update the others: ${emsCommand(target, 'u', ...others)}` : '';
   const which = input === undefined ? 'an input' : `the input "${input}"`;
@@ -30,13 +30,13 @@ export async function lockFailure(update: Update, exit: Exit, log: string): Prom
     : new EmsError(exit, `Nix could not lock ${which}`, `Nix's error above says why.${rest}`);
 }
 
-/** Why a shell does not build with the new lock, and the next step. */
+/** Explains why a shell does not build with the new lock. */
 export async function buildFailure(update: Update, target: Target, next: Locked, exit: Exit): Promise<EmsError> {
   await checkStore(target, exit);
-  const shell = `the shell "${target.shell}"`;
+  const shell = `the dev shell "${target.shell}"`;
   if (NEEDS_COMMIT.test((await evaluateDerivation(target, next.flake)).log)) {
     const command = emsCommand(target, 'u', ...update.request.inputs, '--no-verify', '--commit');
-    const message = `${shell} needs the flake's commit, which a lock that is not committed yet does not have`;
+    const message = `${shell} uses the flake's commit, but there is none until the new lock is committed`;
     return new EmsError(
       exit,
       message,
@@ -48,7 +48,7 @@ export async function buildFailure(update: Update, target: Target, next: Locked,
     const hint = `flake.nix now names another source for ${misfits.join(', ')}. A launch would use that too, so undo it first.`;
     return new EmsError(exit, `${shell} does not build with the new lock`, hint);
   }
-  say(`trying ${shell} as it is now, to find the cause`);
+  say(`building ${shell} with the old lock, to find the cause`);
   const old = await query(nixPlan(target, 'query', ['print-dev-env', installable(target), '--no-write-lock-file']));
   if (old.exit !== 0) return brokenBefore(target, exit, `${shell} does not build`);
   return new EmsError(exit, `${shell} does not build with the new lock`, blameInputs(update, next));
@@ -58,7 +58,7 @@ export async function buildFailure(update: Update, target: Target, next: Locked,
 export function blameInputs({ target }: Update, next: Locked): string {
   const changed = [...new Set(changedInputs(readLock(target.dir), next.lock).map(({ name }) => ownInput(name)))];
   const anyway = 'To take the update anyway, add --no-verify.';
-  if (changed.length < 2) return `Try again when ${changed[0] ?? 'that'} has been mended upstream. ${anyway}`;
+  if (changed.length < 2) return `Try again when ${changed[0] ?? 'that'} has been fixed upstream. ${anyway}`;
   return [
     `These inputs changed: ${changed.join(', ')}. ${anyway}`,
     `To leave out the one at fault, name the others: ${emsCommand(target, 'u')} <input>…`,
@@ -68,10 +68,10 @@ export function blameInputs({ target }: Update, next: Locked): string {
 async function brokenBefore(target: Target, exit: Exit, problem: string): Promise<EmsError> {
   const help = await diagnose(knownTarget(target));
   if (help) say(help);
-  const meanwhile = hasLastGood(target) ? ` To start your editor for that, ${USE_LAST_GOOD}.` : '';
+  const meanwhile = hasLastGood(target) ? ` To start your editor in the meantime, ${USE_LAST_GOOD}.` : '';
   return new EmsError(
     exit,
-    `${problem}, and did not before the update`,
-    `Mend the flake, then update again.${meanwhile}`,
+    `the flake was already broken before this update (${problem})`,
+    `Fix the flake, then update again.${meanwhile}`,
   );
 }

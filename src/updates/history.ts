@@ -36,7 +36,7 @@ export function generationPath(flake: string, number: number): string {
 export function listGenerations(flake: string): Generation[] {
   return generationNumbers(flake).map((number) => {
     const path = generationPath(flake, number);
-    // A lock is worth keeping even if what was noted about it is lost.
+    // A lock is worth keeping even if its notes are lost.
     const { date, source, parent, shells } = readVersioned(flake, `${number}.json`);
     return {
       number,
@@ -77,14 +77,14 @@ export function moveHistory(from: string, to: string): void {
   writePosition(to, readPosition(to));
 }
 
-/** A lock with a merge conflict is no generation, but may hold work that git does not have. Returns where it is kept. */
+/** Saves a lock with a merge conflict, and returns its path. It may hold work that git does not have. */
 export function saveConflict(flake: string, lock: Buffer): string {
   const path = join(historyDir(flake), 'conflict.lock');
   writePrivate(path, lock);
   return path;
 }
 
-/** The generation that holds these bytes. The lock itself decides, so that no crash or edit can mislead. */
+/** The generation that holds these bytes. The bytes decide, because a crash or an edit can make the notes wrong. */
 export function generationOf(flake: string, lock: Buffer | undefined): Generation | undefined {
   const same = listGenerations(flake).filter((generation) => lock?.equals(generation.lock));
   const { current } = readPosition(flake);

@@ -25,7 +25,7 @@ export async function workOutLock(update: Update, stage: Stage): Promise<Buffer 
   );
   if (exit !== 0) throw await lockFailure(update, exit, stderr);
   if (USED_CACHE.test(stderr)) {
-    warn('Nix could not reach an input, and took the version that it had fetched before', 'There may be a newer one.');
+    warn('Nix could not reach an input, and used the version that it had fetched before', 'There may be a newer one.');
   }
   return readLock(stage.dir);
 }

@@ -69,7 +69,7 @@ export function checkUnchanged(dir: string, expected: Buffer | undefined): void 
   if (isSameLock(readLock(dir), expected)) return;
   throw new LockChangedError(
     EXIT.failure,
-    'flake.lock was changed meanwhile, so ems stopped and kept that version',
+    'flake.lock was changed while ems was working, so ems stopped and kept that version',
     'Run the command again to start from it.',
   );
 }

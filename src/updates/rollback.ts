@@ -60,7 +60,7 @@ function haveSameSources(first: Buffer | undefined, second: Buffer): boolean {
   );
 }
 
-/** Returns the generation that the replaced lock is kept as. */
+/** Puts a generation's lock in place. Returns the number under which the replaced lock is saved. */
 export async function restore(
   flake: string,
   shells: readonly Target[],
@@ -81,7 +81,7 @@ export async function restore(
   return previous;
 }
 
-/** After a rollback: a lock that no longer fits flake.nix lasts only until Nix next sees it. */
+/** Throws if the restored lock does not fit flake.nix, because Nix would then undo the rollback. */
 export async function checkFit(target: Target, { number, lock }: Generation): Promise<void> {
   const { mismatchedInputs } = await import('../nix/relock.ts');
   const misfits = missingNix(target.nix) ? [] : await mismatchedInputs(target);
@@ -91,8 +91,8 @@ export async function checkFit(target: Target, { number, lock }: Generation): Pr
   const hints = [
     ...misfits.map((name) => `In flake.nix, set the input "${name}" back to: ${describeSource(sources.get(name))}`),
     hasRecord
-      ? `Until then a launch locks it anew, unless you ${USE_LAST_GOOD}.`
-      : 'Do that before the next launch, which would lock it anew.',
+      ? `Until then, each launch updates that input again, unless you ${USE_LAST_GOOD}.`
+      : 'Do that before the next launch, which would update that input again.',
   ];
   throw new EmsError(
     EXIT.failure,

@@ -9,7 +9,7 @@ import { listDir } from '../system/files.ts';
 import { makePrivateDir, remove } from '../system/write.ts';
 import { generationOf, listGenerations, readPosition } from './history.ts';
 
-/** Roots what the records hold under `lock`, before records of a new lock push them out. It builds nothing. */
+/** Gives the cached shells of `lock` roots of their own, so that they outlast their records. It builds nothing. */
 export async function keepRecorded(targets: readonly Target[], lock: Buffer | undefined): Promise<void> {
   if (!lock) return;
   for (const target of targets.map(knownTarget)) {

@@ -36,7 +36,7 @@ interface Result extends Summary {
 
 const UP_TO_DATE: Result = { status: 'up-to-date', generation: null, inputs: [], shells: [] };
 
-/** An update for real: kept apart so that a dry run loads none of it. */
+/** Runs an update. It is in a module of its own, so that a dry run does not load it. */
 export async function runUpdate(options: Options, settings: Settings, { inputs, extra }: UpdateRequest): Promise<Exit> {
   const target = targetFor(settings);
   // Nix would make its commit in the copy of the flake.
@@ -84,7 +84,7 @@ async function verified(update: Update, options: Options): Promise<Result> {
   const { summary } = prepared;
   if (!options.json) print(describeSummary(summary, { unfolded: options.verbose > 0, paint }).join('\n'));
   if (summary.shells.every(({ status }) => status === 'skipped')) {
-    say('nothing was verified, since the flake has no shell that you use');
+    say('nothing was verified, because the flake has none of the dev shells that you use');
   }
   if (options.preview) return { status: 'preview', generation: null, ...summary };
   return { status: 'updated', generation: await installUpdate(update.target.dir, prepared), ...summary };
@@ -95,7 +95,7 @@ async function unverified(update: Update): Promise<Result> {
   return done ? { status: 'updated', generation: done.generation, ...done.summary } : UP_TO_DATE;
 }
 
-/** The result comes last, even if what follows the new lock is interrupted. */
+/** Does the steps after the lock is replaced. If one fails, the message still says that the lock has changed. */
 async function finish(update: Update, result: Result, commit: boolean): Promise<void> {
   const undo = rollbackCommand(update.target);
   const outcome = `flake.lock is updated to generation ${result.generation}${undo ? `; "${undo}" undoes it` : ''}`;

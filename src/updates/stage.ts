@@ -15,7 +15,7 @@ export interface Stage {
 
 /**
  * Does `work` on a throwaway copy of the flake's source, which has `lock` as its lock. Nix's --reference-lock-file
- * would not do: 2.8 lacks it, and a shell that reads ./flake.lock itself would be verified against the old one.
+ * is not enough: 2.8 lacks it, and a shell that reads ./flake.lock itself would be verified against the old one.
  */
 export function withStage<T>(dir: string, lock: Buffer | undefined, work: (stage: Stage) => Promise<T>): Promise<T> {
   return withCopyDir('update', (copy) => work(fill(copy, dir, lock)));
@@ -35,7 +35,7 @@ function fill(copy: string, dir: string, lock: Buffer | undefined): Stage {
 }
 
 /**
- * The same HEAD, index and tracked files, so that `self` is what it will be after the update. It borrows the objects,
+ * Copies HEAD, the index and the tracked files, so that `self` is as after the update. It shares the objects,
  * since what `git clone` does depends on the user's settings and on how the repository was cloned.
  */
 function copyRepository(root: string, copy: string): void {

@@ -3,7 +3,7 @@ import type { InputChange, Pin } from '../nix/lockfile.ts';
 import type { Colour } from '../system/output.ts';
 import { formatSize } from '../system/text.ts';
 
-const SHOWN_DEPENDENCIES = 5;
+const SHOWN_INDIRECT = 5;
 
 export interface ShellChange {
   name: string;
@@ -20,7 +20,7 @@ export interface Summary {
 }
 
 export interface Style {
-  /** Whether to list every dependency. */
+  /** Whether to list every indirect package. */
   unfolded: boolean;
   paint: (colour: Colour, text: string) => string;
 }
@@ -53,17 +53,16 @@ export function describePackage({ name, from, to, sizeChange }: PackageChange, {
 
 function describeShell({ name, status, packages, sizeChange }: ShellChange, style: Style): string[] {
   const heading = style.paint('bold', `Shell ${name}`);
-  if (status === 'skipped') return [`${heading}: skipped, the flake does not offer it`];
+  if (status === 'skipped') return [`${heading}: skipped, because the flake does not have it`];
   if (status === 'built') return [`${heading}: builds, with no earlier shell to compare`];
   if (status === 'unchanged') return [`${heading}: unchanged`];
   if (packages.length === 0) return [`${heading}: rebuilt, with the same versions`];
   const lines = (own: boolean): string[] =>
     packages.filter((it) => it.own === own).map((it) => describePackage(it, style));
-  const dependencies = lines(false);
-  const hidden =
-    style.unfolded || dependencies.length <= SHOWN_DEPENDENCIES + 1 ? [] : dependencies.splice(SHOWN_DEPENDENCIES);
-  if (hidden.length > 0) dependencies.push(`… and ${hidden.length} more`);
-  const tail = dependencies.length > 0 ? ['dependencies:', ...dependencies.map((line) => `  ${line}`)] : [];
+  const indirect = lines(false);
+  const hidden = style.unfolded || indirect.length <= SHOWN_INDIRECT + 1 ? [] : indirect.splice(SHOWN_INDIRECT);
+  if (hidden.length > 0) indirect.push(`… and ${hidden.length} more`);
+  const tail = indirect.length > 0 ? ['indirect packages:', ...indirect.map((line) => `  ${line}`)] : [];
   return [
     `${heading} ${describeGrowth(sizeChange)}`.trimEnd(),
     ...[...lines(true), ...tail].map((line) => `  ${line}`),

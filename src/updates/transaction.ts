@@ -23,7 +23,7 @@ export interface Verified {
   summary: Summary;
 }
 
-/** Works out the new lock and builds its shells, writing nothing in the flake. Undefined if it is up to date. */
+/** Computes the new lock and builds its shells, writing nothing in the flake. Undefined if it is up to date. */
 export function prepareUpdate(update: Update): Promise<Verified | undefined> {
   const { dir } = update.target;
   const old = readLock(dir);
@@ -79,7 +79,7 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
   throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo && `"${undo}" undoes that.`);
 }
 
-/** For the steps that leave the lock as it was if they fail: says so. */
+/** Runs a step that does not touch the lock. If it fails, the error says that flake.lock is unchanged. */
 export async function withLockUnchanged<T>(step: () => Promise<T>): Promise<T> {
   try {
     return await step();
@@ -88,7 +88,7 @@ export async function withLockUnchanged<T>(step: () => Promise<T>): Promise<T> {
     const exit = error instanceof EmsError ? error.exit : EXIT.failure;
     if (!(await wasInterrupted()))
       throw new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hintOf(error));
-    throw new EmsError(exit, 'interrupted; flake.lock is unchanged', 'Run the command again to go on.');
+    throw new EmsError(exit, 'interrupted; flake.lock is unchanged', 'Run the command again to continue.');
   }
 }
 

@@ -43,7 +43,7 @@ export async function verifyShells(update: Update, old: Buffer | undefined, next
   return changes;
 }
 
-/** Undefined if the flake does not offer it. One that the update takes away is still built, so that it fails. */
+/** Returns the shell to build, or undefined if the flake never had it. One that the update removes fails to build. */
 async function shellToBuild(asked: Target, next: Next): Promise<Target | undefined> {
   const resolveNow = async (): Promise<Target> => (await resolveTarget(asked)) ?? knownTarget(asked);
   const after = (await resolveTarget(asked, next.flake)) ?? (await resolveNow());
@@ -58,13 +58,13 @@ async function verifyShell(
   old: Buffer | undefined,
   next: Next,
 ): Promise<Pick<ShellChange, 'status'> & Partial<ShellChange>> {
-  say(`building the shell "${target.shell}" with the new lock`);
+  say(`building the dev shell "${target.shell}" with the new lock`);
   const after = await buildShell(target, generationDir(target, next.lock), next);
   await checkpoint();
   if (after.kind === 'failed') throw await buildFailure(update, target, next, after.exit);
   const before = old ? await versionBefore(target, old) : {};
   if (after.kind === 'script') await checkLaunchers(update, target, before.shell, after.shell, next);
-  else say(`no check can run in the shell "${target.shell}": ${after.reason}`);
+  else say(`no check can run in the dev shell "${target.shell}": ${after.reason}`);
 
   if (!before.env || !after.env) return { status: 'built' };
   if (before.env.storePath === after.env.storePath) return { status: 'unchanged' };
@@ -72,17 +72,17 @@ async function verifyShell(
   return diff ? { status: 'changed', ...diff } : { status: 'built' };
 }
 
-/** Either way the old shell gets rooted, for a rollback. That it fails to build is no reason not to update. */
+/** Builds and roots the old shell, for the comparison and for a rollback. If that fails, the update goes on. */
 async function versionBefore(target: Target, old: Buffer): Promise<Version> {
   if ((await mismatchedInputs(target)).length > 0) return versionLastHad(target, old);
   const built = await buildShell(target, generationDir(target, old), { flake: '.', lock: old });
   await checkpoint();
   if (built.kind !== 'failed') return built;
-  say(`the shell "${target.shell}" did not build with the old lock; it does with the new`);
+  say(`the dev shell "${target.shell}" did not build with the old lock; it does with the new`);
   return {};
 }
 
-/** flake.nix has moved on from the old lock, so Nix would lock the "old" shell anew. Only what ems kept can tell. */
+/** Returns the old shell from the cache. Nix cannot build it, because flake.nix no longer fits the old lock. */
 async function versionLastHad(target: Target, old: Buffer): Promise<Version> {
   await keepRecorded([target], old);
   const record = listRecords(target).find(({ lock }) => lock === lockKey(old));
@@ -97,14 +97,14 @@ async function checkLaunchers(
   after: Startable,
   next: Next,
 ): Promise<void> {
-  const place = `the shell "${target.shell}"`;
+  const place = `the dev shell "${target.shell}"`;
   for (const launcher of launchersIn(update.settings, target)) {
     const program = programOf(launcher);
     const { name } = program;
     if (name !== undefined && !hasProgram(after, program)) {
-      // Not `hasProgram`: what the old shell's hook has added, the new one's may add too.
+      // This ignores what the old shell's hook added to PATH, because the new hook may add it too.
       if (before && which(name, before.path)) {
-        const message = `the update takes ${name}, which "${launcher.name}" starts, out of ${place}`;
+        const message = `the update removes ${name} from ${place}, but the launcher "${launcher.name}" needs it`;
         throw new EmsError(EXIT.failure, message, blameInputs(update, next));
       }
       if (!which(name)) continue;

@@ -25,7 +25,7 @@ test('after Emacs was removed from the flake', ({ world }) => {
     world.setShells(shellWith(round, '', 'sbcl'));
     expect(world.ems(['sv'])).toMatchObject(SBCL);
   }
-  expectFailure(world.ems(EMACS), 127, '"emacs" is not in the shell', '--last-good');
+  expectFailure(world.ems(EMACS), 127, '"emacs" is not in the dev shell', '--last-good');
   expect(world.ems(['x', 'hugo']).stderr).not.toContain('--last-good');
   expectLastGood(world);
   expect(world.ems(['--last-good', 'x', 'emacs', ...EMACS.slice(1)]).stdout).toBe('good');

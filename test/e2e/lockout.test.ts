@@ -64,9 +64,9 @@ test('Nix’s question about a flake’s settings reaches the terminal', async (
 
 test('a failure of a known cause gets one line of help', ({ world }) => {
   world.addFlake({ shells: 'web = mkShell { }; "1.10" = mkShell { };' });
-  expectFailure(world.ems(['sv']), 1, 'ems: the flake has no shell "lisp"; it has: 1.10, web\n');
+  expectFailure(world.ems(['sv']), 1, 'ems: the flake has no dev shell "lisp"; it has: 1.10, web\n');
   expectFailure(world.ems(['--shell', '1.10', 'sv']), 1, `--shell '"1.10"'`);
-  expectFailure(world.ems(['--shell', '"1.10"', 'sv']), 127, '"sbcl" is not in the shell');
+  expectFailure(world.ems(['--shell', '"1.10"', 'sv']), 127, '"sbcl" is not in the dev shell');
 });
 
 test.for([

@@ -32,7 +32,7 @@ test('a flake with only a default shell works, and says so when it is recorded',
   expect(world.ems(['x', 'printenv', 'EMS_ACTIVE'])).toMatchObject({ stdout: 'default\n', stderr: '' });
   expect(world.ems(['-n', 'r']).stdout).toContain('nix develop . -c emacs');
   expect(calls()).toEqual([]);
-  expectFailure(world.ems(['--shell', 'lisp', 'sv']), 1, 'has no shell "lisp"; it has: default');
+  expectFailure(world.ems(['--shell', 'lisp', 'sv']), 1, 'has no dev shell "lisp"; it has: default');
 
   world.setShells('default = oops');
   expectFailure(world.ems(['sv']), 1, 'shell "default"', '--last-good');
@@ -72,7 +72,7 @@ test('a lisp shell takes over when it appears, and its loss is then a failure', 
   world.setShells(`${shellOf('default')} ${shellOf('${"li" + "sp"}', 'lisp')}`);
   expect(world.ems(EMACS).stdout).toBe('lisp');
   world.setShells(shellOf('default'));
-  expectFailure(world.ems(EMACS), 1, 'has no shell "lisp"; it has: default');
+  expectFailure(world.ems(EMACS), 1, 'has no dev shell "lisp"; it has: default');
 });
 
 test('a record of the default shell does not hide a lisp shell', ({ world }) => {

@@ -94,7 +94,7 @@ test('-v says whether the record is used, and a dry run changes nothing', ({ wor
   expect(world.tree('.local/state/ems')).toEqual(before);
 });
 
-test('--refresh records anew, and --no-cache and cache: false record nothing', ({ world }) => {
+test('--refresh caches the shell again, and --no-cache and cache: false record nothing', ({ world }) => {
   const calls = spyOnNix(world.addFlake());
   world.ems(['sv', '--no-cache']);
   world.configure('cache: false');

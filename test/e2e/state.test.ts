@@ -99,7 +99,7 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   );
   world.remove('gone');
   for (const path of world.tree('.local/state').filter((it) => it.endsWith('/used'))) utimesSync(path, 1e9, 1e9);
-  // An update records both shells anew, which is no use of them.
+  // An update caches both shells again, which does not count as using them.
   world.release({});
   world.ems(['u']);
   world.ems(['sv']);

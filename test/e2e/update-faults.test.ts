@@ -3,7 +3,7 @@ import { eventually, expectFailure, followAdvice, gate, spyOnNix, spyOnNode, tes
 
 const LOCK = 'myflake/flake.lock';
 const UNHARMED = /flake.lock is unchanged\n.*--no-verify/;
-const INTERRUPTED = /ems: interrupted; flake.lock is unchanged\n {2}Run the command again to go on.\n$/;
+const INTERRUPTED = /ems: interrupted; flake.lock is unchanged\n {2}Run the command again to continue.\n$/;
 const STEPS = ['flake update', 'eval', 'print-dev-env git+file', 'print-dev-env .#', 'store diff-closures'];
 const at = (step, code) => `case "$*" in '${step}'*) ${code};; esac`;
 
@@ -38,7 +38,7 @@ test('a shell that the update takes away stops it', ({ world }) => {
   expectFailure(world.ems(['u']), 1, 'does not provide attribute', UNHARMED);
 });
 
-test('an old shell that is broken does not stop the update that mends it', ({ world }) => {
+test('an old shell that is broken does not stop the update that fixes it', ({ world }) => {
   world.addNixpkgs().release({ sbcl: { broken: true } });
   world.addFlake().release({ sbcl: { broken: false } });
   expect(world.ems(['u'])).toMatchObject({ status: 0, stdout: expect.stringContaining('no earlier shell to compare') });
@@ -121,7 +121,7 @@ test('a lock that the user changes meanwhile is kept', ({ world }) => {
   withUpdate(world);
   const theirs = `${world.read(LOCK)}\n`;
   spyOnNix(world, at('store diff-closures', `echo >>${world.path(LOCK)}`));
-  expectFailure(world.ems(['u']), 1, 'flake.lock was changed meanwhile');
+  expectFailure(world.ems(['u']), 1, 'flake.lock was changed while ems was working');
   expect(world.read(LOCK)).toBe(theirs);
 });
 

@@ -32,7 +32,7 @@ function switchBranch(world) {
 
 test('the default shell is built when a launch would use it', ({ world }) => {
   world.addFlake({ shells: 'default = mkShell { packages = [ sbcl ]; };' }).release({ sbcl: { broken: true } });
-  refused(world, 'the shell "default" does not build with the new lock', world.flake);
+  refused(world, 'the dev shell "default" does not build with the new lock', world.flake);
   world.release({ sbcl: { broken: false, version: '3' } });
   expect(world.ems(['u']).stdout).toMatch(/^Inputs\n.*\nShell default.*\n {2}sbcl 2.2.9 → 3\n$/);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
@@ -42,7 +42,7 @@ test('a shell that has a record is built, while the flake offers it', ({ world }
   world.addFlake({ shells: 'lisp = mkShell { }; web = mkShell { packages = [ zsh ]; };' });
   world.ems(['--shell', 'web', 'x', 'env']);
   world.release({ zsh: { broken: true } });
-  refused(world, 'the shell "web" does not build');
+  refused(world, 'the dev shell "web" does not build');
   world.setShells('lisp = mkShell { };');
   expect(world.ems(['u'])).toMatchObject({ status: 0, stdout: expect.not.stringContaining('web') });
 });
@@ -63,7 +63,7 @@ test('an Emacs that builds and then crashes is refused, unless it crashed before
 test('an update that takes a launcher’s program away is refused', ({ world }) => {
   world.addFlake().configure('commands: { repl: [rlwrap, sbcl] }');
   world.release({ rlwrap: { programs: [] } });
-  refused(world, 'the update takes rlwrap, which "repl" starts, out of the shell "lisp"');
+  refused(world, 'the update removes rlwrap from the dev shell "lisp"');
 });
 
 test('a flake with no shell is updated, and told that nothing was verified', ({ world }) => {
@@ -121,7 +121,7 @@ test('propagated inputs and the members of an environment are the shell’s own,
     ...Object.fromEntries(needs.map((name) => [name, { version: '1' }])),
   });
   expect(world.ems(['u', '--commit']).stdout).toMatch(
-    /\n {2}sbcl 2.2.9 → 3\n {2}zsh 5.9 → 6\n {2}dependencies:.*and 4 more/s,
+    /\n {2}sbcl 2.2.9 → 3\n {2}zsh 5.9 → 6\n {2}indirect packages:.*and 4 more/s,
   );
   expect(world.git(['log', '-1', '--format=%B'])).toContain('lib8 1 added');
   expect(world.ems(['history']).stdout).not.toContain('lib8');
@@ -151,7 +151,7 @@ test.for([
   world.addFlake().ems(['sv']);
   world.release({});
   world.write(`myflake/${file}`, content);
-  expect(refused(world, 'did not before the update', /Mend the flake.*--last-good/)).not.toContain('--no-verify');
+  expect(refused(world, 'already broken before this update', /Fix the flake.*--last-good/)).not.toContain('--no-verify');
 });
 
 test('a merge conflict in the lock is named, and never becomes a generation', ({ world }) => {
@@ -186,7 +186,7 @@ test.for([LOCK, 'myflake'])('a read-only %s is found before anything is built', 
 
 test('a shell that needs self.rev gets advice that works', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; REV = self.rev; };' }).release({});
-  expect(followAdvice(world, refused(world, "needs the flake's commit"), /verifying: (.*)/).status).toBe(0);
+  expect(followAdvice(world, refused(world, "uses the flake's commit"), /verifying: (.*)/).status).toBe(0);
   expect(world.ems(['sv'])).toMatchObject(SBCL);
 });
 

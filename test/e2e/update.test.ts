@@ -35,7 +35,7 @@ test('an update builds, prints what changed and writes Nix’s own lock; the nex
     '  rlwrap 0.46 removed',
     '  sbcl 2.2.9 → 2.4.0 (+2.0 MiB)',
     '  slime 2.30 added',
-    '  dependencies:',
+    '  indirect packages:',
     '    aaa 1 added',
     '',
   ]);

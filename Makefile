@@ -8,10 +8,10 @@ GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --format
 WORLD_TOOLS := nix git emacs sbcl rlwrap
 SHELL_SCRIPTS := .ci/run bin/ems libexec/*.bash completions/ems.bash scripts/debian-nix scripts/install scripts/need-tools
 
-.PHONY: help build demo test bench lint format generate install uninstall clean
+.PHONY: help build demo test test-unit bench lint format generate install uninstall clean
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
 
 build: $(MODULES) ## Bundle ems into dist/
 	node scripts/build.js
@@ -21,8 +21,11 @@ demo: build ## Run ems on a bundled offline flake, in a scratch store and HOME
 	@node scripts/demo.js
 
 test: $(MODULES) ## Run the tests on the Nix that is on PATH
-	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl ps
+	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl ps busybox
 	$(BIN)/vitest run $(TESTS)
+
+test-unit: $(MODULES) ## Run the quick tests, which need no Nix
+	$(BIN)/vitest run --project unit $(TESTS)
 
 bench: build ## Measure launches and a day of tinkering against plain Nix
 	@scripts/need-tools $(WORLD_TOOLS) hyperfine direnv ps busybox

@@ -14,7 +14,7 @@ const SHELLS = {
 
 test.for(Object.keys(SHELLS))('Tab in %s', async (shell, { world }) => {
   world.addFlake().release({ sbcl: { version: '3' } });
-  world.ems(['u', '--no-verify']);
+  world.mustEms(['u', '--no-verify']);
   world.configure(`commands: { hacking: { run: x, alias: zork, description: "$(touch ran): it's" }, "q$(id)": x }`);
   world.write('work/notes.org', '');
   world.write('work/subdir/file', '');

@@ -17,7 +17,7 @@ test('the plain commands give Nix exactly the arguments of the original', ({ wor
   const calls = spyOnNix(world.addFlake(), 'case "$*" in *lisp.type*) ;; *) exit 0 ;; esac');
   world.mustEms(['--no-cache', 'r']);
   calls();
-  for (const args of [['--no-cache', 'r'], ['--no-cache', 'sv'], ['s'], ['u', '--no-verify']]) world.ems(args);
+  for (const args of [['--no-cache', 'r'], ['--no-cache', 'sv'], ['s'], ['u', '--no-verify']]) world.mustEms(args);
   expect(calls()).toEqual([
     'develop .#lisp -c emacs',
     'develop .#lisp -c sbcl --version',

@@ -14,7 +14,7 @@ function doctor(world, env = {}) {
 const matching = (...patterns) => patterns.map((pattern) => expect.stringMatching(pattern));
 
 test('a healthy set-up passes every check', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   const { checks, findings } = doctor(world);
   expect(findings).toEqual([]);
   expect(checks.map(({ check }) => check).join(' ')).toBe(
@@ -36,7 +36,7 @@ test('it finds untracked files, an old lock, a stale record, a missing shell and
   world
     .addFlake()
     .configure('commands: { a: [hugo], b: [git], c: { run: x, shell: web }, d: { run: x, flake: /none } }');
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   world.write('myflake/new.nix', '');
   world.edit('myflake/flake.nix', 'A flake', 'The flake');
   expect(doctor(world).findings).toEqual(
@@ -97,14 +97,14 @@ test('a shell outside devShells has to evaluate too', ({ world }) => {
 test('a project need not have Emacs, nor add its links into the store to git', ({ world }) => {
   world.addFlake({ dir: world.path('project'), shells: 'default = mkShell { packages = [ gnumake ]; };' });
   const env = { EMS_FLAKE: world.path('project') };
-  world.link(world.ems(['x', 'printenv', 'NIX_GCROOT'], { env }).stdout.trim(), 'project/.pre-commit-config.yaml');
+  world.link(world.mustEms(['x', 'printenv', 'NIX_GCROOT'], { env }).stdout.trim(), 'project/.pre-commit-config.yaml');
   expect(doctor(world, env).findings).toEqual([]);
 });
 
 test('a built-in launcher’s program is a failure only if the shell has lost it', ({ world }) => {
-  world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; };' }).ems(['sv']);
+  world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; };' }).mustEms(['sv']);
   expect(doctor(world).findings).toEqual(matching('^warning launcher: run: emacs is not in'));
   world.setShells('lisp = mkShell { packages = [ emacs ]; };');
-  world.ems(['x', 'env']);
+  world.mustEms(['x', 'env']);
   expect(doctor(world).findings).toEqual(matching('^failure launcher: sbcl-version: sbcl is not in'));
 });

@@ -39,7 +39,7 @@ test.for([
 test.for([[], ['--no-cache'], ['--last-good']].map((mode) => ({ mode })))(
   '--json $mode holds only what changes',
   ({ mode }, { world }) => {
-    addFlake(world).ems(['sv']);
+    addFlake(world).mustEms(['sv']);
     const { stdout, stderr } = world.ems(['env', '--json', ...mode], { env });
     const changes = JSON.parse(stdout);
     expect(changes).toMatchObject({ ODD, HOOKED: 'given', DROPPED: null, EMS_ACTIVE: 'lisp' });

@@ -1,5 +1,6 @@
 // What users have stored must open in every later release. These are the formats as released: add, never edit.
 import { createHash } from 'node:crypto';
+import { statSync } from 'node:fs';
 import { expect } from 'vitest';
 import { shortHash } from '../../src/system/hash.ts';
 import { keyOf } from '../../src/system/paths.ts';
@@ -40,7 +41,7 @@ test('history, version 1', ({ world }) => {
   world.write('myflake/flake.nix', '');
   world.write('myflake/flake.lock', 'second');
   expect(world.ems(['history']).stdout).toMatch(/2 +2026-01-02 03:04 +update, after 1 \(current\)\n +lisp: sbcl 1 → 2/);
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(world.read('myflake/flake.lock')).toBe('first');
 });
 
@@ -83,4 +84,30 @@ test('record, version 2, and the copy of a config, version 1', ({ world }) => {
   expect(world.ems(['--last-good', 'x', 'printenv', 'VALUE']).stdout).toBe('stored\n');
   world.configure('');
   expect(JSON.parse(world.ems(['list', '--json']).stdout).shells).toMatchObject([{ flake: world.flake, shell: 'web' }]);
+});
+
+test('dependencies, version 1, and those that a record of version 2 keeps in its snapshot', ({ world }) => {
+  world.write('myflake/init.el', '');
+  world.addFlake().mustEms(['sv']);
+  const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
+  const found = { kind: 'some', files: ['flake.lock', 'flake.nix', 'shell.nix'] };
+  const expectNoWait = (text) => {
+    world.write('myflake/init.el', text);
+    expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
+  };
+  const file = world.write(`${snapshot}/../dependencies.json`, JSON.stringify({ version: 1, ...found }));
+  expectNoWait('first');
+  world.remove(file);
+  world.write(snapshot, JSON.stringify({ ...JSON.parse(world.read(snapshot)), reads: found }));
+  expectNoWait('second');
+});
+
+test('the note of a directory, version 1', ({ world }) => {
+  world.write('myflake/flake.nix', '');
+  const old = world.path('old');
+  const { ino, birthtimeNs } = statSync(world.flake, { bigint: true });
+  const note = { version: 1, flake: old, identity: `${ino} ${birthtimeNs}` };
+  world.write(`.local/state/ems/directories/${keyOf(old)}.json`, JSON.stringify(note));
+  world.write(`.local/state/ems/history/${keyOf(old)}/1.lock`, 'first');
+  expect(world.mustEms(['history'])).toMatch(/^1 .* found$/);
 });

@@ -32,7 +32,7 @@ describe.runIf(process.platform === 'linux')('the program inherits what it would
 });
 
 test('BASH_ENV is read once, as under nix develop, and exported functions do not act on the front', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   const env = { BASH_ENV: world.write('env.sh', 'echo read >&2'), 'BASH_FUNC_read%%': '() { exit 9; }' };
   expect(world.ems(['sv'], { env })).toMatchObject({ ...SBCL, stderr: 'read\n' });
 });

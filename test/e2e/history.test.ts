@@ -42,7 +42,7 @@ test('history lists the generations, and rollback moves among them', ({ world })
 
   // One step back from here is the lock that it replaced, not one that was given up.
   update(world, '5');
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(world.read(LOCK)).toBe(locks[0]);
 });
 
@@ -52,7 +52,7 @@ test('a lock edited by hand is saved first, even if it is not JSON', ({ world })
   expect(world.ems(['history']).stderr).toContain('changed outside ems');
   expect(world.ems(['rollback']).stderr).toContain('now generation 2; "ems rollback 3" undoes it');
   expect(world.read(LOCK)).toBe(updated);
-  world.ems(['rollback', '3']);
+  world.mustEms(['rollback', '3']);
   expect(world.read(LOCK)).toBe('<<<<<<< mine');
 });
 
@@ -66,21 +66,21 @@ test.for([[], ['--no-verify']].map((args) => ({ args })))(
     world.remove('.cache/nix');
     world.collectGarbage();
     expect(inStore(world)).toEqual(['sbcl-3', 'sbcl-4']);
-    world.ems(['rollback']);
+    world.mustEms(['rollback']);
     expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: expect.not.stringContaining('building') });
     expect(sbclOf(world)).toBe('3');
     world.collectGarbage();
-    world.ems(['rollback', '3']);
+    world.mustEms(['rollback', '3']);
     expect(sbclOf(world)).toBe('4');
   },
 );
 
 test('clean releases the roots and keeps the locks', ({ world }) => {
   update(world.addFlake(), '3');
-  world.ems(['clean']);
+  world.mustEms(['clean']);
   world.collectGarbage();
   expect(inStore(world)).toEqual([]);
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(sbclOf(world)).toBe('2.2.9');
 });
 
@@ -91,7 +91,7 @@ test('damaged notes lose no lock, and a newer format is refused', ({ world }) =>
   world.write(notes, '{"version": 2}');
   expectFailure(world.ems(['history']), 1, 'written by a newer ems');
   world.write(notes, '{');
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(world.read(LOCK)).toBe(old);
 });
 
@@ -132,4 +132,16 @@ test('a rollback is offered only where it works, and goes to the same flake', ({
 
   world.addFlake().write(LOCK, '{');
   expect(world.ems(['doctor']).stdout).not.toContain('rollback');
+});
+
+test('a rollback keeps the shell that it leaves, even once newer records have replaced it', ({ world }) => {
+  update(world.addFlake(), '3', '--no-verify');
+  expect(sbclOf(world)).toBe('3');
+  world.mustEms(['rollback']);
+  for (const round of [1, 2, 3, 4]) {
+    world.setShells(`lisp = mkShell { packages = [ emacs sbcl ]; ROUND = ${round}; };`);
+    world.mustEms(['sv']);
+  }
+  world.collectGarbage();
+  expect(inStore(world)).toEqual(['sbcl-2.2.9', 'sbcl-3']);
 });

@@ -39,7 +39,7 @@ test.for([
   ['a variable names it', 'export DB=$TMPDIR/db; echo $DB'],
   ['the hook put something in it', 'echo $NIX_BUILD_TOP/x; : >$NIX_BUILD_TOP/x'],
 ])('the folder stays if %s', ([, hook], { world }) => {
-  withHook(world, hook).ems(['sv']);
+  withHook(world, hook).mustEms(['sv']);
   const folder = dirname(world.ems(['sv']).stderr.trim());
   expect(dirname(folder)).toBe(world.env.TMPDIR);
   expect(world.exists(folder)).toBe(true);
@@ -52,7 +52,7 @@ test('a shell without a hook makes no folder', ({ world }) => {
   });
   expect(world.ems(['sv'])).toMatchObject(SBCL);
   expect(world.exists('called')).toBe(false);
-  world.ems(['--shell', 'hooked', 'x', 'env']);
+  world.mustEms(['--shell', 'hooked', 'x', 'env']);
   expect(world.exists('called')).toBe(true);
 });
 
@@ -110,7 +110,7 @@ test('with --impure, PWD is the flake directory', ({ world }) => {
 
 test('a file that the hook names in the store survives a garbage collection', ({ world }) => {
   world.write('myflake/env.sh', 'export FROM_FILE=yes');
-  withHook(world, 'source ${toString ./env.sh}').ems(['sv']);
+  withHook(world, 'source ${toString ./env.sh}').mustEms(['sv']);
   world.collectGarbage();
   expect(world.ems(['x', 'printenv', 'FROM_FILE'])).toMatchObject({ stdout: 'yes\n', stderr: '' });
 });

@@ -7,7 +7,7 @@ import { openTerminal } from '../support/terminal.js';
 test('Lix’s extra line in the script is kept', ({ world }) => {
   const addLine = `sed '/^export NIX_BUILD_TOP=/a\\\nexport NIX_LOG_FD=2'`;
   spyOnNix(world.addFlake(), `if [ $1 = print-dev-env ]; then "$real" "$@" | ${addLine}; exit; fi`);
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   expect(world.ems(['x', 'printenv', 'NIX_LOG_FD'])).toMatchObject({ stdout: '2\n', stderr: '' });
 });
 
@@ -57,7 +57,7 @@ test('no request goes to the flake registry, as under nix develop', async ({ wor
 test('every call honours nixArgs, before any option that acts at once', ({ world }) => {
   const calls = spyOnNix(world.addFlake());
   world.configure('nixArgs: --show-trace --offline');
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   world.release({ sbcl: { version: '3' } });
   expect(world.ems(['u']).status).toBe(0);
   const made = calls().filter((call) => call !== '--version');
@@ -72,7 +72,7 @@ test('a helper call that fails is reported as what it is', ({ world }) => {
     ...SBCL,
     stderr: expect.stringMatching(/warning: .*bashInteractive: the disk is on fire/),
   });
-  world.ems(['sv', '--refresh'], { env: { FAIL: 'build*' } });
+  world.mustEms(['sv', '--refresh'], { env: { FAIL: 'build*' } });
   expect(world.ems(['sv']).stderr).toContain('could not protect it from garbage collection (the disk is on fire)');
   expect(world.ems(['sv']).stderr).toBe('');
 });
@@ -96,7 +96,7 @@ test('init and doctor say when Nix is too old for current nixpkgs', ({ world }) 
 
 test('NIX_CONFIG_HOME and included files count among Nix’s settings', ({ world }) => {
   world.addFlake().env.NIX_CONFIG_HOME = world.path('own');
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   for (const [file, text] of [
     ['own/nix.conf', 'include first.conf\n'],
     ['own/first.conf', '!include ../more/second.conf # optional\n'],

@@ -53,12 +53,12 @@ test('a hook with an EXIT trap of its own keeps its trap and its status', ({ wor
 });
 
 test('a hook that ends early in the only record does not keep --last-good from starting', ({ world }) => {
-  world.addFlake({ shells: shellWith('only', 'shellHook = "exit 1";') }).ems(EMACS);
+  world.addFlake({ shells: shellWith('only', 'shellHook = "exit 1";') }).mustEms(EMACS);
   expectLastGood(world, 'only');
 });
 
 test('after eight updates in a row to an Emacs that crashes', ({ world }) => {
-  world.addFlake({ shells: shellWith('${emacs.name}', 'shellHook = "echo >>~/hooks";') }).ems(['sv']);
+  world.addFlake({ shells: shellWith('${emacs.name}', 'shellHook = "echo >>~/hooks";') }).mustEms(['sv']);
   for (let round = 1; round <= 8; round++) {
     world.release({ emacs: { version: `30.${round}`, crashes: true } });
     world.nix(['flake', 'update']);
@@ -101,7 +101,7 @@ test.for(['shel: typo', 'commands: {', 'commands: { update: x }'])(
   (broken, { world }) => {
     world.addFlake({ dir: world.path('dots'), shells: shellWith('good').replace('lisp', 'mine') });
     world.configure('flake: ~/dots\nshell: mine\ncommands: { version: [sbcl, --version] }');
-    world.ems(['sv']);
+    world.mustEms(['sv']);
     world.configure(broken);
     const calls = spyOnNix(world);
     expectFailure(world.ems(EMACS), 78, 'config.yaml', '--last-good');
@@ -118,7 +118,7 @@ test.for(['shel: typo', 'commands: {', 'commands: { update: x }'])(
 test('the settings of a project file that is no longer trusted are not used', ({ world }) => {
   addLaunched(world);
   world.write('work/.emsrc', 'commands: { run: echo project }');
-  world.ems(['trust']);
+  world.mustEms(['trust']);
   expect(world.ems(['r']).stdout).toBe('project\n');
   world.configure('shel: typo');
   expect(world.ems(['--last-good', 'r']).stdout).toBe('project\n');
@@ -127,7 +127,7 @@ test('the settings of a project file that is no longer trusted are not used', ({
 });
 
 test('on a terminal, a broken config gets the offer', async ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.configure('shel: typo');
   const terminal = await openTerminal(world);
   for (const [answer, result] of [

@@ -3,7 +3,7 @@ import { expectFailure, gate, SBCL, spyOnNix, test } from '../support/fixtures.j
 import { openTerminal } from '../support/terminal.js';
 
 test('after a garbage collection, with the inputs’ origin gone, it starts and even evaluates', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.remove(world.nixpkgs);
   world.remove('.cache/nix');
   world.collectGarbage();
@@ -17,7 +17,7 @@ test.for([
   ['build', 'lisp = mkShell { packages = [ (runCommand "bad" { } "exit 1") ]; };'],
 ])('when the flake does not %s, the exit code is Nix’s and --last-good starts', ([, shells], { world }) => {
   const calls = spyOnNix(world.addFlake());
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   world.setShells(shells);
   const { status } = world.run('nix', ['develop', '.#lisp', '-c', 'true'], { cwd: world.flake });
   expectFailure(world.ems(['sv']), status, 'error:', /last good shell "lisp".*--last-good/);
@@ -37,7 +37,7 @@ test('--last-good needs a record', ({ world }) => {
 });
 
 test('on a terminal, ems offers the last good shell', async ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.setShells('lisp = oops;');
   const terminal = await openTerminal(world);
   for (const [answer, result] of [
@@ -97,7 +97,7 @@ test('twenty cold launches at once all succeed, on one evaluation', async ({ wor
 test.for(['print-dev-env', 'build'])('kill -9 during "nix %s" misleads and blocks nobody', async (step, { world }) => {
   const stop = gate(world);
   spyOnNix(world.addFlake(), `if [ $1 = ${step} ] && [ -n "$STOP" ]; then ${stop.code}; fi`);
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   world.setShells('lisp = mkShell { VALUE = "new"; };');
   const { child, done } = world.start(['sv'], { env: { STOP: '1' } });
   await stop.reached();
@@ -112,7 +112,7 @@ test.for(['print-dev-env', 'build'])('kill -9 during "nix %s" misleads and block
 
 test('Ctrl-C while Nix works starts nothing and names --last-good', async ({ world }) => {
   const stop = gate(world);
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.setShells(`lisp = mkShell { packages = [ (runCommand "slow" { } ''${stop.code}'') ]; };`);
   const { child, done } = world.start(['sv']);
   await stop.reached();

@@ -2,7 +2,7 @@ import { expect } from 'vitest';
 import { eventually, expectFailure, gate, spyOnNode, test } from '../support/fixtures.js';
 
 test('exec streams live, appends both streams and keeps the exit code', async ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.write('work/log', 'earlier\n');
   const { child, output, done } = world.start([
     'x',
@@ -33,14 +33,14 @@ test('a reader that leaves ends the child as it would without the log', ({ world
 
 test('show and update log Nix’s output and ours', ({ world }) => {
   world.addFlake().release({ sbcl: { broken: true } });
-  world.ems(['s', '--log-file', 'log']);
+  world.mustEms(['s', '--log-file', 'log']);
   expect(world.ems(['u', '--log-file', 'log']).status).not.toBe(0);
   expect(world.read('work/log')).toMatch(/devShells.*sbcl does not compile.*flake.lock is unchanged/s);
 });
 
 test('a log that cannot be opened stops ems first, and a dry run opens none', ({ world }) => {
   expectFailure(world.ems(['s', '--log-file', 'no/log']), 1, 'cannot open the log file');
-  world.ems(['s', '-n', '--log-file', 'log']);
+  world.mustEms(['s', '-n', '--log-file', 'log']);
   expect(world.exists('work/log')).toBe(false);
 });
 

@@ -64,15 +64,22 @@ test('a memo does not come true again when what a first launch has made is remov
   }
 });
 
+test('a memo is not for a removed directory whose name another one has taken', async ({ world }) => {
+  const launch = (before) => world.run('bash', ['--norc', '-c', `${before}; ems x touch ran`]);
+  await untilMemo(spyOnNode(world.addFlake()), () => launch(':'));
+  expect(launch('rm -r "$PWD"; mkdir "$PWD"').stderr).toContain('the working directory no longer exists');
+  expect(world.exists('work/ran')).toBe(false);
+});
+
 test('a change to ems itself outdates a memo, and clean drops them', async ({ world }) => {
   const nodeStarts = spyOnNode(world.addFlake());
   for (const file of ['dist/main.cjs', 'bin/ems']) {
     await untilMemo(nodeStarts, () => world.ems(['sv']));
     appendFileSync(`${world.root}/ems/${file}`, '\n');
-    world.ems(['sv']);
+    world.mustEms(['sv']);
     expect(nodeStarts()).toBe(1);
   }
-  world.ems(['clean']);
+  world.mustEms(['clean']);
   expect(world.exists(MEMOS)).toBe(false);
 });
 

@@ -68,7 +68,7 @@ test('a lisp shell that is broken is not hidden by the default shell', ({ world 
 });
 
 test('a lisp shell takes over when it appears, and its loss is then a failure', ({ world }) => {
-  world.addFlake({ shells: shellOf('default') }).ems(['sv']);
+  world.addFlake({ shells: shellOf('default') }).mustEms(['sv']);
   world.setShells(`${shellOf('default')} ${shellOf('${"li" + "sp"}', 'lisp')}`);
   expect(world.ems(EMACS).stdout).toBe('lisp');
   world.setShells(shellOf('default'));
@@ -76,7 +76,7 @@ test('a lisp shell takes over when it appears, and its loss is then a failure', 
 });
 
 test('a record of the default shell does not hide a lisp shell', ({ world }) => {
-  world.addFlake({ shells: shellOf('default') + shellOf('lisp') }).ems(['--shell', 'default', 'sv']);
+  world.addFlake({ shells: shellOf('default') + shellOf('lisp') }).mustEms(['--shell', 'default', 'sv']);
   expect(world.ems(EMACS).stdout).toBe('lisp');
 });
 
@@ -124,7 +124,7 @@ test('a shell that cannot be recorded costs one call to Nix while the source is 
   const calls = spyOnNix(
     world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' }),
   );
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   calls();
   for (const _ of [1, 2]) {
     const notice = 'ems: using plain "nix develop" for the dev shell "lisp": it has structured attributes\n';

@@ -54,7 +54,7 @@ test('the Nix package builds with its hash, runs, and keeps its Node to itself',
 test('the project’s template is what init writes', ({ world }) => {
   const project = copyProject(world.addNixpkgs());
   world.nix(['flake', 'new', '-t', project, world.path('new')], project);
-  world.ems(['init']);
+  world.mustEms(['init']);
   expect(world.tree('new')).toEqual([world.path('new/flake.nix')]);
   expect(world.read('new/flake.nix')).toBe(world.read('myflake/flake.nix'));
 });

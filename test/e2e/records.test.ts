@@ -50,7 +50,7 @@ test('the environment is that of nix develop, but for the documented differences
 });
 
 test('SHELL and TMPDIR stay the caller’s, the hook speaks on stderr, and no folder is left', ({ world }) => {
-  world.addFlake({ shells: RICH }).ems(['sv']);
+  world.addFlake({ shells: RICH }).mustEms(['sv']);
   const before = world.tree(world.env.TMPDIR);
   const { stdout, stderr } = world.ems(['x', ...DUMP], { env: { SHELL: '/my/zsh' } });
   const env = JSON.parse(stdout);
@@ -66,9 +66,12 @@ test('the hook may set SHELL and TMPDIR, and may be strict', ({ world }) => {
 });
 
 test('records are private and hold nothing of the caller’s', ({ world }) => {
-  world.addFlake({ shells: RICH }).ems(['sv'], { env: { SECRET: 'hunter2', NIX_CONFIG: 'access-tokens = a=hunter2' } });
-  for (const _ of [1, 2]) world.ems(['sv'], { env: { SECRET: 'hunter2', NIX_CONFIG: 'access-tokens = a=hunter2' } });
-  world.ems(['sv'], { env: { SECRET: 'hunter2' } });
+  world
+    .addFlake({ shells: RICH })
+    .mustEms(['sv'], { env: { SECRET: 'hunter2', NIX_CONFIG: 'access-tokens = a=hunter2' } });
+  for (const _ of [1, 2])
+    world.mustEms(['sv'], { env: { SECRET: 'hunter2', NIX_CONFIG: 'access-tokens = a=hunter2' } });
+  world.mustEms(['sv'], { env: { SECRET: 'hunter2' } });
   const entries = [...cached(world, /./), ...world.tree('.cache/ems')].filter(
     (path) => !lstatSync(path).isSymbolicLink(),
   );
@@ -82,7 +85,7 @@ test('records are private and hold nothing of the caller’s', ({ world }) => {
 });
 
 test('-v says whether the record is used, and a dry run changes nothing', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   const line = `cd ${world.flake} && nix develop '.#lisp' -c sbcl --version\n`;
   const before = world.tree('.local/state/ems');
   expect(world.ems(['-vn', 'sv'])).toMatchObject({
@@ -96,9 +99,9 @@ test('-v says whether the record is used, and a dry run changes nothing', ({ wor
 
 test('--refresh caches the shell again, and --no-cache and cache: false record nothing', ({ world }) => {
   const calls = spyOnNix(world.addFlake());
-  world.ems(['sv', '--no-cache']);
+  world.mustEms(['sv', '--no-cache']);
   world.configure('cache: false');
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   const [lookUp, ...launches] = calls();
   expect(lookUp).toContain('lisp.type');
   expect(launches).toEqual(Array(2).fill('develop .#lisp -c sbcl --version'));
@@ -138,7 +141,7 @@ test('a flake without nixpkgs starts under its builder', ({ world }) => {
   world
     .addFlake({ lock: false })
     .write('myflake/flake.nix', world.read('myflake/flake.nix').replaceAll(/(?<!\/)nixpkgs/g, 'base'));
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   expect(world.ems(['sv'])).toMatchObject({ stdout: expect.stringMatching(/^SBCL/), stderr: '' });
 });
 
@@ -147,7 +150,7 @@ test.for([
   ['record.json', '{"version": 1}'],
   ['.sh', 'exit 0'],
 ])('a damaged %s is made again', ([name, content], { world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.write(cached(world, new RegExp(`${name}$`))[0], content);
   expect(world.ems(['sv'])).toMatchObject({
     stdout: expect.stringMatching(/^SBCL/),
@@ -156,7 +159,7 @@ test.for([
 });
 
 test('a record whose store paths are gone is made again', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   for (const link of cached(world, /\/(profile|root)[^/]*$/)) world.remove(link);
   world.collectGarbage();
   expect(world.ems(['sv'])).toMatchObject({
@@ -187,4 +190,13 @@ test('as git’s editor, ems is not misled by git’s variables', ({ world }) =>
   world.must('git', ['commit', '-a', '--allow-empty'], { env });
   expect(world.git(['log', '-1', '--format=%s'], world.cwd)).toMatch(/^SBCL/);
   expect(world.ems(['sv']).stderr).toBe('');
+});
+
+test('after --refresh, no older cached shell is fresh again', ({ world }) => {
+  const original = world.addFlake().read('myflake/shell.nix');
+  world.mustEms(['sv']);
+  world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
+  world.mustEms(['--refresh', 'sv']);
+  world.write('myflake/shell.nix', original);
+  expect(world.ems(['sv']).stderr).toContain('asking Nix');
 });

@@ -13,7 +13,7 @@ function goOffline(world) {
 }
 
 test('removing the cache and collecting garbage loses nothing', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   goOffline(world);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
 });
@@ -45,7 +45,7 @@ test('what the first release stored is taken over offline, with every root', ({ 
   );
   expect(world.ems(['history', '--json']).stdout.trim()).toBe(history);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: expect.stringContaining('earlier version of ems') });
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(sbclOf(world)).toBe('2.2.9');
 });
 
@@ -59,7 +59,7 @@ test('without Nix, the old roots stay until it can root the new ones', ({ world 
 });
 
 test('records in a folder that was moved are rooted again, and doctor tells of it', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   renameSync(world.path('.local/state'), world.path('moved'));
   world.env.XDG_STATE_HOME = world.path('moved');
   expect(world.ems(['doctor']).stdout).toContain('Nix does not know the GC roots of "lisp"');
@@ -72,11 +72,11 @@ test('records in a folder that was moved are rooted again, and doctor tells of i
 test.for([[], ['--last-good']].map((args) => ({ args })))(
   'a launch $args of a broken flake roots a moved record too',
   ({ args }, { world }) => {
-    world.addFlake().ems(['sv']);
+    world.addFlake().mustEms(['sv']);
     world.setShells('lisp = oops;');
     renameSync(world.path('.local/state'), world.path('moved'));
     world.env.XDG_STATE_HOME = world.path('moved');
-    world.ems([...args, 'sv']);
+    world.mustEms([...args, 'sv']);
     goOffline(world);
     expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
   },
@@ -85,7 +85,7 @@ test.for([[], ['--last-good']].map((args) => ({ args })))(
 test('roots that Nix has forgotten are made again', async ({ world }) => {
   await untilMemo(spyOnNode(world.addFlake()), () => world.ems(['sv']));
   world.remove(`${world.env.NIX_STATE_DIR}/gcroots/auto`);
-  world.ems(['sv']);
+  world.mustEms(['sv']);
   goOffline(world);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
 });
@@ -101,8 +101,8 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   for (const path of world.tree('.local/state').filter((it) => it.endsWith('/used'))) utimesSync(path, 1e9, 1e9);
   // An update caches both shells again, which does not count as using them.
   world.release({});
-  world.ems(['u']);
-  world.ems(['sv']);
+  world.mustEms(['u']);
+  world.mustEms(['sv']);
 
   const shells = list(world);
   expect(shells).toMatchObject([
@@ -116,7 +116,7 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   );
 
   expectFailure(world.ems(['clean', '--unused', 'soon']), 64, 'a number of days');
-  world.ems(['clean', '--unused', '30', '-n']);
+  world.mustEms(['clean', '--unused', '30', '-n']);
   expect(list(world)).toHaveLength(3);
   expect(world.ems(['clean', '--unused', '30']).stderr).toMatch(/gone \(gone\), .*myflake#web;/);
   world.collectGarbage();
@@ -134,7 +134,7 @@ test.for(['list', 'env', 'prepare', 'help'])('a launcher named %s wins, with all
 
 test('history and records follow a flake that was renamed, but not one that was copied', ({ world }) => {
   world.addFlake().release({ sbcl: { version: '3' } });
-  world.ems(['u']);
+  world.mustEms(['u']);
   world.must('cp', ['-R', world.flake, world.path('copy')]);
   expect(world.ems(['--flake', '~/copy', 'history']).stdout).toBe('');
   renameSync(world.flake, world.path('dots'));
@@ -146,7 +146,7 @@ test('history and records follow a flake that was renamed, but not one that was 
   goOffline(world);
   expect(sbclOf(world, ['--last-good'])).toBe('3');
   expect(world.ems(['x', 'printenv', 'out']).stdout).toBe(`${world.path('dots')}/outputs/out\n`);
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(sbclOf(world)).toBe('2.2.9');
   expect(list(world)).toMatchObject([{ flake: world.path('dots'), gone: false }]);
 });

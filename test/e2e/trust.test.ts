@@ -15,8 +15,8 @@ test('a project file counts once it is trusted, until it changes or trust is rev
   expect(['a', 'c'].map((name) => world.ems([name], { cwd }).stdout)).toEqual(['user a\n', 'project b\n']);
   world.edit(file, 'project', 'changed');
   expectFailure(world.ems(['a']), 78, 'has changed');
-  world.ems(['trust']);
-  world.ems(['trust', '--revoke']);
+  world.mustEms(['trust']);
+  world.mustEms(['trust', '--revoke']);
   expectFailure(world.ems(['a']), 78, 'is not trusted');
   expect(world.ems(['--config', '~/.config/ems/config.yaml', 'b']).stdout).toBe('user b\n');
 });
@@ -24,14 +24,14 @@ test('a project file counts once it is trusted, until it changes or trust is rev
 test('trust does not carry over to the same content elsewhere', ({ world }) => {
   world.write('work/.emsrc', 'shell: a');
   world.write('other/.emsrc', 'shell: a');
-  world.ems(['trust']);
+  world.mustEms(['trust']);
   expectFailure(world.ems(['s'], { cwd: world.path('other') }), 78, 'is not trusted');
 });
 
 test('of a package.json only the ems value matters', ({ world }) => {
   const file = world.write('work/package.json', '{"version": "1", "ems": {"shell": "a"}}');
   const trusted = () => JSON.parse(world.ems(['config', '--json']).stdout).files[0].trusted;
-  world.ems(['trust']);
+  world.mustEms(['trust']);
   world.edit(file, '"1"', '"2"');
   expect(trusted()).toBe(true);
   world.edit(file, '"a"', '"b"');
@@ -56,17 +56,17 @@ test('untrusted data can be looked at, and nothing it names is started', ({ worl
   expect(dry).toMatchObject({ status: 0, stdout: `cd ${world.cwd} && ${world.cwd}/nix flake update nixpkgs\n` });
   expect(dry.stderr).toContain('is untrusted');
   expect(world.ems(['config']).stdout).toMatch(/^shell +\\x1b\[2J +\(.*, untrusted\)$/m);
-  for (const args of [['-vn', 'r'], ['doctor'], ['--help'], ['-n', 'clean']]) world.ems(args);
+  for (const args of [['-vn', 'r'], ['doctor'], ['--help'], ['-n', 'clean']]) world.mustEms(args);
   expect(world.exists('ran')).toBe(false);
 });
 
 test('a dry run of --last-good runs no untrusted check', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.write('work/.emsrc', 'commands: { run: { check: "touch ~/ran" } }');
   expect(world.ems(['-n', '--last-good', 'r']).status).toBe(0);
   expect(world.exists('ran')).toBe(false);
-  world.ems(['trust']);
-  world.ems(['-n', '--last-good', 'r']);
+  world.mustEms(['trust']);
+  world.mustEms(['-n', '--last-good', 'r']);
   expect(world.exists('ran')).toBe(true);
 });
 
@@ -82,7 +82,7 @@ test('an untrusted script is never evaluated', ({ world }) => {
     ['--bash-completions'],
     ['--complete', ''],
   ];
-  for (const args of [...looks, ['trust']]) world.ems(args);
+  for (const args of [...looks, ['trust']]) world.mustEms(args);
   expect(world.exists('ran')).toBe(false);
   expect(world.ems(['config', 'shell']).stdout).toBe('a\n');
 });

@@ -9,7 +9,7 @@ const at = (step, code) => `case "$*" in '${step}'*) ${code};; esac`;
 
 /** A flake that has been launched and has an update waiting. Returns the check that nothing has come to harm. */
 function withUpdate(world, release = { sbcl: { version: '2.4.0' } }) {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.release(release);
   const lock = world.read(LOCK);
   return () => {
@@ -27,7 +27,7 @@ test('a package that breaks stops the update with Nix’s code, and --no-verify 
   const { status } = world.run('nix', ['develop', '.#lisp', '-c', 'true'], { cwd: world.flake });
   expect(status).not.toBe(0);
   expectFailure(result, status, 'sbcl does not compile', UNHARMED);
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expectUnharmed();
 });
 
@@ -113,7 +113,7 @@ test('kill -9 around the rename leaves the old lock or the new, and a history th
   expect(updateWithFault(world, 'kill', 'position.json').signal).toBe('SIGKILL');
   expect(world.git(['status', '--porcelain'])).toBe('M flake.lock');
   expect(world.ems(['x', 'printenv', 'PATH']).stdout).toContain('sbcl-2.4.0');
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(world.read(LOCK)).toBe(old);
 });
 

@@ -40,7 +40,7 @@ test('the default shell is built when a launch would use it', ({ world }) => {
 
 test('a shell that has a record is built, while the flake offers it', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { }; web = mkShell { packages = [ zsh ]; };' });
-  world.ems(['--shell', 'web', 'x', 'env']);
+  world.mustEms(['--shell', 'web', 'x', 'env']);
   world.release({ zsh: { broken: true } });
   refused(world, 'the dev shell "web" does not build');
   world.setShells('lisp = mkShell { };');
@@ -77,14 +77,14 @@ test('a flake with no shell is updated, and told that nothing was verified', ({ 
 test('an update says when it brings back a lock that was rolled back from', ({ world }) => {
   world.addFlake().release({ sbcl: { version: '3' } });
   expect(world.ems(['u']).stderr).not.toContain('brings back');
-  world.ems(['rollback']);
+  world.mustEms(['rollback']);
   expect(world.ems(['u', '--preview']).stderr).toContain('brings back the lock of generation 2');
   world.release({ sbcl: { version: '4' } });
   expect(world.ems(['u']).stderr).not.toContain('brings back');
 });
 
 test('after a change of branch in flake.nix, the summary and a rollback tell the truth', ({ world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   switchBranch(world);
   expect(world.ems(['u']).stdout).toContain('emacs 28.2 → 30.1');
   const emacsOf = (...args) => /emacs-([\d.]+)/.exec(world.ems([...args, 'x', 'printenv', 'PATH']).stdout)[1];
@@ -129,7 +129,7 @@ test('propagated inputs and the members of an environment are the shell’s own,
 });
 
 test('an input that cannot be reached is named, and the others can be updated', ({ world }) => {
-  world.addFlake({ inputs: addData(world) }).ems(['sv']);
+  world.addFlake({ inputs: addData(world) }).mustEms(['sv']);
   world.release({ sbcl: { version: '3' } });
   world.remove('data');
   const said = refused(world, 'the input "data" cannot be reached');
@@ -148,10 +148,12 @@ test.for([
   ['flake.nix', '{ oops'],
   ['shell.nix', '_: { lisp = oops; }'],
 ])('a %s that was broken before is not blamed on the update', ([file, content], { world }) => {
-  world.addFlake().ems(['sv']);
+  world.addFlake().mustEms(['sv']);
   world.release({});
   world.write(`myflake/${file}`, content);
-  expect(refused(world, 'already broken before this update', /Fix the flake.*--last-good/)).not.toContain('--no-verify');
+  expect(refused(world, 'already broken before this update', /Fix the flake.*--last-good/)).not.toContain(
+    '--no-verify',
+  );
 });
 
 test('a merge conflict in the lock is named, and never becomes a generation', ({ world }) => {
@@ -159,7 +161,7 @@ test('a merge conflict in the lock is named, and never becomes a generation', ({
   for (const branch of ['theirs', 'main']) {
     world.release({});
     world.git(['checkout', '-q', branch]);
-    world.ems(['u', '--commit']);
+    world.mustEms(['u', '--commit']);
   }
   world.run('git', ['merge', 'theirs'], { cwd: world.flake });
   const conflict = world.read(LOCK);

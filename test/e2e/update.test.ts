@@ -139,7 +139,7 @@ test('--commit is refused outside git before anything is done', ({ world }) => {
 test('words after -- go to Nix', ({ world }) => {
   const calls = spyOnNix(world.addFlake());
   world.release({ sbcl: { version: '3' } });
-  world.ems(['u', '--preview', '--', '--max-jobs', '3']);
+  world.mustEms(['u', '--preview', '--', '--max-jobs', '3']);
   const main = calls().filter((call) => /^(flake update|print-dev-env)/.test(call));
   expect(main).toEqual(Array(3).fill(expect.stringContaining('--max-jobs 3')));
 });
@@ -202,7 +202,7 @@ test('a linked lock stays a link, and its target changes only when verified', ({
   world.link('real.lock', LOCK);
   world.commit();
   world.release({ sbcl: { version: '3' } });
-  world.ems(['u', '--preview']);
+  world.mustEms(['u', '--preview']);
   expect(world.read(LOCK)).toBe(old);
   const expected = lockByNix(world);
   expect(world.ems(['u']).status).toBe(0);

@@ -1,0 +1,29 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { ROOT } from './support/host.js';
+
+// The table in docs/architecture.md, from the top down. Biome finds circles, but knows no order.
+const ROWS = [
+  'cli',
+  'commands',
+  'migrate',
+  'env updates doctor',
+  'launch probe',
+  'cache',
+  'source config',
+  'nix front',
+  'system',
+];
+const rowOf = (folder) => ROWS.findIndex((row) => row.split(' ').includes(folder));
+const folders = readdirSync(`${ROOT}/src`).filter((name) => !name.endsWith('.ts'));
+
+test.for(folders)('src/%s imports nothing from above it', (folder) => {
+  expect(rowOf(folder)).not.toBe(-1);
+  for (const file of readdirSync(`${ROOT}/src/${folder}`)) {
+    const imported = readFileSync(`${ROOT}/src/${folder}/${file}`, 'utf8').match(/(?<='\.\.\/)\w+(?=\/)/g) ?? [];
+    expect(
+      imported.filter((other) => rowOf(other) < rowOf(folder)),
+      file,
+    ).toEqual([]);
+  }
+});

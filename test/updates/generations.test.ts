@@ -1,0 +1,84 @@
+import { chmodSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { generationDir, lockKey, stateDir } from '../../src/cache/places.ts';
+import { listGenerations } from '../../src/updates/history.ts';
+import { chooseGeneration, restore, rollbackCommand } from '../../src/updates/rollback.ts';
+import { releaseOldRoots } from '../../src/updates/roots.ts';
+import { installUpdate } from '../../src/updates/transaction.ts';
+import { test } from '../support/scratch.js';
+
+/** A lock that pins nixpkgs to `rev`. The letters of `rev` name its branch. */
+function lockAt(rev) {
+  const nixpkgs = { locked: { rev }, original: { ref: rev.replace(/\d/g, '') } };
+  return Buffer.from(JSON.stringify({ root: 'root', nodes: { root: { inputs: { nixpkgs: 'nixpkgs' } }, nixpkgs } }));
+}
+
+const currentLock = ({ target }) => readFileSync(join(target.dir, 'flake.lock'));
+const revOf = (lock) => JSON.parse(lock).nodes.nixpkgs.locked.rev;
+const install = ({ target }, old, rev) =>
+  installUpdate(target.dir, { old, lock: lockAt(rev), summary: { shells: [] } });
+
+const STEPS = {
+  edit: (scratch, rev) => scratch.write('flake.lock', lockAt(rev)),
+  update: (scratch, rev) => install(scratch, currentLock(scratch), rev),
+  rollback: (scratch, named) => {
+    const lock = currentLock(scratch);
+    return restore(scratch.target.dir, [], lock, chooseGeneration(scratch.target, lock, named));
+  },
+};
+
+async function play(scratch, steps) {
+  for (const step of `edit a1${steps && ', '}${steps}`.split(', ')) {
+    const [name, argument] = step.split(' ');
+    await STEPS[name](scratch, argument);
+  }
+}
+
+test.for([
+  ['update a2, rollback', 'a1', 'a1 a2'],
+  ['update a2, update a3, rollback, rollback', 'a1', 'a1 a2 a3'],
+  ['update a2, rollback, rollback 2', 'a2', 'a1 a2'],
+  ['update a2, rollback, update a3, rollback', 'a1', 'a1 a2 a3'],
+  ['update a2, edit a3, rollback', 'a2', 'a1 a2 a3'],
+  ['update a2, edit a3, update a4, rollback', 'a3', 'a1 a2 a3 a4'],
+])('%s', async ([steps, current, saved], { scratch }) => {
+  await play(scratch, steps);
+  expect(revOf(currentLock(scratch))).toBe(current);
+  expect(listGenerations(scratch.target.dir).map(({ lock }) => revOf(lock))).toEqual(saved.split(' '));
+});
+
+test.for([
+  ['', undefined],
+  ['update a2', 'ems rollback'],
+  ['update a2, rollback', undefined],
+  ['update b2', undefined],
+])('after "%s", the rollback to offer is %s', async ([steps, command], { scratch }) => {
+  await play(scratch, steps);
+  expect(rollbackCommand(scratch.target)).toBe(command);
+  chmodSync(join(scratch.target.dir, 'flake.lock'), 0o444);
+  expect(rollbackCommand(scratch.target)).toBe(undefined);
+});
+
+test.for([
+  ['update a2, update a3', 'a2 a3'],
+  ['update a2, update a3, rollback 1', 'a1 a3'],
+  ['update a2, update a3, update a4, edit a2', 'a1 a2 a4'],
+])('after "%s", the shells of %s stay rooted', async ([steps, kept], { scratch }) => {
+  const revs = ['a1', 'a2', 'a3', 'a4'];
+  await play(scratch, steps);
+  for (const rev of revs) mkdirSync(generationDir(scratch.target, lockAt(rev)), { recursive: true });
+  releaseOldRoots(scratch.target.dir);
+  const left = readdirSync(join(stateDir(scratch.target.dir), 'generations'));
+  expect(revs.filter((rev) => left.includes(lockKey(lockAt(rev)))).join(' ')).toBe(kept);
+});
+
+test('a lock that changes just before the rename is kept, and the update leaves nothing behind', async ({
+  scratch,
+}) => {
+  await play(scratch, 'edit a9');
+  await expect(install(scratch, lockAt('a1'), 'a2')).rejects.toThrow('flake.lock was changed while ems was working');
+  expect(revOf(currentLock(scratch))).toBe('a9');
+  expect(readdirSync(scratch.target.dir).sort()).toEqual(['flake.lock', 'flake.nix']);
+  expect(listGenerations(scratch.target.dir).map(({ lock }) => revOf(lock))).toEqual(['a1']);
+});

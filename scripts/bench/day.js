@@ -48,7 +48,7 @@ export async function measureLargeFlake(world) {
 /** The Fibonacci number takes the place of evaluating real packages. */
 function addFlakes(world, prefix, name, files = 0) {
   const shells = `${name} = let fib = n: if n < 2 then n else fib (n - 1) + fib (n - 2); in
-    mkShell { packages = [ emacs sbcl rlwrap ]; SLOW = fib ${process.env.FIB ?? 30}; EDITS = ""; };`;
+    mkShell { packages = [ emacs sbcl rlwrap ]; SLOW = fib ${process.env.FIB ?? 31}; EDITS = ""; };`;
   const [ems, nix] = ['ems', 'nix'].map((who) => {
     const dir = world.path(`${prefix}-${who}`);
     for (let index = 0; index < files; index++)

@@ -1,6 +1,6 @@
 import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { mayAccess, readText, statOf } from '../system/files.ts';
+import { listDir, mayAccess, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { writeCached } from '../system/write.ts';
 
@@ -54,6 +54,10 @@ export function markCheck(dir: string, check: readonly string[], outcome: CheckO
   } catch {
     // A full disk must not keep the user from the last good shell.
   }
+}
+
+export function copyPassedChecks(from: string, to: string): void {
+  for (const name of listDir(from)) if (name.startsWith(CHECKS.passed)) writeCached(join(to, name), '');
 }
 
 function checkMark(dir: string, check: readonly string[], outcome: CheckOutcome): string {

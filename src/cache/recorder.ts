@@ -14,8 +14,9 @@ import { conditionsOf } from './conditions.ts';
 import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './default-shell.ts';
 import { findFresh, type Stale } from './freshness.ts';
 import { recordsToKeep } from './last-good.ts';
+import { copyPassedChecks } from './marks.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
-import { listRecords, publish, retire, type ShellRecord } from './record.ts';
+import { listRecords, publish, retire, type ShellRecord, scriptRecords } from './record.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
 
 export interface Order {
@@ -98,6 +99,9 @@ async function build(target: Target, dir: string, before: SourceState): Promise<
     built.kind === 'script'
       ? { kind: 'script', ...notes, ...built.shell }
       : { kind: 'plain', ...notes, reason: built.reason };
+  // Adding a file often gives the very same shell, whose checks need not run again.
+  const twin = record.kind === 'script' && scriptRecords(target).find((it) => it.scriptHash === record.scriptHash);
+  if (twin) copyPassedChecks(twin.dir, dir);
   announceFallback(target);
   publish(record);
   return { kind: 'cached', target, record };

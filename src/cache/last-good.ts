@@ -39,7 +39,7 @@ export async function recordsToKeep(
 }
 
 /** Returns the first record in which the program's check passes. If some records have the program, only they count. */
-export async function firstWorking(
+async function firstWorking(
   target: Target,
   records: readonly ScriptRecord[],
   program: Program,

@@ -44,11 +44,7 @@ export type Reading = { kind: 'usable'; record: ShellRecord } | { kind: 'unusabl
 
 /** The records of a shell that can start, fresh or not. The one used last comes first. */
 export function listRecords(target: Pick<Target, 'dir' | 'shell'>): ShellRecord[] {
-  return recordsIn(shellDir(target));
-}
-
-export function recordsIn(dir: string): ShellRecord[] {
-  return dirsByUse(dir)
+  return dirsByUse(shellDir(target))
     .map(readRecord)
     .flatMap((reading) => (reading.kind === 'usable' ? reading.record : []));
 }

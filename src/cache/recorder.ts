@@ -1,5 +1,7 @@
 import { join } from 'node:path';
-import type { Program } from '../config/launchers.ts';
+import { programOf } from '../config/launchers.ts';
+import type { Settings } from '../config/settings.ts';
+import { launchersIn } from '../config/target.ts';
 import { nixPlan, type Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { turnsPureEvalOff, USE_WATCH_ENV } from '../nix/purity.ts';
@@ -24,8 +26,8 @@ export interface Order {
   target: Target;
   /** Why no record is fresh. It is undefined for --refresh, which replaces even a fresh one. */
   stale: Stale | undefined;
-  /** The programs whose last good record has to stay. */
-  programsIn: (target: Target) => Program[];
+  /** Each of their launchers keeps its last good record. */
+  settings: Settings;
 }
 
 /** `target` is the shell that Nix was asked for. */
@@ -115,9 +117,9 @@ async function buildIfPure(target: Target, dir: string): Promise<Built> {
 }
 
 /** Drops the records that are not worth their disk space, and whatever a killed ems has left. */
-async function dropOldRecords({ stale, programsIn }: Order, target: Target, newest: ShellRecord): Promise<void> {
+async function dropOldRecords({ stale, settings }: Order, target: Target, newest: ShellRecord): Promise<void> {
   const others = listRecords(target).filter(({ dir }) => dir !== newest.dir);
-  const kept = await recordsToKeep(target, [newest, ...others], programsIn(target));
+  const kept = await recordsToKeep(target, [newest, ...others], launchersIn(settings, target).map(programOf));
   for (const dir of subdirs(shellDir(target))) {
     if (!kept.some((record) => record.dir === dir)) remove(dir);
     else if (!stale && dir !== newest.dir) retire(dir, 'the cached shell was replaced by --refresh');

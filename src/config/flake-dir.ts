@@ -5,6 +5,8 @@ import { repositoryOf } from '../system/git.ts';
 import { ancestors, expandPath, isWithin, realPath, workingDir } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 
+export const NAME_FLAKE = 'Name your flake with --flake, EMS_FLAKE or the config key "flake".';
+
 /** Reads `<dir>`, `<dir>#<shell>` or `<dir>/flake.nix`, as typed at `origin`. */
 export function parseFlake(text: string, base: string | undefined, origin: string): { dir: string; shell?: string } {
   const whole = expandPath(text, base);
@@ -42,7 +44,8 @@ export function missingFlake(dir: string, origin: string, words: readonly string
   const problem = found ? (found.isDirectory() ? 'has no flake.nix' : 'is not a directory') : 'does not exist';
   const nearby = nearbyFlakeWords(dir);
   const hints = [
-    'Run "ems init" to create a flake, or name yours with --flake, EMS_FLAKE or the config key "flake".',
+    NAME_FLAKE,
+    ...(found?.isDirectory() === false ? [] : [`To create a flake there: ${shellLine(['ems', 'init', dir])}`]),
     ...(nearby ? [`To use the flake.nix in or above this directory instead: ${shellLine([...nearby, ...words])}`] : []),
   ];
   return configError(`the flake directory ${dir} (from ${origin}) ${problem}`, hints.join('\n'));

@@ -3,7 +3,7 @@ import type { Target } from '../nix/command.ts';
 import { USE_WATCH_ENV } from '../nix/purity.ts';
 import { expandPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
-import { type Launcher, type Program, programOf } from './launchers.ts';
+import type { Launcher } from './launchers.ts';
 import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
 
 /** The flake for a launcher, or for the commands that have none of their own. */
@@ -53,10 +53,6 @@ export function usedTargets(settings: Settings): Target[] {
 /** The launchers that may start in a shell: its own, and those that follow the settings. */
 export function launchersIn({ launchers }: Settings, { dir, shell }: Target): Launcher[] {
   return launchers.filter((launcher) => (launcher.flake ?? dir) === dir && (launcher.shell ?? shell) === shell);
-}
-
-export function programsIn(settings: Settings, target: Target): Program[] {
-  return launchersIn(settings, target).map(programOf);
 }
 
 /** Says why the settings rule out a cached shell. Undefined if they do not. */

@@ -51,7 +51,7 @@ function describeFresh(target: Target, record: ShellRecord): Finding {
     return ok('record', `the dev shell "${shell}" starts with plain "nix develop": ${record.reason}`);
   }
   const { files, advice } = describeDependencies(target, record);
-  const message = `the cached shell "${shell}" of ${formatDate(record.date)} is fresh; it depends on ${files}`;
+  const message = `the cached shell "${shell}" from ${formatDate(record.date)} is fresh; it depends on ${files}`;
   const status = hasFailed(readDependencies(record.dir)) ? 'warning' : 'ok';
   return { check: 'record', status, message, remedy: advice ?? null };
 }

@@ -16,8 +16,8 @@ export async function examineShell(target: Target): Promise<Finding> {
     return ok(
       'shell',
       target.role === 'fallback'
-        ? `"${shell}" exists, and is used because there is no "${IMPLIED_SHELL}"`
-        : `"${shell}" exists`,
+        ? `the dev shell "${shell}" exists, and is used because there is no "${IMPLIED_SHELL}"`
+        : `the dev shell "${shell}" exists`,
     );
   }
   if (kind === 'missing') {
@@ -25,8 +25,12 @@ export async function examineShell(target: Target): Promise<Finding> {
     return failure('shell', message, 'Add it to devShells in flake.nix, or name another with "shell" in the config.');
   }
   if (log.includes('allow-import-from-derivation')) {
-    return warning('shell', `"${shell}" cannot be checked without a build`, 'Start it to find out.');
+    return warning('shell', `the dev shell "${shell}" cannot be checked without a build`, 'Start it to find out.');
   }
   const meanwhile = scriptRecords(target).length > 0 ? ` To start in the meantime, ${USE_LAST_GOOD}.` : '';
-  return failure('shell', `"${shell}" does not evaluate: ${lastError(log)}`, `Fix the flake.${meanwhile}`);
+  return failure(
+    'shell',
+    `the dev shell "${shell}" does not evaluate: ${lastError(log)}`,
+    `Fix the flake.${meanwhile}`,
+  );
 }

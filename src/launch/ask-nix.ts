@@ -1,5 +1,5 @@
 import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
-import type { Stale } from '../cache/freshness.ts';
+import type { Order } from '../cache/recorder.ts';
 import { type Outcome, recordShell } from '../cache/recorder.ts';
 import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
@@ -9,17 +9,14 @@ import { missingWatch } from '../source/listing.ts';
 import { EmsError, type Exit, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { isLogging, say, warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
-import { type Choice, plainChoice, type Request } from './choice.ts';
+import { type Choice, plainChoice } from './choice.ts';
 
-/** Builds and caches a shell that has no fresh record. `stale` says why; it is undefined for --refresh. */
-export async function askNix(
-  request: Request,
-  stale: Stale | undefined,
-): Promise<Choice | Extract<Outcome, { kind: 'cached' }>> {
-  const { target: asked, programsIn } = request;
-  announceBuild(knownTarget(asked), stale?.reason ?? '--refresh was given');
+/** Builds and caches a shell that has no fresh record. If the cache cannot be written, it chooses plain Nix. */
+export async function askNix(order: Order): Promise<Choice | Extract<Outcome, { kind: 'cached' }>> {
+  const asked = order.target;
+  announceBuild(knownTarget(asked), order.stale?.reason ?? '--refresh was given');
   try {
-    const outcome = await recordShell({ target: isLogging() ? await withConsent(asked) : asked, stale, programsIn });
+    const outcome = await recordShell({ ...order, target: isLogging() ? await withConsent(asked) : asked });
     const { target } = outcome;
     if (outcome.kind === 'failed') throw await explainFailure(target, outcome.exit);
     if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
@@ -40,7 +37,8 @@ async function explainFailure(target: Target, exit: Exit): Promise<EmsError> {
   await checkpoint(exit);
   const problem = await unreachableStore(target);
   if (problem) return new NoShellError(exit, problem.message, problem.hint);
-  return new NoShellError(exit, (await diagnose(target)) ?? `Nix could not provide the dev shell of ${target.dir}`);
+  const help = await diagnose(target);
+  return new NoShellError(exit, help ?? `Nix could not build the dev shell of ${target.dir}; its error is above`);
 }
 
 function interrupted(target: Target, exit: Exit): EmsError {

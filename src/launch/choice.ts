@@ -1,13 +1,5 @@
 import type { ScriptRecord } from '../cache/record.ts';
-import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
-
-export interface Request {
-  target: Target;
-  /** The programs of the launchers that may start in a shell. */
-  programsIn: (target: Target) => Program[];
-  refresh: boolean;
-}
 
 /** How a program gets its shell. `target` is the default shell if ems has fallen back to that. */
 export type Choice = CachedChoice | { kind: 'plain'; target: Target; notice?: string };

@@ -4,10 +4,11 @@ import { type Freshness, findFresh } from '../cache/freshness.ts';
 import { findRegression, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
+import { NAME_FLAKE } from '../config/flake-dir.ts';
 import { rememberConfig } from '../config/last-loaded.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
-import { programsIn, targetFor, whyUncachable, whyUncached } from '../config/target.ts';
+import { targetFor, whyUncachable, whyUncached } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { disableMemo } from '../system/consulted.ts';
 import { EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
@@ -44,8 +45,7 @@ export async function decide(launch: Launch): Promise<Choice> {
     return { kind: 'plain', target: used };
   }
   if (options.refresh) disableMemo('--refresh was given');
-  const refresh = options.refresh ?? false;
-  const choice = await freshShell({ target, programsIn: (used) => programsIn(settings, used), refresh });
+  const choice = await freshShell(settings, target, options.refresh);
   if (choice.kind === 'plain') return choice;
   rememberConfig(settings, launcher);
   return (await wantsLastGood(choice, programFor(launch))) ? chooseLastGood(choice.target, programFor(launch)) : choice;
@@ -78,19 +78,14 @@ function explainDryRun(settings: Settings, target: Target, whyPlain: string | un
 }
 
 async function chooseLastGood(target: Target, program: Program, isDryRun = false): Promise<Choice> {
-  const record = statOf(target.dir) ? await lastGoodRecord(target, program) : undefined;
+  const missing = `there is no last good shell "${target.shell}" of ${target.dir}`;
+  if (!statOf(target.dir)) throw new NoShellError(EXIT.failure, `${missing}: the directory does not exist`, NAME_FLAKE);
+  const record = await lastGoodRecord(target, program);
   if (!record) {
-    const reason = statOf(target.dir) ? whyNoRecord(target) : 'the directory does not exist';
-    throw new NoShellError(
-      EXIT.failure,
-      `there is no last good shell "${target.shell}" of ${target.dir}: ${reason}`,
-      statOf(target.dir)
-        ? 'Run the command without --last-good to ask Nix for it.'
-        : 'Name your flake with --flake, EMS_FLAKE or the config key "flake".',
-    );
+    const hint = 'Run the command without --last-good to ask Nix for it.';
+    throw new NoShellError(EXIT.failure, `${missing}: ${whyNoRecord(target)}`, hint);
   }
-  warn(
-    `${isDryRun ? 'would use' : 'using'} the last good shell, cached ${formatDate(record.date)}, which may be out of date`,
-  );
+  const verb = isDryRun ? 'would use' : 'using';
+  warn(`${verb} the last good shell, cached ${formatDate(record.date)}, which may be out of date`);
   return { kind: 'last-good', target, record };
 }

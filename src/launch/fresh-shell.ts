@@ -3,17 +3,18 @@ import { findFresh } from '../cache/freshness.ts';
 import { markUsed } from '../cache/marks.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { isRooted, keepRooted } from '../cache/roots.ts';
+import type { Settings } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
 import { describeDependencies, probeInBackground } from '../probe/background.ts';
 import { disableMemo } from '../system/consulted.ts';
 import { isVerbose, verbose } from '../system/output.ts';
 import { formatDate } from '../system/text.ts';
-import { type Choice, plainChoice, type Request } from './choice.ts';
+import { type Choice, plainChoice } from './choice.ts';
 
 /** Finds a fresh record, or has Nix make one. */
-export async function freshShell(request: Request): Promise<Choice> {
-  const target = knownTarget(request.target);
-  const found = request.refresh ? undefined : findFresh(target);
+export async function freshShell(settings: Settings, asked: Target, refresh = false): Promise<Choice> {
+  const target = knownTarget(asked);
+  const found = refresh ? undefined : findFresh(target);
   if (found?.kind !== 'fresh' || !isRooted(found.record.dir)) {
     disableMemo('the shell has to be cached or rooted');
     await keepRooted(target);
@@ -21,7 +22,7 @@ export async function freshShell(request: Request): Promise<Choice> {
   if (found?.kind === 'fresh') return useRecord(target, found.record);
 
   if (found) verbose(() => `Not using a cached shell: ${found.reason}`);
-  const outcome = await (await import('./ask-nix.ts')).askNix(request, found);
+  const outcome = await (await import('./ask-nix.ts')).askNix({ settings, target: asked, stale: found });
   return outcome.kind === 'cached' ? useRecord(outcome.target, outcome.record) : outcome;
 }
 
@@ -29,7 +30,8 @@ export async function freshShell(request: Request): Promise<Choice> {
 export function describeRecord(target: Target, record: ShellRecord, verb: 'Using' | 'Would use'): void {
   if (!isVerbose()) return;
   const { files, advice } = describeDependencies(target, record);
-  if (record.kind === 'script') verbose(() => `${verb} the cached shell of ${formatDate(record.date)}, which is fresh`);
+  if (record.kind === 'script')
+    verbose(() => `${verb} the cached shell from ${formatDate(record.date)}, which is fresh`);
   else verbose(() => `${verb} plain "nix develop": ${record.reason}`);
   verbose(() => `It depends on ${files}${advice ? `\n${advice}` : ''}`);
 }

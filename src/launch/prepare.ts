@@ -7,7 +7,7 @@ import { keepRooted } from '../cache/roots.ts';
 import { readDependencies } from '../cache/source-files.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { isFromFlag, type Settings } from '../config/settings.ts';
-import { programsIn, targetFor, usedTargets, whyUncached } from '../config/target.ts';
+import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { lookUpShell } from '../nix/evaluate.ts';
@@ -73,7 +73,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   if (isOptional && (await lookUpShell(asked)) === 'missing') return 0;
 
   announceBuild(known, found.reason);
-  const outcome = await recordShell({ target: asked, stale: found, programsIn: (used) => programsIn(settings, used) });
+  const outcome = await recordShell({ settings, target: asked, stale: found });
   await checkpoint();
   if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);

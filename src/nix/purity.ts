@@ -8,7 +8,7 @@ export const USE_WATCH_ENV =
   'to cache an impure shell, list the variables that it reads under "watchEnv" in the config';
 
 /** A quick test that saves a call to Nix for almost every flake. */
-export function mentionsPureEval({ dir }: Target): boolean {
+function mentionsPureEval({ dir }: Target): boolean {
   return readText(join(dir, 'flake.nix'))?.includes('pure-eval') ?? false;
 }
 

@@ -3,7 +3,7 @@ import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { recordShell } from '../cache/recorder.ts';
 import type { Settings } from '../config/settings.ts';
-import { programsIn, targetFor, usedTargets, whyUncached } from '../config/target.ts';
+import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
 import { argsFor } from '../nix/args.ts';
 import { DEFAULT_SHELL, type Target } from '../nix/command.ts';
 import { withConsent } from '../nix/flake-settings.ts';
@@ -119,7 +119,7 @@ async function recordVerified({ settings, target: asking, shells, recorded }: Up
     const stale = findFresh(knownTarget(asked));
     if (stale.kind === 'fresh') continue;
     say(`caching the dev shell "${waiting.has(shell) ? shell : DEFAULT_SHELL}"`);
-    const outcome = await recordShell({ target: asked, stale, programsIn: (used) => programsIn(settings, used) });
+    const outcome = await recordShell({ settings, target: asked, stale });
     await checkpoint();
     waiting.delete(outcome.target.shell);
     if (outcome.kind === 'cached') probeInBackground(outcome.target, outcome.record);

@@ -90,7 +90,7 @@ test('-v says whether the record is used, and a dry run changes nothing', ({ wor
   const before = world.tree('.local/state/ems');
   expect(world.ems(['-vn', 'sv'])).toMatchObject({
     stdout: line,
-    stderr: expect.stringContaining('Would use the cached shell of 2'),
+    stderr: expect.stringContaining('Would use the cached shell from 2'),
   });
   world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
   expect(world.ems(['-vn', 'sv']).stderr).toContain('Would ask Nix for the dev shell: shell.nix changed');

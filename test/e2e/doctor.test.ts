@@ -97,7 +97,7 @@ test('a shell outside devShells has to evaluate too', ({ world }) => {
 test('a project need not have Emacs, nor add its links into the store to git', ({ world }) => {
   world.addFlake({ dir: world.path('project'), shells: 'default = mkShell { packages = [ gnumake ]; };' });
   const env = { EMS_FLAKE: world.path('project') };
-  world.link(world.mustEms(['x', 'printenv', 'NIX_GCROOT'], { env }).stdout.trim(), 'project/.pre-commit-config.yaml');
+  world.link(world.mustEms(['x', 'printenv', 'NIX_GCROOT'], { env }), 'project/.pre-commit-config.yaml');
   expect(doctor(world, env).findings).toEqual([]);
 });
 

@@ -53,7 +53,8 @@ test('a hook with an EXIT trap of its own keeps its trap and its status', ({ wor
 });
 
 test('a hook that ends early in the only record does not keep --last-good from starting', ({ world }) => {
-  world.addFlake({ shells: shellWith('only', 'shellHook = "exit 1";') }).mustEms(EMACS);
+  world.addFlake({ shells: shellWith('only', 'shellHook = "exit 1";') });
+  expectFailure(world.ems(EMACS), 1, 'before the program started');
   expectLastGood(world, 'only');
 });
 
@@ -91,7 +92,7 @@ test('about four records are kept, the least recently used going first', ({ worl
   world.addFlake();
   const launch = (round) => {
     world.setShells(`lisp = mkShell { ROUND = ${round}; };`);
-    return world.ems(['x', 'printenv', 'NIX_GCROOT']).stdout.trim();
+    return world.mustEms(['x', 'printenv', 'NIX_GCROOT']);
   };
   const envs = [1, 2, 3, 4].map(launch);
   launch(1);

@@ -1,4 +1,4 @@
-import { appendFileSync, renameSync, rmSync, truncateSync, utimesSync } from 'node:fs';
+import { appendFileSync, chownSync, renameSync, rmSync, truncateSync, utimesSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { eventually, SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
@@ -54,6 +54,14 @@ test.for([
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
   expect(nodeStarts()).toBe(1);
   await untilMemo(nodeStarts, () => world.ems(['sv']));
+});
+
+test.runIf(process.getuid() === 0)('a memo of another user is not replayed', async ({ world }) => {
+  const nodeStarts = spyOnNode(world.addFlake());
+  await untilMemo(nodeStarts, () => world.mustEms(['sv']));
+  for (const path of world.tree(MEMOS)) chownSync(path, 1, 1);
+  world.mustEms(['sv']);
+  expect(nodeStarts()).toBe(1);
 });
 
 test('a memo does not come true again when what a first launch has made is removed', async ({ world }) => {

@@ -76,7 +76,7 @@ test.for([[], ['--last-good']].map((args) => ({ args })))(
     world.setShells('lisp = oops;');
     renameSync(world.path('.local/state'), world.path('moved'));
     world.env.XDG_STATE_HOME = world.path('moved');
-    world.mustEms([...args, 'sv']);
+    expect(world.ems([...args, 'sv']).status).toBe(args.length > 0 ? 0 : 1);
     goOffline(world);
     expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
   },
@@ -118,7 +118,7 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   expectFailure(world.ems(['clean', '--unused', 'soon']), 64, 'a number of days');
   world.mustEms(['clean', '--unused', '30', '-n']);
   expect(list(world)).toHaveLength(3);
-  expect(world.ems(['clean', '--unused', '30']).stderr).toMatch(/gone \(gone\), .*myflake#web;/);
+  expect(world.ems(['clean', '--unused', '30']).stderr).toMatch(/gone \(gone\), .*myflake#web,/);
   world.collectGarbage();
   expect(roots.map((root) => world.exists(root))).toEqual([true, false, false]);
   expect(list(world)).toMatchObject([{ shell: 'lisp' }]);
@@ -169,6 +169,14 @@ test.for(['deleted', 'unmounted'])(
     expect(world.mustEms(['--flake', '~/myflake', 'history'])).toContain('update, after 1');
   },
 );
+
+test('nothing follows a flake whose old path has a flake again', ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  renameSync(world.flake, world.path('backup'));
+  world.must('cp', ['-R', world.path('backup'), world.flake]);
+  world.mustEms(['--flake', '~/backup', 'history']);
+  expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+});
 
 test('a flake that is moved and linked from its old place keeps its last good shell', ({ world }) => {
   world.addFlake().mustEms(['sv']);

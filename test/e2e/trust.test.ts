@@ -56,7 +56,8 @@ test('untrusted data can be looked at, and nothing it names is started', ({ worl
   expect(dry).toMatchObject({ status: 0, stdout: `cd ${world.cwd} && ${world.cwd}/nix flake update nixpkgs\n` });
   expect(dry.stderr).toContain('is untrusted');
   expect(world.ems(['config']).stdout).toMatch(/^shell +\\x1b\[2J +\(.*, untrusted\)$/m);
-  for (const args of [['-vn', 'r'], ['doctor'], ['--help'], ['-n', 'clean']]) world.mustEms(args);
+  for (const args of [['-vn', 'r'], ['--help'], ['-n', 'clean']]) world.mustEms(args);
+  expect(world.ems(['doctor']).stdout).toContain('is not trusted');
   expect(world.exists('ran')).toBe(false);
 });
 
@@ -82,7 +83,7 @@ test('an untrusted script is never evaluated', ({ world }) => {
     ['--bash-completions'],
     ['--complete', ''],
   ];
-  for (const args of [...looks, ['trust']]) world.mustEms(args);
+  expect([...looks, ['trust']].map((args) => world.ems(args).status)).toEqual([78, 0, 0, 0, 0, 1, 0, 0, 0]);
   expect(world.exists('ran')).toBe(false);
   expect(world.ems(['config', 'shell']).stdout).toBe('a\n');
 });

@@ -21,7 +21,7 @@ demo: build ## Run ems on a bundled offline flake, in a scratch store and HOME
 	@node scripts/demo.js
 
 test: $(MODULES) ## Run the tests on the Nix that is on PATH
-	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl ps busybox
+	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl ps
 	$(BIN)/vitest run $(TESTS)
 
 test-unit: $(MODULES) ## Run the quick tests, which need no Nix

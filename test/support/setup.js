@@ -18,7 +18,6 @@ export function setup() {
     'direnv',
     'perl',
     'ps',
-    'busybox',
   ])
     hostProgram(name);
   execFileSync(process.execPath, [`${ROOT}/scripts/build.js`], { stdio: 'inherit' });

@@ -54,12 +54,15 @@ test.for([
   expect(findFresh(scratch.target)).toMatchObject(reason ? { kind: 'stale', reason } : { kind: 'fresh' });
 });
 
-test('an older record is fresh again once the edit is undone', ({ scratch }) => {
-  for (const number of [1, 2]) {
-    scratch.write('flake.nix', `version ${number}`);
-    addRecord(scratch, number);
-  }
-  scratch.write('flake.nix', 'version 1');
+test('an older record is fresh again once the edit is undone, unless file times may count', ({ scratch }) => {
+  const dirs = [1, 2].map((number) => {
+    utimesSync(scratch.write('flake.nix', `version ${number}`), number, number);
+    return addRecord(scratch, number).dir;
+  });
+  // Outside git, the latest time of a file is self.lastModified.
+  utimesSync(scratch.write('flake.nix', 'version 1'), 4e9, 4e9);
+  expect(findFresh(scratch.target).kind).toBe('stale');
+  saveDependencies(dirs[0], { kind: 'some', files: ['flake.nix'] });
   expect(numberOf(findFresh(scratch.target).record)).toBe(1);
 });
 

@@ -41,17 +41,15 @@ export const clean = defineCommand({
 async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   const { unused, dryRun } = context.options;
   const { dirs, what, none } = unused === undefined ? await selectFlakes(context) : await selectUnused(context, unused);
+  const paths = [...dirs, memoDir(), impliedShellNote()];
   if (dryRun) {
-    print(shellLine(['rm', '-rf', ...dirs, memoDir(), impliedShellNote()]));
+    print(shellLine(['rm', '-rf', ...paths]));
     return 0;
   }
-  for (const dir of [...dirs, memoDir(), impliedShellNote()]) remove(dir);
-  if (dirs.length === 0) say(none);
-  else
-    say(
-      `dropped the cached shells of ${what}, including the last good ones`,
-      'Run "nix-collect-garbage" to free the space.',
-    );
+  for (const path of paths) remove(path);
+  const dropped = `dropped the cached shells of ${what}, including the last good ones`;
+  if (dirs.length > 0) say(dropped, 'Run "nix-collect-garbage" to free the space.');
+  else say(none);
   return 0;
 }
 

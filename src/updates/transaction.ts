@@ -65,10 +65,11 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
   await keepRecorded([...update.shells, ...update.recorded], old);
   const exit = await run(updatePlan(target, request.inputs.length > 0 ? await nixVersion(target) : undefined, request));
   const lock = readLock(target.dir);
-  const problem = (await wasInterrupted()) ? 'interrupted' : 'the update failed';
+  const isInterrupted = await wasInterrupted();
+  const problem = isInterrupted ? 'interrupted' : 'the update failed';
   if (!lock || isSameLock(lock, old)) {
     if (exit === 0) return undefined;
-    if (!(await wasInterrupted())) await withLockUnchanged(() => checkStore(target, exit));
+    if (!isInterrupted) await withLockUnchanged(() => checkStore(target, exit));
     throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
   }
   warnOfReturn(target.dir, lock);

@@ -6,6 +6,7 @@ import { EmsError, EXIT, hintOf, messageOf } from './system/errors.ts';
 import { isDebugging, isLogging, say, write } from './system/output.ts';
 import { xdgDir } from './system/paths.ts';
 import { logPlan, printPlan } from './system/plan.ts';
+import { maskSecrets } from './system/secrets.ts';
 import { checkpoint, watchFront } from './system/signals.ts';
 import { noteRootWrites, restoreOwner, sudoUser } from './system/sudo.ts';
 
@@ -47,6 +48,6 @@ function borrowHome(): void {
 
 function report(error: unknown): Step[] {
   say(messageOf(error), error instanceof EmsError ? error.hint : (hintOf(error) ?? 'For details, add "--debug all".'));
-  if (isDebugging() && error instanceof Error) write(2, `${error.stack}\n`);
+  if (isDebugging() && error instanceof Error) write(2, maskSecrets(`${error.stack}\n`));
   return exitSteps(error instanceof EmsError ? error.exit : EXIT.failure);
 }

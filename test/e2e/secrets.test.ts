@@ -30,3 +30,9 @@ test.for([
   const files = ['work', '.cache/ems', '.local/state/ems'].map((dir) => world.path(dir));
   expect(world.run('grep', ['-rl', SECRET, ...files])).toMatchObject({ status: 1, stdout: '' });
 });
+
+test('the stack trace that --debug adds to an error is masked too', ({ world }) => {
+  const { stderr } = world.ems(['--debug', 'all', '--flake', `git+https://me:${SECRET}@example.invalid/flake`, 'sv']);
+  expect(stderr).toMatch(/me:\*\*\*@.*^\s+at /ms);
+  expect(stderr).not.toContain(SECRET);
+});

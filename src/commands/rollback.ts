@@ -42,8 +42,12 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
   await withUpdateMutex(flake, async () => {
     const lock = readLock(flake);
     const generation = chooseGeneration(target, lock, named);
+    if (isSameLock(lock, generation.lock)) {
+      say(`flake.lock is already generation ${generation.number}`);
+      if (options.commit) await commitLock(flake, subjectFor(generation.number));
+      return;
+    }
     const summary = { inputs: changedInputs(lock, generation.lock), shells: [] };
-    if (isSameLock(lock, generation.lock)) return say(`flake.lock is already generation ${generation.number}`);
     checkWritable(flake, 'by rename');
     const previous = await restore(flake, [...usedTargets(settings), ...recordedTargets(target)], lock, generation);
     print(describeSummary(summary, PLAIN).join('\n'));

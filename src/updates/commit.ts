@@ -19,13 +19,13 @@ export function updateSubject({ inputs }: Summary): string {
 }
 
 /** Commits the lock alone: whatever else is staged stays staged. */
-export async function commitLock(dir: string, subject: string, summary: Summary): Promise<void> {
+export async function commitLock(dir: string, subject: string, summary?: Summary): Promise<void> {
   const cwd = dirname(lockPath(dir));
   const file = basename(lockPath(dir));
   if (git(cwd, ['status', '--porcelain', '--untracked-files=all', '--', file]) === '') {
     return say('git sees no change in flake.lock, so there is nothing to commit');
   }
-  const message = `${subject}\n\n${describeSummary(summary, PLAIN).join('\n')}`;
+  const message = [subject, '', ...(summary ? describeSummary(summary, PLAIN) : [])].join('\n');
   const args = ['commit', '--quiet', '-m', message, '--only', '--', file];
   const { run } = await import('../system/child.ts');
   const exit = await run({ program: 'git', args, cwd, env: NO_GIT_CONTEXT });

@@ -111,6 +111,18 @@ test('rollback takes --commit, and nothing to commit is a success', ({ world }) 
   expect(world.git(['log', '-1', '--format=%s'])).toBe('flake.lock: roll back to generation 2');
 });
 
+test('--commit also commits a rollback that was made without it', ({ world }) => {
+  update(world.addFlake(), '3', '--commit');
+  world.mustEms(['rollback', '1']);
+  world.mustEms(['rollback', '1', '--commit']);
+  expect(world.git(['log', '-1', '--format=%B'])).toBe('flake.lock: roll back to generation 1');
+  expect(world.git(['status', '--porcelain'])).toBe('');
+  expect(world.ems(['rollback', '1', '--commit'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('nothing to commit'),
+  });
+});
+
 test('a rollback is offered only where it works, and goes to the same flake', ({ world }) => {
   world.addFlake({ dir: world.path('dots'), lock: false }).write('own.yaml', 'flake: ~/dots');
   const ems = (...args) => world.ems(['--config', '~/own.yaml', ...args]);

@@ -74,6 +74,10 @@ export async function findRegression(
   return hasPassedElsewhere || (await firstWorking(target, others, program)) ? result.problem : undefined;
 }
 
+export function hasFailedCheck(record: ScriptRecord, { check }: Program): boolean {
+  return check !== undefined && lastCheck(record.dir, check) === 'failed';
+}
+
 /** A check that has passed is not run again. One that has failed is, since the cause may be gone. */
 async function checkUntilPassed(target: Target, record: ScriptRecord, program: Program): Promise<CheckResult> {
   const { check } = program;

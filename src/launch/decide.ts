@@ -1,7 +1,7 @@
 import type { Start } from '../cache/activation.ts';
 import { knownTarget, resolveUncached } from '../cache/default-shell.ts';
 import { type Freshness, findFresh } from '../cache/freshness.ts';
-import { findRegression, lastGoodRecord } from '../cache/last-good.ts';
+import { findRegression, hasFailedCheck, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
 import { NAME_FLAKE } from '../config/flake-dir.ts';
@@ -16,8 +16,7 @@ import { statOf } from '../system/files.ts';
 import { isVerbose, verbose, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { formatDate } from '../system/text.ts';
-import type { CachedChoice } from './choice.ts';
-import { type Choice, plainChoice } from './choice.ts';
+import { type CachedChoice, type Choice, plainChoice } from './choice.ts';
 import { describeRecord, freshShell } from './fresh-shell.ts';
 
 /** A request to start a program in a dev shell. */
@@ -48,7 +47,15 @@ export async function decide(launch: Launch): Promise<Choice> {
   const choice = await freshShell(settings, target, options.refresh);
   if (choice.kind === 'plain') return choice;
   rememberConfig(settings, launcher);
+  if (startsAnyProgram(launch) && settings.launchers.some((it) => hasFailedCheck(choice.record, programOf(it)))) {
+    disableMemo('it would also start a program that has failed its check, with no warning');
+  }
   return (await wantsLastGood(choice, programFor(launch))) ? chooseLastGood(choice.target, programFor(launch)) : choice;
+}
+
+/** With `exec`, the program is one of the caller's words, so one memo serves for all programs. */
+function startsAnyProgram({ start }: Launch): boolean {
+  return start.command.length === 0 && start.args.length > 0;
 }
 
 /** Warns if the program has stopped working in this shell, and asks the user what to do. */

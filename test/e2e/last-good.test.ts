@@ -178,6 +178,20 @@ test('while the program crashes, each launch says so, and a terminal gets the of
   }
 });
 
+test('ems x warns of a program that is known to crash, whatever else it has started', async ({ world }) => {
+  const nodeStarts = spyOnNode(world);
+  addLaunched(world);
+  world.release({ emacs: { version: '30', crashes: true } });
+  world.nix(['flake', 'update']);
+  const startOther = () => world.mustEms(['x', 'printenv', 'HOME']);
+  await untilMemo(nodeStarts, startOther);
+  expect(world.ems(EMACS).stderr).toContain('warning: emacs crashes');
+  for (const _ of [1, 2, 3]) {
+    expect(world.ems(['x', 'emacs', '--batch']).stderr).toContain('warning: emacs crashes');
+    startOther();
+  }
+});
+
 test('the warning ends when the check passes again, and a check that fails everywhere runs only once', ({ world }) => {
   world.configure(`commands: { mine: { run: [sbcl, --version], check: 'echo >>~/checks; [ $VALUE != "$FAIL" ]' } }`);
   addLaunched(world);

@@ -7,6 +7,8 @@ const SECRET_IN_PAIR = /([^\s"'=]=)(?:[^\s"'\\]|\\.|'\\'')+/g;
 /** In each of these, the secret follows the first group. */
 const SECRETS = [
   /(--set-env-var["', ]+\w+(?:","| ))(?:'[^']*'|[^\s"]+)/g,
+  // Its short form counts only after "nixArgs". Elsewhere, -s is often an option of another program.
+  /([" ]-s(?<=nixArgs.*)(?:","| )\w+(?:","| ))[^\s"]+/g,
   /(:\/\/[^/\s\0:@]*:)[^/\s\0]+(?=@)/g,
   /(https?:\/\/)[^/\s\0:@]+(?=@)/g,
   /([?&]\w*token=)[^\s\0"'&]+/g,

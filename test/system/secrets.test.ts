@@ -9,6 +9,8 @@ test.for([
   ['access-tokens = a=s3\ncores = 1', 'access-tokens = a=***\ncores = 1'],
   [`--set-env-var K 's 3' -c emacs`, '--set-env-var K *** -c emacs'],
   ['["--set-env-var","K","s3"]', '["--set-env-var","K","***"]'],
+  ['Setting nixArgs: ["-s","K","s3","-s","L","s4"]', 'Setting nixArgs: ["-s","K","***","-s","L","***"]'],
+  ['{"nixArgs":"-L -s K s3"}', '{"nixArgs":"-L -s K ***"}'],
   ['https://me:s3@example.org/x', 'https://me:***@example.org/x'],
   ['git+https://s3@example.org/x?private_token=s4&ref=a', 'git+https://***@example.org/x?private_token=***&ref=a'],
 ])('%s', ([text, masked]) => {

@@ -13,7 +13,7 @@ import { noteRootWrites, restoreOwner, sudoUser } from './system/sudo.ts';
 const front = readFrontArgs();
 watchFront();
 
-decide()
+runCommand()
   .catch(report)
   .then((steps) => {
     restoreOwner();
@@ -21,11 +21,11 @@ decide()
   });
 
 /** Runs the command, and returns the steps for the front. This is where a plan is printed, logged or handed over. */
-async function decide(): Promise<Step[]> {
-  const isBorrowed = sudoUser() !== undefined;
-  if (isBorrowed) borrowHome();
+async function runCommand(): Promise<Step[]> {
+  const isUnderSudo = sudoUser() !== undefined;
+  if (isUnderSudo) noteWritesInHome();
   const consulted = startObserving();
-  if (isBorrowed) disableMemo("this is root in another user's home");
+  if (isUnderSudo) disableMemo("this is root in another user's home");
   const result = await dispatch(front.program, front.words);
   if (result.kind === 'ended') return exitSteps(result.exit);
   const { plan, passed, isDryRun } = result;
@@ -40,7 +40,7 @@ async function decide(): Promise<Step[]> {
 }
 
 /** Under `sudo -E`, root writes in the user's folders. Those files are given back at the end. */
-function borrowHome(): void {
+function noteWritesInHome(): void {
   for (const kind of ['STATE', 'CACHE', 'DATA'] as const) {
     for (const program of ['ems', 'nix']) noteRootWrites(xdgDir(kind, program), 'and above');
   }

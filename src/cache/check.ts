@@ -17,8 +17,11 @@ export async function runCheck(target: Target, shell: Startable, program: Progra
   // The hook may be what puts the program on PATH. And a service manager is waiting for the program, not for this.
   const env = { ...plan.env, PATH: `${ownPath(shell)}:${outerPath(target)}`, NOTIFY_SOCKET: undefined };
   const waitsFor = `the check of ${name}`;
-  const { tryOut } = await import('../system/child.ts');
-  const { exit, timedOut, stdout, stderr } = await tryOut({ ...plan, env, waitsFor }, TIME_LIMIT_SECONDS * 1000);
+  const { runWithTimeLimit } = await import('../system/child.ts');
+  const { exit, timedOut, stdout, stderr } = await runWithTimeLimit(
+    { ...plan, env, waitsFor },
+    TIME_LIMIT_SECONDS * 1000,
+  );
   const failed = (problem: string): CheckResult => ({ kind: 'failed', problem, output: stdout.toString() + stderr });
   if (timedOut) return failed(`${name} does not finish its check within ${TIME_LIMIT_SECONDS} seconds`);
   if (exit === 0) return { kind: 'passed' };

@@ -1,6 +1,5 @@
 import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
-import type { Order } from '../cache/recorder.ts';
-import { type Outcome, recordShell } from '../cache/recorder.ts';
+import { type Order, type Outcome, recordShell } from '../cache/recorder.ts';
 import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { withConsent } from '../nix/flake-settings.ts';

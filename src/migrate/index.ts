@@ -11,7 +11,7 @@ import { followRename } from './renamed-flake.ts';
 
 /** Brings stored state up to date: it moves old records out of the cache, and follows a flake that was renamed. */
 export async function migrateState(target: Target): Promise<void> {
-  borrowFlake(target.dir);
+  noteWritesInFlake(target.dir);
   try {
     if (statOf(oldCacheDir())) await (await import('./records-v1.ts')).migrateRecords(target);
     await unobserved(() => followRename(target));
@@ -22,8 +22,8 @@ export async function migrateState(target: Target): Promise<void> {
   }
 }
 
-/** Nix may write the lock, and git its index and objects. */
-function borrowFlake(dir: string): void {
+/** Under `sudo -E`, Nix may write the lock as root, and git its index and objects. */
+function noteWritesInFlake(dir: string): void {
   noteRootWrites(join(dir, 'flake.lock'));
   noteRootWrites(join(repositoryOf(dir) ?? dir, '.git'));
 }

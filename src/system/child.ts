@@ -43,7 +43,7 @@ export async function query(plan: Plan, onLine?: (line: string) => void): Promis
 }
 
 /** Runs a program with no input and a time limit, in a process group that ends with it. */
-export async function tryOut(plan: Plan, timeout: number): Promise<Captured & { timedOut: boolean }> {
+export async function runWithTimeLimit(plan: Plan, timeout: number): Promise<Captured & { timedOut: boolean }> {
   const running = start(plan, ['ignore', 'pipe', 'pipe'], { detached: true, timeout, killSignal: 'SIGKILL' });
   const result = await explainWait(plan.waitsFor, running);
   await checkpoint();

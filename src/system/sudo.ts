@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { listDir, lstatIfPresent, statOf } from './files.ts';
 import { ancestors, homeDir, realPath } from './paths.ts';
 
-const borrowed = new Set<string>();
+const writtenByRoot = new Set<string>();
 
 /** Returns the owner of HOME if ems runs as root in another user's home, as after `sudo -E`. */
 export function sudoUser(): Stats | undefined {
@@ -14,15 +14,15 @@ export function sudoUser(): Stats | undefined {
 /** Notes a file or folder that root may write in. With `'and above'`, also the folders that it may make on the way. */
 export function noteRootWrites(path: string, reach?: 'and above'): void {
   if (!sudoUser()) return;
-  for (const dir of reach ? ancestors(dirname(path)).reverse() : []) borrowed.add(`${dir}/`);
-  borrowed.add(path);
+  for (const dir of reach ? ancestors(dirname(path)).reverse() : []) writtenByRoot.add(`${dir}/`);
+  writtenByRoot.add(path);
 }
 
 /** Gives the user the files that root has made in their folders. They could not read or replace them otherwise. */
 export function restoreOwner(): void {
   const user = sudoUser();
   if (!user) return;
-  for (const path of borrowed) {
+  for (const path of writtenByRoot) {
     try {
       giveTo(user, realPath(path), !path.endsWith('/'));
     } catch {

@@ -14,7 +14,7 @@ const LOCK_NOTICE = /^warning: (updating|creating) lock file/;
 const USED_CACHE = /using (expired )?cached|continuing with the most recent/;
 
 /** Has Nix update the lock in the copy, and returns it. */
-export async function workOutLock(update: Update, stage: Stage): Promise<Buffer | undefined> {
+export async function computeLock(update: Update, stage: Stage): Promise<Buffer | undefined> {
   const { target, request } = update;
   const root = repositoryOf(target.dir) ?? target.dir;
   // An older Nix names the input that it failed on only in a trace.

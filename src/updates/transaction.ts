@@ -7,7 +7,7 @@ import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { addGeneration, dropGeneration, rolledBackFrom, saveFound, writePosition } from './history.ts';
-import { workOutLock } from './new-lock.ts';
+import { computeLock } from './new-lock.ts';
 import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from './replace-lock.ts';
 import { rollbackCommand } from './rollback.ts';
 import { keepRecorded } from './roots.ts';
@@ -29,7 +29,7 @@ export function prepareUpdate(update: Update): Promise<Verified | undefined> {
   const old = readLock(dir);
   return withLockUnchanged(() =>
     withStage(dir, old, async (stage) => {
-      const lock = await workOutLock(update, stage);
+      const lock = await computeLock(update, stage);
       if (!lock || isSameLock(lock, old)) return undefined;
       warnOfReturn(dir, lock);
       const shells = await verifyShells(update, old, { lock, flake: stage.flake });

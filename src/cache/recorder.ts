@@ -12,13 +12,13 @@ import { statOf } from '../system/files.ts';
 import { withMutex } from '../system/mutex.ts';
 import { makePrivateDir, remove, writeCached } from '../system/write.ts';
 import { type Built, buildShell } from './build.ts';
-import { conditionsOf } from './conditions.ts';
+import { conditionsOf, whyUnfit } from './conditions.ts';
 import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './default-shell.ts';
 import { findFresh, type Stale } from './freshness.ts';
 import { recordsToKeep } from './last-good.ts';
 import { copyPassedChecks } from './marks.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
-import { listRecords, publish, retire, type ShellRecord, scriptRecords } from './record.ts';
+import { listRecords, publish, retire, type ShellRecord } from './record.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
 
 export interface Order {
@@ -87,7 +87,9 @@ async function build(target: Target, dir: string, before: SourceState): Promise<
     writeCached(join(dir, 'write-test'), 'test');
     return { ...built, target };
   }
-  const sourceDoubt = saveSource(target, dir, before);
+  const earlier = listRecords(target);
+  const comparable = earlier.filter((record) => !whyUnfit(target, record, conditions));
+  const sourceDoubt = saveSource(target, dir, before, comparable);
   const notes = {
     dir,
     shell: target.shell,
@@ -102,7 +104,8 @@ async function build(target: Target, dir: string, before: SourceState): Promise<
       ? { kind: 'script', ...notes, ...built.shell }
       : { kind: 'plain', ...notes, reason: built.reason };
   // Adding a file often gives the very same shell, whose checks need not run again.
-  const twin = record.kind === 'script' && scriptRecords(target).find((it) => it.scriptHash === record.scriptHash);
+  const twin =
+    record.kind === 'script' && earlier.find((it) => it.kind === 'script' && it.scriptHash === record.scriptHash);
   if (twin) copyPassedChecks(twin.dir, dir);
   announceFallback(target);
   publish(record);

@@ -3,9 +3,8 @@ import { type Dependencies, isAmong } from '../source/dependencies.ts';
 import { changeBetween, changeOfFiles, type Snapshot, seenBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-cache.ts';
 import { type FileState, type Survey, surveySource } from '../source/survey.ts';
-import { conditionsOf, whyUnfit } from './conditions.ts';
 import { cannotCheckFiles } from './freshness.ts';
-import { listRecords } from './record.ts';
+import type { ShellRecord } from './record.ts';
 import { readDependencies, readSnapshot, saveDependencies, saveSnapshot } from './source-files.ts';
 
 /** The flake's files at one moment, or why they cannot be read. */
@@ -21,8 +20,16 @@ export function readSource(takeSurvey: () => Survey): SourceState {
   }
 }
 
-/** Saves the state of the source that Nix has read. Returns a doubt if that cannot be told. */
-export function saveSource(target: Target, dir: string, before: SourceState): string | undefined {
+/**
+ * Saves the state of the source that Nix has read. Returns a doubt if that cannot be told. `comparable` are the earlier
+ * records that were made under the same conditions.
+ */
+export function saveSource(
+  target: Target,
+  dir: string,
+  before: SourceState,
+  comparable: readonly ShellRecord[],
+): string | undefined {
   if (before.kind === 'unreadable') return before.doubt;
   let { snapshot, statCache } = before;
   if (!statCacheHolds(statCache, target.dir)) {
@@ -32,17 +39,16 @@ export function saveSource(target: Target, dir: string, before: SourceState): st
     statCache = changeBetween(snapshot, after.snapshot) === undefined ? after.statCache : undefined;
   }
   saveSnapshot(dir, snapshot, statCache);
-  const known = earlierReasonForAllFiles(target, snapshot);
+  const known = earlierReasonForAllFiles(comparable, snapshot);
   if (known) saveDependencies(dir, known);
   return undefined;
 }
 
 /** An earlier result that all files count, if the files that led to it are unchanged. No probe is needed then. */
-function earlierReasonForAllFiles(target: Target, now: Snapshot): Dependencies | undefined {
-  const conditions = conditionsOf(target);
-  for (const record of listRecords(target)) {
+function earlierReasonForAllFiles(records: readonly ShellRecord[], now: Snapshot): Dependencies | undefined {
+  for (const record of records) {
     const found = readDependencies(record.dir);
-    if (found?.kind !== 'all' || found.hasFailed || whyUnfit(target, record, conditions)) continue;
+    if (found?.kind !== 'all' || found.hasFailed) continue;
     const isCause = isAmong(found.files);
     const causes = ({ files }: Snapshot): FileState[] => files.filter(({ path }) => isCause(path));
     const then = readSnapshot(record.dir);

@@ -21,11 +21,8 @@ function addRecord({ target, home }, number, { hasPassed = true, hasEmacs = fals
   const start = { scriptHash: writeScript(dir, 'script'), bash: path, needs: [path], path, hasHook: true };
   const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), standsIn: false, doubt: '' };
   const conditions = conditionsOf(target);
-  saveSource(
-    target,
-    dir,
-    readSource(() => surveySource(target)),
-  );
+  const source = readSource(() => surveySource(target));
+  saveSource(target, dir, source, []);
   publish({ kind: 'script', dir, ...start, ...notes, conditions, lock: lockKey(lock && Buffer.from(lock)) }, hasPassed);
   for (const mark of ['used', 'passed']) utimesSync(join(dir, mark), number, number);
   return { dir, path };

@@ -30,4 +30,5 @@ export async function commitLock(dir: string, subject: string, summary?: Summary
   const { run } = await import('../system/child.ts');
   const exit = await run({ program: 'git', args, cwd, env: NO_GIT_CONTEXT });
   if (exit !== 0) throw new EmsError(exit, 'git did not make the commit', 'Commit flake.lock yourself.');
+  say('committed flake.lock');
 }

@@ -114,7 +114,10 @@ test('rollback takes --commit, and nothing to commit is a success', ({ world }) 
 test('--commit also commits a rollback that was made without it', ({ world }) => {
   update(world.addFlake(), '3', '--commit');
   world.mustEms(['rollback', '1']);
-  world.mustEms(['rollback', '1', '--commit']);
+  expect(world.ems(['rollback', '1', '--commit'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('committed flake.lock'),
+  });
   expect(world.git(['log', '-1', '--format=%B'])).toBe('flake.lock: roll back to generation 1');
   expect(world.git(['status', '--porcelain'])).toBe('');
   expect(world.ems(['rollback', '1', '--commit'])).toMatchObject({

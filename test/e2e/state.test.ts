@@ -195,6 +195,9 @@ test.runIf(process.getuid() === 0)('root with a user’s HOME leaves nothing in 
   const env = { SUDO_UID: `${user.uid}` };
   for (const args of [['sv'], ['u', '--commit'], ['sv']])
     expect(world.ems(args, { uid: 0, gid: 0, env }).status).toBe(0);
+  expect(world.ems(['-v', 'sv'], { uid: 0, gid: 0, env: { ...env, CI: '' } }).stderr).toContain(
+    "the background search for its dependencies is off (ems is running as root in another user's home)",
+  );
   // Outside the tests, a daemon writes the store for both.
   world.must('chown', ['-hR', `${user.uid}`, `${world.root}/nix`], { uid: 0, env: process.env });
   expect(world.tree('.').filter((path) => lstatSync(path).uid === 0)).toEqual([]);

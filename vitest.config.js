@@ -5,6 +5,7 @@ const e2e = {
   name: 'e2e',
   include: ['test/e2e/*.test.ts'],
   globalSetup: 'test/support/setup.js',
+  isolate: false,
   testTimeout: 180_000,
   hookTimeout: 60_000,
 };

@@ -1,13 +1,13 @@
 import { rmSync } from 'node:fs';
-import { test as base, expect, vi } from 'vitest';
+import { test as base, expect, inject, vi } from 'vitest';
 import { hostProgram } from './host.js';
-import { World } from './world.js';
+import { PreparedWorld } from './prepared.js';
 
 /** `test`, with a fresh scratch world for whoever asks for one. */
 export const test = base.extend({
   // biome-ignore lint/correctness/noEmptyPattern: vitest reads a fixture's needs from this pattern
   world: async ({}, use) => {
-    const world = new World();
+    const world = new PreparedWorld(inject('runDir'), process.env.VITEST_POOL_ID);
     await use(world);
     world.destroy();
   },
@@ -40,9 +40,7 @@ export function expectFailure(result, status, ...texts) {
  */
 export function spyOnNix(world, before = '') {
   const log = world.write(`${world.root}/nix-calls`, '');
-  const script = `#!/bin/sh\nprintf '%s\\n' "$*" >>'${log}'\nreal='${hostProgram('nix')}'\n${before}\nexec "$real" "$@"\n`;
-  world.remove(`${world.env.PATH}/nix`);
-  world.write(`${world.env.PATH}/nix`, script, 0o755);
+  world.wrapNix(`printf '%s\\n' "$*" >>'${log}'\n${before}`);
   /** The calls since it was last asked. */
   return () => {
     const calls = world.read(log).split('\n').filter(Boolean);

@@ -20,39 +20,40 @@ const PHASE = `
   runHook postPhase;`;
 
 export class World {
-  root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'ems-')));
-  home = join(this.root, 'home');
-  flake = join(this.home, 'myflake');
-  nixpkgs = join(this.root, 'nixpkgs');
-  /** Where the user stands. */
-  cwd = join(this.home, 'work');
-  env = {
-    HOME: this.home,
-    PATH: join(this.root, 'bin'),
-    TMPDIR: join(this.root, 'tmp'),
-    SHELL: hostProgram('bash'),
-    LANG: 'C.UTF-8',
-    TZ: 'UTC',
-    // No background job starts, unless a test asks for it with `allowBackground`.
-    CI: 'true',
-    GIT_CONFIG_NOSYSTEM: '1',
-    // Keeps Debian's Emacs from leaving compilers running in the background.
-    EMACS_INHIBIT_AUTOMATIC_NATIVE_COMPILATION: '1',
-    NIX_STORE_DIR: join(this.root, 'nix/store'),
-    NIX_STATE_DIR: join(this.root, 'nix/state'),
-    NIX_LOG_DIR: join(this.root, 'nix/log'),
-    NIX_CONF_DIR: join(this.root, 'nix/conf'),
-  };
   program = EMS;
   /** Who runs what, if not the user of the tests. */
   user = {};
   #children = [];
+  #mayHaveJobs = false;
 
-  constructor() {
+  constructor(root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'ems-')))) {
+    this.root = root;
+    this.home = join(root, 'home');
+    this.flake = join(this.home, 'myflake');
+    this.nixpkgs = join(root, 'nixpkgs');
+    /** Where the user stands. */
+    this.cwd = join(this.home, 'work');
+    this.env = {
+      HOME: this.home,
+      PATH: join(root, 'bin'),
+      TMPDIR: join(root, 'tmp'),
+      SHELL: hostProgram('bash'),
+      LANG: 'C.UTF-8',
+      TZ: 'UTC',
+      // No background job starts, unless a test asks for it with `allowBackground`.
+      CI: 'true',
+      GIT_CONFIG_NOSYSTEM: '1',
+      // Keeps Debian's Emacs from leaving compilers running in the background.
+      EMACS_INHIBIT_AUTOMATIC_NATIVE_COMPILATION: '1',
+      NIX_STORE_DIR: join(root, 'nix/store'),
+      NIX_STATE_DIR: join(root, 'nix/state'),
+      NIX_LOG_DIR: join(root, 'nix/log'),
+      NIX_CONF_DIR: join(root, 'nix/conf'),
+    };
     for (const dir of [this.cwd, this.env.PATH, this.env.TMPDIR]) fs.mkdirSync(dir, { recursive: true });
     for (const name of ON_PATH) this.link(hostProgram(name), join(this.env.PATH, name));
     this.link(EMS, join(this.env.PATH, 'ems'));
-    const registry = this.write(join(this.root, 'registry.json'), '{"version":2,"flakes":[]}');
+    const registry = this.write(join(root, 'registry.json'), '{"version":2,"flakes":[]}');
     // Nix would ignore the registry setting, and go to the network, if this file did not enable flakes.
     const settings = [
       'experimental-features = nix-command flakes',
@@ -60,9 +61,11 @@ export class World {
       'sandbox = false',
       'build-users-group =',
       'substituters =',
+      'gc-reserved-space = 0',
     ];
     this.write(join(this.env.NIX_CONF_DIR, 'nix.conf'), `${settings.join('\n')}\n`);
-    this.write('.gitconfig', '[user]\nname = ems\nemail = ems@example.invalid\n[init]\ndefaultBranch = main\n');
+    const git = '[user]\nname = ems\nemail = ems@example.invalid\n[init]\ndefaultBranch = main\n';
+    this.write('.gitconfig', `${git}[maintenance]\nauto = false\n`);
   }
 
   /** Adds the stand-in for nixpkgs, as a git repository. Its stdenv gets that many more `functions`. */
@@ -130,14 +133,29 @@ export class World {
 
   allowBackground() {
     delete this.env.CI;
+    this.#mayHaveJobs = true;
     return this;
   }
 
   /** The process numbers of this world's background jobs. */
   jobs() {
     const { stdout } = spawnSync(hostProgram('ps'), ['-A', '-ww', '-o', 'pid=,args='], { encoding: 'utf8' });
-    const lines = stdout.split('\n').filter((line) => line.includes('/job.cjs ') && line.includes(this.root));
+    const lines = stdout.split('\n').filter((line) => line.includes('/job.cjs ') && line.includes(`${this.root}/`));
     return lines.map((line) => Number.parseInt(line, 10));
+  }
+
+  signalGroup(pid, signal) {
+    try {
+      process.kill(-pid, signal);
+    } catch {
+      // It has ended already.
+    }
+  }
+
+  /** Puts a script before the real Nix, which it knows as $real. The shell `code` runs first. */
+  wrapNix(code) {
+    this.remove(`${this.env.PATH}/nix`);
+    this.write(`${this.env.PATH}/nix`, `#!/bin/sh\nreal='${hostProgram('nix')}'\n${code}\nexec "$real" "$@"\n`, 0o755);
   }
 
   /** Paths are relative to HOME. */
@@ -232,7 +250,7 @@ export class World {
 
   /** Commits all that is in a directory, and returns the revision. */
   commit(dir = this.flake) {
-    if (!fs.existsSync(join(dir, '.git'))) this.git(['init', '-q'], dir);
+    if (!fs.existsSync(join(dir, '.git'))) this.git(['init', '-q', '--template='], dir);
     this.git(['add', '-A'], dir);
     this.git(['commit', '-q', '--allow-empty', '-m', 'Change'], dir);
     return this.git(['rev-parse', 'HEAD'], dir);
@@ -243,16 +261,9 @@ export class World {
   }
 
   destroy() {
-    for (const pid of [...this.#children.map((child) => child.pid), ...(this.env.CI ? [] : this.jobs())]) {
-      try {
-        process.kill(-pid, 'SIGKILL');
-      } catch {
-        // It has ended already.
-      }
-    }
-    // Store paths are read-only. A killed process may still be dropping its files, which chmod may trip over.
-    spawnSync('chmod', ['-R', 'u+w', this.root]);
-    fs.rmSync(this.root, { recursive: true, force: true, maxRetries: 5 });
+    const groups = [...this.#children.map((child) => child.pid), ...(this.#mayHaveJobs ? this.jobs() : [])];
+    for (const pid of groups) this.signalGroup(pid, 'SIGKILL');
+    removeTree(this.root);
   }
 
   #catalogue() {
@@ -262,4 +273,10 @@ export class World {
   #options({ cwd = this.cwd, env = {}, ...rest }) {
     return { cwd, env: { ...this.env, ...env }, ...this.user, ...rest };
   }
+}
+
+export function removeTree(dir) {
+  // Store paths are read-only. A killed process may still be dropping its files, which chmod may trip over.
+  spawnSync('chmod', ['-R', 'u+w', dir]);
+  fs.rmSync(dir, { recursive: true, force: true, maxRetries: 5 });
 }

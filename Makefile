@@ -8,7 +8,7 @@ GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --format
 WORLD_TOOLS := nix git emacs sbcl rlwrap
 SHELL_SCRIPTS := .ci/run bin/ems libexec/*.bash completions/ems.bash scripts/debian-nix scripts/install scripts/need-tools
 
-.PHONY: help build demo test test-unit bench lint format generate install uninstall clean
+.PHONY: help build demo test test-unit soak bench lint format generate install uninstall clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
@@ -26,6 +26,10 @@ test: $(MODULES) ## Run the tests on the Nix that is on PATH
 
 test-unit: $(MODULES) ## Run the quick tests, which need no Nix
 	$(BIN)/vitest run --project unit $(TESTS)
+
+soak: build ## Compare ems with Nix on new random days, for MINUTES (default 15)
+	@scripts/need-tools $(WORLD_TOOLS) direnv ps
+	@node scripts/soak.js
 
 bench: build ## Measure launches and a day of tinkering against plain Nix
 	@scripts/need-tools $(WORLD_TOOLS) hyperfine direnv ps busybox

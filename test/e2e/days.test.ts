@@ -1,0 +1,82 @@
+// The short version of "make soak": some days that are known to be hard, and a few random ones.
+import { readFileSync } from 'node:fs';
+import { expect } from 'vitest';
+import { liveThrough } from '../support/days/day.js';
+import { LIMITS } from '../support/days/limits.js';
+import { randomDay } from '../support/days/script.js';
+import { test } from '../support/fixtures.js';
+import { ROOT } from '../support/host.js';
+
+const DAYS = {
+  'direnv sees a new module while the job is pending': {
+    uses: ['import-directory'],
+    steps: [
+      'nothing; direnv; job finished',
+      'add b; direnv; job finished',
+      'edit a; direnv; job finished',
+      'delete b; direnv; job off',
+    ],
+  },
+  'direnv sees a commit while the job is pending': {
+    uses: ['rev'],
+    steps: ['nothing; direnv; job running', 'commit; direnv; job off'],
+  },
+  'direnv sees a new file in a copied directory': {
+    uses: ['copy-directory'],
+    steps: ['nothing; launch; job finished', 'nothing; direnv; job off', 'add b; direnv; job off'],
+  },
+  'direnv sees a file that the shell only looks for': {
+    uses: ['exists'],
+    steps: ['nothing; launch; job finished', 'nothing; direnv; job off', 'add c; direnv; job off'],
+  },
+  'direnv sees what decides the version of a hidden file': {
+    uses: ['read a'],
+    steps: [
+      'hide a; env; job off',
+      'edit a; launch; job finished',
+      'nothing; direnv; job off',
+      'edit b; direnv; job off',
+    ],
+  },
+  '"watch" does not apply to a second flake': {
+    setting: 'watch',
+    uses: ['import a'],
+    steps: ['nothing in project; launch; job off', 'edit a in project; launch; job off'],
+  },
+  'an edit to a flake that is hidden from git is seen': {
+    setting: 'personal',
+    uses: [],
+    steps: ['nothing; launch; job off', 'edit-shell; launch; job finished', 'edit-shell; env; job off'],
+  },
+  'a job leaves a shell alone that was made with other variables': {
+    setting: 'impure',
+    uses: ['import-if-gpu a'],
+    steps: ['nothing; launch; job running', 'variable; launch; job finished', 'edit a; launch; job off'],
+  },
+  'a file that is read through a variable counts': {
+    setting: 'impure',
+    uses: ['read-through-root a'],
+    steps: ['nothing; launch; job finished', 'edit a; launch; job off'],
+  },
+  'a file that is read only in a clean tree counts': {
+    uses: ['read-if-clean a'],
+    steps: ['edit b; launch; job finished', 'edit a; launch; job finished', 'commit; launch; job off'],
+  },
+  'a dry run starts nothing after a launch that looked like it': {
+    uses: [],
+    steps: ['nothing; launch; job finished', 'nothing; launch launch dry-run; job off'],
+  },
+};
+
+test.for(Object.keys(DAYS))('%s', async (name, { world }) => {
+  const day = { setting: 'ordinary', ...DAYS[name] };
+  expect(await liveThrough(world, day)).toBeGreaterThanOrEqual(day.steps.length);
+});
+
+test.for([1, 2, 3])('on the random day %i, ems agrees with Nix', async (seed, { world }) => {
+  expect(await liveThrough(world, randomDay(seed, 6))).toBeGreaterThan(0);
+});
+
+test.for(LIMITS.map(({ manual }) => manual))('%s states the limit "%s"', ([page, sentence]) => {
+  expect(readFileSync(`${ROOT}/docs/${page}`, 'utf8').replace(/\s+/g, ' ')).toContain(sentence);
+});

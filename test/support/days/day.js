@@ -1,0 +1,203 @@
+// Lives through a day, and after each step compares ems with `nix develop --no-eval-cache`.
+import assert from 'node:assert/strict';
+import { rmSync, statSync, utimesSync } from 'node:fs';
+import { setTimeout } from 'node:timers/promises';
+import { hostProgram } from '../host.js';
+import { LIMITS } from './limits.js';
+import { CHANGES, expressionOf, FILES, SETTINGS } from './script.js';
+
+const SAY = `commands: { say: [sh, -c, 'echo >>~/started; printf %s "$VALUE"'] }`;
+// While ~/hold exists, a job stops at its first evaluation in the copy of the flake.
+const HOLD_JOB = 'case "$*" in *ems-probe*drvPath*) [ ! -e ~/hold ] || { : >~/held; kill -STOP $$; };; esac';
+const FAILED = Symbol('no dev shell');
+
+/** Returns how many comparisons were made. An error names the day and the step. */
+export async function liveThrough(world, script) {
+  const day = new Day(world, script);
+  for (const [index, step] of script.steps.entries()) {
+    try {
+      await day.take(step);
+    } catch (error) {
+      const story = JSON.stringify({ ...script, steps: script.steps.slice(0, index + 1) }, null, 2);
+      throw new Error(`${error.message}\nIt went wrong at the last step of this day: ${story}`, { cause: error });
+    }
+  }
+  return day.comparisons;
+}
+
+class Day {
+  edits = 1;
+  comparisons = 0;
+  /** By directory: whether a launch has worked, and what direnv has loaded there. */
+  #flakes = new Map();
+
+  constructor(world, { setting, uses }) {
+    Object.assign(this, { world, setting: SETTINGS[setting], uses });
+    const { config = '', second, isWatched } = this.setting;
+    this.#addFlake(world.flake, isWatched ? [] : uses);
+    if (second) this.#addFlake(world.path('project'), uses);
+    world.configure(`${SAY}\n${config}`);
+    if (uses.some((use) => use.includes('through-root'))) world.env.ROOT = world.flake;
+    world.allowBackground().wrapNix(HOLD_JOB);
+    world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
+    for (const dir of this.#flakes.keys()) world.must('direnv', ['allow', dir]);
+  }
+
+  async take(step) {
+    const [, change, file, project, ways, job] = /^(\S+) ?(\w?)( in project)?; (.*); job (\w+)$/.exec(step);
+    const dir = project ? this.world.path('project') : this.world.flake;
+    this.world.env.CI = job === 'off' ? 'true' : undefined;
+    if (job === 'running' || job === 'killed') this.world.write('hold', '');
+
+    this.#inALaterSecond(() => CHANGES[change](this, dir, file));
+    for (const [other, flake] of this.#flakes) {
+      const isAffected = other === dir || change === 'variable' || this.world.env.ROOT !== undefined;
+      flake.isDirenvBlind ||= isAffected && this.#isLimit('blindsDirenv', other, change);
+    }
+    const results = ways.split(' ').map((way) => ({ way, value: this.#WAYS[way](dir) }));
+    await this.#leaveJobs(job);
+    if (ways.endsWith('direnv')) assert.equal(this.#prompt(dir), '', 'direnv reloaded at an idle prompt');
+
+    const expected = this.#underNix(dir);
+    for (const { way, value } of results) this.#compare(dir, way, value, expected);
+  }
+
+  git(dir, ...args) {
+    return this.world.run('git', args, { cwd: dir }).status === 0;
+  }
+
+  ems(dir, args) {
+    return this.world.ems([...(dir === this.world.flake ? [] : ['--flake', dir]), ...args]);
+  }
+
+  /** Each returns the shell's VALUE, or undefined if it has nothing to compare with Nix. */
+  #WAYS = {
+    launch: (dir) => {
+      // The argument looks much like the option of a dry run, and is none.
+      const { status, stdout } = this.ems(dir, ['say', '-n=5']);
+      this.#flakes.get(dir).hasWorked ||= status === 0;
+      return status === 0 ? stdout : FAILED;
+    },
+    env: (dir) => {
+      const { status, stdout } = this.ems(dir, ['env']);
+      return status === 0 ? this.world.run('sh', ['-c', `${stdout}printf %s "$VALUE"`]).stdout : FAILED;
+    },
+    direnv: (dir) => {
+      const flake = this.#flakes.get(dir);
+      const said = this.#prompt(dir);
+      if (said !== '') {
+        flake.hasLoadFailed = said.includes('direnv reload');
+        flake.isDirenvBlind = flake.hasLoadFailed;
+        flake.isBroken = flake.hasLoadFailed || said.includes('using the last good shell');
+      }
+      if (flake.isDirenvBlind) return undefined;
+      return flake.isBroken ? FAILED : flake.direnv.VALUE;
+    },
+    'last-good': (dir) => {
+      if (!this.#flakes.get(dir).hasWorked || this.#isLimit('hasNoLastGood', dir)) return undefined;
+      const { status, stderr } = this.ems(dir, ['--last-good', 'say']);
+      assert.equal(status, 0, `--last-good did not start:\n${stderr}`);
+    },
+    'dry-run': (dir) => {
+      this.world.write('started', '');
+      assert.match(this.ems(dir, ['say', '-n']).stdout, /^cd .* nix develop /, 'the dry run printed no command');
+      assert.equal(this.world.read('started'), '', 'the dry run started the program');
+    },
+  };
+
+  #compare(dir, way, value, expected) {
+    if (value === undefined || this.#isLimit('blindsCache', dir)) return;
+    this.comparisons++;
+    assert.equal(value, expected, `${way} gave "${value.toString()}", but Nix gives "${expected.toString()}"`);
+  }
+
+  #isLimit(kind, dir, change) {
+    const { setting, uses } = this;
+    const isCached = !setting.isImpure || dir === this.world.flake;
+    const tracked = setting.isImpure ? this.world.git(['ls-files']).split('\n') : FILES;
+    const untracked = FILES.filter((file) => !tracked.includes(file));
+    return LIMITS.some((limit) =>
+      limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, untracked }),
+    );
+  }
+
+  #underNix(dir) {
+    const options = ['--no-eval-cache', ...(this.setting.isImpure ? ['--impure'] : [])];
+    const args = ['develop', '.#lisp', ...options, '-c', 'sh', '-c', 'printf %s "$VALUE"'];
+    const { status, stdout } = this.world.run(hostProgram('nix'), args, { cwd: dir, env: { PWD: dir } });
+    return status === 0 ? stdout : FAILED;
+  }
+
+  /** What direnv does at a prompt in a terminal that stays in `dir`. It says nothing unless it loads. */
+  #prompt(dir) {
+    const { direnv } = this.#flakes.get(dir);
+    const { stdout, stderr } = this.world.run('direnv', ['export', 'json'], { cwd: dir, env: direnv });
+    for (const [name, value] of Object.entries(JSON.parse(stdout || '{}'))) direnv[name] = value ?? undefined;
+    return stderr;
+  }
+
+  /** direnv compares times in whole seconds, and a user does not take two steps within one. */
+  #inALaterSecond(change) {
+    const paths = [...this.#flakes.keys()].flatMap((dir) => [dir, ...this.world.tree(dir)]);
+    const statOf = (path) => statSync(path, { throwIfNoEntry: false });
+    const before = paths.filter((path) => !path.includes('/.git/objects/')).map((path) => [path, statOf(path)]);
+    change();
+    for (const [path, old] of before) {
+      const now = statOf(path);
+      if (!old || !now || (now.ino === old.ino && now.mtimeMs === old.mtimeMs)) continue;
+      // An earlier time, because git distrusts one that lies ahead. No two are the same.
+      const time = 1e9 + ++this.edits;
+      if (Math.floor(now.mtimeMs / 1000) === Math.floor(old.mtimeMs / 1000)) this.#setTime(path, time);
+    }
+  }
+
+  #setTime(path, time) {
+    // git takes an index that is older than its files for a racy one, and would rewrite it at every look.
+    const seconds = path.endsWith('/.git/index') ? time + 2e9 : time;
+    utimesSync(path, seconds, seconds);
+  }
+
+  async #leaveJobs(state) {
+    const { world } = this;
+    const signal = (name) => {
+      for (const pid of world.jobs()) world.signalGroup(pid, name);
+    };
+    if (state === 'off') return;
+    if (state !== 'finished') await until(() => world.exists('held') || world.jobs().length === 0);
+    if (state === 'running') return;
+    for (const name of ['hold', 'held']) rmSync(world.path(name), { force: true });
+    await until(() => {
+      signal(state === 'killed' ? 'SIGKILL' : 'SIGCONT');
+      return world.jobs().length === 0;
+    });
+  }
+
+  #addFlake(dir, uses) {
+    const { world } = this;
+    for (const name of [...FILES, 'mods/a', 'mods/z']) world.write(`${dir}/${name}`, '1');
+    for (const name of FILES) world.link(name, `${dir}/link-${name}`);
+    world.write(`${dir}/.envrc`, 'eval "$(ems --flake . env direnv)"');
+    const value = ['""', 'sbcl.name', ...uses.map(expressionOf)].join(' + ');
+    world.addFlake({ dir, shells: `lisp = mkShell { packages = [ sbcl ]; VALUE = ${value}; };` });
+    if (this.setting.isPersonal) this.#hideFlake(dir);
+    // "git checkout -" then switches between two branches.
+    world.git(['checkout', '-qb', 'next'], dir);
+    this.#flakes.set(dir, { direnv: {} });
+  }
+
+  /** As people keep a flake of their own in a team's repository. */
+  #hideFlake(dir) {
+    const files = ['flake.nix', 'flake.lock', 'shell.nix'];
+    this.world.git(['rm', '-q', '--cached', ...files], dir);
+    this.world.git(['commit', '-qm', 'The team has no flake'], dir);
+    this.world.git(['add', '--intent-to-add', ...files], dir);
+    this.world.git(['update-index', '--assume-unchanged', ...files], dir);
+  }
+}
+
+/** The limit only keeps a failing day from hanging. */
+async function until(condition) {
+  for (const start = Date.now(); !condition(); await setTimeout(50)) {
+    assert(Date.now() - start < 120_000, 'the background job did not end');
+  }
+}

@@ -1,0 +1,108 @@
+// What can happen on a day with ems: the flakes, the steps, and a random choice of both.
+import { rmSync } from 'node:fs';
+import fc from 'fast-check';
+
+export const FILES = ['a', 'b', 'c'];
+
+/** The ways in which a shell can use its flake, each as a Nix expression that gives a string. */
+export const USES = {
+  read: (file) => `builtins.readFile ./${file}`,
+  import: (file) => `toString (import ./${file})`,
+  'read-link': (file) => `builtins.readFile ./link-${file}`,
+  condition: (file) => `(if builtins.readFile ./${file} == "2" then "two" else "")`,
+  try: (file) => `(builtins.tryEval (builtins.readFile ./${file})).value`,
+  'read-if-clean': (file) => `(if self ? rev then toString (builtins.readFile ./${file} == "2") else "")`,
+  copy: (file) => `"\${./${file}}"`,
+  hash: (file) => `builtins.hashFile "md5" ./${file}`,
+  exists: () => 'toString (builtins.pathExists ./extra)',
+  list: () => 'toString (builtins.attrNames (builtins.readDir ./.))',
+  'import-directory': () =>
+    'toString (map (name: import (./mods + "/${name}")) (builtins.attrNames (builtins.readDir ./mods)))',
+  'copy-directory': () => '"${./mods}"',
+  rev: () => '(self.shortRev or "")',
+  source: () => '"${self}"',
+};
+
+const IMPURE_USES = {
+  'import-if-gpu': (file) => `(if builtins.getEnv "GPU" == "1" then toString (import ./${file}) else "")`,
+  'read-through-root': (file) => `builtins.readFile (builtins.getEnv "ROOT" + "/${file}")`,
+  'read-through-pwd': (file) => `builtins.readFile (builtins.getEnv "PWD" + "/${file}")`,
+};
+
+export function expressionOf(use) {
+  const [name, file] = use.split(' ');
+  return { ...USES, ...IMPURE_USES }[name](file);
+}
+
+/**
+ * The kinds of day. `~/myflake` has the day's uses, and so has `~/project` if there is a `second` flake. Under "watch",
+ * `~/myflake` has none, so that the list is right for it and wrong for the project.
+ */
+export const SETTINGS = {
+  ordinary: {},
+  personal: { isPersonal: true },
+  'two flakes': { second: true },
+  watch: { second: true, config: 'watch: [shell.nix]', isWatched: true },
+  impure: { second: true, config: 'nixArgs: [--impure]\nwatchEnv: [GPU, ROOT]', isImpure: true },
+};
+
+/** Each gets the day, the flake's directory and a file's name. git may refuse a step, as it does for users. */
+export const CHANGES = {
+  nothing: () => {},
+  edit: (day, dir, file) => day.world.write(`${dir}/${file}`, `${++day.edits}`),
+  'edit-module': (day, dir) => day.world.write(`${dir}/mods/a`, `${++day.edits}`),
+  'edit-shell': (day, dir) => day.world.edit(`${dir}/shell.nix`, 'VALUE = "', `VALUE = "${++day.edits} `),
+  add: (day, dir, file) => {
+    const path = file === 'c' ? 'extra' : `mods/${file}`;
+    day.world.write(`${dir}/${path}`, `${++day.edits}`);
+    day.git(dir, 'add', path);
+  },
+  remove: (day, dir, file) => day.git(dir, 'rm', '-qf', { a: 'a', b: 'mods/b', c: 'extra' }[file]),
+  delete: (_, dir, file) => rmSync(`${dir}/${{ a: 'mods/a', b: 'mods/b', c: 'extra' }[file]}`, { force: true }),
+  relink: (day, dir, file) => {
+    rmSync(`${dir}/link-${file}`);
+    day.world.link(FILES[++day.edits % FILES.length], `${dir}/link-${file}`);
+  },
+  commit: (day, dir) => day.git(dir, 'commit', '-qa', '--allow-empty', '-m', 'Change'),
+  stash: (day, dir) => day.git(dir, 'stash', '-q'),
+  // A conflict would leave markers in the Nix files for the rest of the day.
+  unstash: (day, dir) => day.git(dir, 'stash', 'pop', '-q') || day.git(dir, 'reset', '-q', '--hard'),
+  switch: (day, dir) => day.git(dir, 'checkout', '-q', '-'),
+  hide: (day, dir, file) => day.git(dir, 'update-index', file === 'a' ? '--skip-worktree' : '--assume-unchanged', file),
+  unhide: (day, dir, file) =>
+    day.git(dir, 'update-index', file === 'a' ? '--no-skip-worktree' : '--no-assume-unchanged', file),
+  variable: (day) => (day.world.env.GPU = day.world.env.GPU ? undefined : '1'),
+  update: (day, dir) => {
+    day.world.release({ sbcl: { version: `${++day.edits}` } });
+    day.ems(dir, ['u']);
+  },
+  rollback: (day, dir) => day.ems(dir, ['rollback']),
+  collect: (day) => day.world.collectGarbage(),
+};
+
+const pick = (...values) => fc.constantFrom(...values);
+const file = pick(...FILES);
+const withFile = (names) => fc.tuple(pick(...names), file).map((words) => words.join(' '));
+// Edits come more often than the rest, as in real life.
+const change = withFile([...Object.keys(CHANGES), 'edit', 'edit', 'edit', 'edit', 'add', 'commit', 'variable']);
+const ways = fc.array(pick('launch', 'launch', 'env', 'direnv', 'direnv'), { minLength: 1, maxLength: 2 });
+const extra = pick([], [], ['last-good'], ['dry-run']);
+const job = pick('finished', 'finished', 'finished', 'running', 'killed', 'off');
+
+/** A step reads "<change> <file>[ in project]; <way in> …; job <state>". */
+function steps({ second }, length) {
+  const step = fc
+    .tuple(change, second ? pick('', ' in project') : pick(''), ways, extra, job)
+    .map(([what, where, first, more, state]) => `${what}${where}; ${[...first, ...more].join(' ')}; job ${state}`);
+  return fc.array(step, { minLength: length, maxLength: length });
+}
+
+export function randomDay(seed, length) {
+  const day = pick('ordinary', 'ordinary', ...Object.keys(SETTINGS)).chain((setting) => {
+    const impure = SETTINGS[setting].isImpure ? Object.keys(IMPURE_USES) : [];
+    const use = withFile([...Object.keys(USES), ...impure, ...impure, ...impure]);
+    const uses = fc.array(use, { minLength: 1, maxLength: 2 });
+    return fc.record({ setting: pick(setting), uses, steps: steps(SETTINGS[setting], length) });
+  });
+  return fc.sample(day, { seed, numRuns: 1, unbiased: true })[0];
+}

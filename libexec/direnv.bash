@@ -42,7 +42,11 @@ __ems_run "$@" | __ems_compare || {
   exit $__ems_status
 }
 
-[[ -z $__ems_index ]] || __ems_hook_touched_source || __ems_watched+=("$__ems_index")
+if [[ -n $__ems_index ]] && ! __ems_hook_touched_source; then
+  # This refreshes the index now. Or else `git status` in the prompt would, and the next prompt would reload.
+  git -C "$__ems_repository" status --untracked-files=no >/dev/null 2>&1
+  __ems_watched+=("$__ems_index")
+fi
 printf watch_file
 for __ems_path in "${__ems_dependencies[@]}" "${__ems_watched[@]}"; do
   __ems_quote "$__ems_path"

@@ -1,5 +1,5 @@
 import { dirname, join } from 'node:path';
-import { installable, nixPlan, type Target } from '../nix/command.ts';
+import { installable, NO_EVAL_CACHE, nixPlan, type Target } from '../nix/command.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { type Locked, rootWithBash } from '../nix/roots.ts';
@@ -32,7 +32,7 @@ export async function buildShell(target: Target, dir: string, locked?: Locked): 
   const flake = locked?.flake ?? '.';
   noteFlake(target.dir);
   makePrivateDir(dir);
-  const words = ['print-dev-env', installable(target, flake), '--profile', profile];
+  const words = ['print-dev-env', installable(target, flake), '--profile', profile, NO_EVAL_CACHE];
   const { exit, stdout } = await capture(nixPlan(target, 'flake', words, locked ? ['--no-write-lock-file'] : []));
   if (exit !== 0) return { kind: 'failed', exit };
   const env = readDevEnv(profile);

@@ -4,7 +4,7 @@ import type { Settings } from '../config/settings.ts';
 import { launchersIn } from '../config/target.ts';
 import { nixPlan, type Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { turnsPureEvalOff, USE_WATCH_ENV } from '../nix/purity.ts';
+import { turnsPureEvalOff, useWatchEnv } from '../nix/purity.ts';
 import { surveySource } from '../source/survey.ts';
 import { capture } from '../system/child.ts';
 import { codeOf, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
@@ -116,7 +116,7 @@ async function buildIfPure(target: Target, dir: string): Promise<Built> {
   if (target.watchEnv || !(await turnsPureEvalOff(target))) return buildShell(target, dir);
   noteFlake(target.dir);
   makePrivateDir(dir);
-  return { kind: 'plain', reason: `its nixConfig turns pure evaluation off; ${USE_WATCH_ENV}` };
+  return { kind: 'plain', reason: `its nixConfig turns pure evaluation off; ${useWatchEnv(target)}` };
 }
 
 /** Drops the records that are not worth their disk space, and whatever a killed ems has left. */

@@ -30,6 +30,12 @@ export function enclosingFlake(dir: string): string {
   return ancestors(dir).find((candidate) => isWithin(root, candidate) && hasFlake(candidate)) ?? dir;
 }
 
+/** The flake that a project's config file lies in, if there is one. */
+export function flakeAround(file: string): string | undefined {
+  const dir = enclosingFlake(realPath(dirname(file).replace(/\/\.config$/, '')));
+  return hasFlake(dir) ? dir : undefined;
+}
+
 /** The start of the ems command that uses a flake in or above the working directory, if that is not `dir`. */
 export function nearbyFlakeWords(dir: string): string[] | undefined {
   const start = workingDir();

@@ -5,8 +5,8 @@ import { isObject } from '../system/json.ts';
 import { trace } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
-import type { Launcher } from './launchers.ts';
-import { isDefault, type Setting, type Settings } from './settings.ts';
+import { DEFAULT_LAUNCHERS, type Launcher } from './launchers.ts';
+import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
 import { type ConfigSource, loadProjectSource, namedPath } from './sources.ts';
 import { flakeFor, shellFor } from './target.ts';
 import { validate } from './validate.ts';
@@ -20,13 +20,18 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
   unobserved(() => {
     const previous = readJson(path);
     const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
-    // This launch says nothing about a value that a flag, a project or the launcher has overridden.
-    const proven = (key: 'flake' | 'shell', used: Setting<string>): unknown =>
-      isDefault(used) || used.origin === user?.path ? user?.config?.[key] : saved[key];
+    const used = { flake: flakeFor(settings, launcher), shell: shellFor(settings, launcher) };
+    const isUsers = (it: Setting<string>): boolean => isDefault(it) || it.origin === user?.path;
+    const commands = Object.entries(user?.config?.commands ?? {}).map(([name, entry]) => {
+      const before = isObject(saved.commands) ? saved.commands[name] : undefined;
+      // Of a new launcher, nothing better is known.
+      if (before === undefined && !DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name)) return [name, entry];
+      const isOwn = (it: Setting<string>): boolean => name === launcher?.name && !isFromFlag(it);
+      return [name, withProven(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
+    });
     const config = {
-      ...user?.config,
-      flake: proven('flake', flakeFor(settings, launcher)),
-      shell: proven('shell', shellFor(settings, launcher)),
+      ...withProven(user?.config ?? {}, saved, used, isUsers),
+      commands: Object.fromEntries(commands),
       // A last good shell starts without Nix, whose arguments can hold access tokens.
       nixArgs: undefined,
     };
@@ -39,6 +44,19 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
       trace('config', `cannot keep a copy of the config: ${messageOf(error)}`);
     }
   });
+}
+
+/** Keeps the `saved` flake and shell unless this launch has used the entry's own. Either may be a typo until then. */
+function withProven(
+  entry: Record<string, unknown>,
+  saved: unknown,
+  used: Record<'flake' | 'shell', Setting<string>>,
+  isFromEntry: (setting: Setting<string>) => boolean,
+): object {
+  const before = isObject(saved) ? saved : {};
+  const hasShell = isFromEntry(used.shell);
+  const hasFlake = isFromEntry(used.flake) && (hasShell || !`${entry.flake}`.includes('#'));
+  return { ...entry, flake: (hasFlake ? entry : before).flake, shell: (hasShell ? entry : before).shell };
 }
 
 /**

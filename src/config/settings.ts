@@ -3,7 +3,7 @@ import { IMPLIED_SHELL } from '../nix/command.ts';
 import { variable } from '../system/environment.ts';
 import { configError } from '../system/errors.ts';
 import { expandPath, homeDir, realPath } from '../system/paths.ts';
-import { enclosingFlake, parseFlake } from './flake-dir.ts';
+import { enclosingFlake, flakeAround, parseFlake } from './flake-dir.ts';
 import { DEFAULT_LAUNCHERS, DEFAULT_ORIGIN, type Launcher, mergeLaunchers } from './launchers.ts';
 import type { Config } from './schema.ts';
 import type { ConfigSource } from './sources.ts';
@@ -31,13 +31,17 @@ export interface Settings {
   configured: Values;
   /** The flake directory as it was named, before any search upward for flake.nix. */
   namedFlake: string;
-  /** The flake that each of these keys was written for. They say nothing about any other. */
-  watchedFlake: Record<'watch' | 'watchEnv', string>;
+  /** `watch` and `watchEnv`, by the flake that they were written for. They say nothing about any other. */
+  watched: ReadonlyMap<string, Watched>;
+  /** The flake that these two keys in the user's own file would apply to. */
+  usersFlake: string;
   /** The value of --config. */
   configFlag: string | undefined;
   launchers: readonly Launcher[];
   sources: readonly ConfigSource[];
 }
+
+export type Watched = Partial<Pick<Values, 'watch' | 'watchEnv'>>;
 
 export interface Flags {
   flake?: string;
@@ -50,14 +54,20 @@ export interface Flags {
 export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, env = variable): Settings {
   let configured = defaults();
   let launchers = DEFAULT_LAUNCHERS;
-  const writtenFor: Partial<Record<'watch' | 'watchEnv', Setting<string>>> = {};
-  for (const { path, trusted, config } of sources) {
+  let usersFlake = flakeUnlessFlag(configured, env);
+  const watched = new Map<string, Watched>();
+  for (const { path, kind, trusted, config } of sources) {
     if (!config) continue;
     const origin = trusted ? path : `${path}, untrusted`;
     configured = apply(configured, config, origin, dirname(path));
     launchers = mergeLaunchers(launchers, config, path, origin);
-    if (config.watch !== undefined) writtenFor.watch = configured.flake;
-    if (config.watchEnv !== undefined) writtenFor.watchEnv = configured.flake;
+    const named = flakeUnlessFlag(configured, env);
+    if (kind === 'user') usersFlake = named;
+    for (const key of ['watch', 'watchEnv'] as const) {
+      if (config[key] === undefined) continue;
+      const dir = (kind === 'project' && !config.flake && flakeAround(path)) || named;
+      watched.set(dir, { ...watched.get(dir), [key]: configured[key] });
+    }
   }
   const overrides: (Config & { origin: string })[] = [
     { origin: 'EMS_FLAKE', flake: env('EMS_FLAKE') },
@@ -69,14 +79,12 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
   ];
   const named = overrides.reduce((sofar, { origin, ...config }) => apply(sofar, config, origin), configured);
   const values = { ...named, flake: searched(named.flake) };
-  // With no flake in any file, `watch` can only be meant for the one that the environment or a flag names.
-  const meant = (flake?: Setting<string>): string =>
-    (isDefault(configured.flake) || !flake ? values.flake : searched(flake)).value;
   return {
     values,
     configured: { ...configured, flake: searched(configured.flake) },
     namedFlake: named.flake.value,
-    watchedFlake: { watch: meant(writtenFor.watch), watchEnv: meant(writtenFor.watchEnv) },
+    watched,
+    usersFlake,
     configFlag: flags.config,
     launchers,
     sources,
@@ -94,6 +102,12 @@ export function isFromFlag({ origin }: Setting<unknown>): boolean {
 
 export function isDefault({ origin }: Pick<Setting<unknown>, 'origin'>): boolean {
   return origin === DEFAULT_ORIGIN;
+}
+
+/** The flake that the files name, or else EMS_FLAKE. --flake never counts, because it is for one command. */
+function flakeUnlessFlag(configured: Values, env: typeof variable): string {
+  const fromVariable = isDefault(configured.flake) ? env('EMS_FLAKE') : undefined;
+  return searched(apply(configured, { flake: fromVariable }, 'EMS_FLAKE').flake).value;
 }
 
 /** The default stays ~/myflake, whatever lies above it. */

@@ -1,10 +1,12 @@
+import { join } from 'node:path';
 import { impureArg, unrecordableArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
-import { USE_WATCH_ENV } from '../nix/purity.ts';
-import { expandPath } from '../system/paths.ts';
+import { useWatchEnv } from '../nix/purity.ts';
+import { expandPath, homeDir, isWithin, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Launcher } from './launchers.ts';
 import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
+import { namedPath } from './sources.ts';
 
 /** The flake for a launcher, or for the commands that have none of their own. */
 export function flakeFor(settings: Settings, launcher?: Launcher): Setting<string> {
@@ -16,9 +18,10 @@ export function shellFor(settings: Settings, launcher?: Launcher): Setting<strin
 }
 
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
-  const { nix, nixArgs, watch, watchEnv, background } = settings.values;
+  const { nix, nixArgs, background } = settings.values;
   const dir = flakeFor(settings, launcher).value;
   const shell = shellFor(settings, launcher);
+  const { watch, watchEnv } = settings.watched.get(dir) ?? {};
   return {
     dir,
     shell: shell.value,
@@ -26,8 +29,9 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
     nix: nix.value,
     nixArgs: nixArgs.value,
     background: background.value,
-    watch: dir === settings.watchedFlake.watch ? watch.value.map((path) => expandPath(path, dir)) : [],
-    watchEnv: dir === settings.watchedFlake.watchEnv ? watchEnv.value : null,
+    watch: watch?.value.map((path) => expandPath(path, dir)) ?? [],
+    watchEnv: watchEnv?.value ?? null,
+    watchPlace: watchPlaceFor(settings, dir),
     emsOptions: emsOptionsFor(settings, dir),
   };
 }
@@ -61,16 +65,25 @@ export function whyUncached({ values: { cache } }: Settings, target: Target): st
 }
 
 /** The part of `whyUncached` that --refresh cannot override. */
-export function whyUncachable({ nixArgs, watchEnv }: Target): string | undefined {
+export function whyUncachable(target: Target): string | undefined {
+  const { nixArgs, watchEnv } = target;
   const other = unrecordableArg(nixArgs);
   if (other) return `nixArgs has ${other}`;
   const impure = watchEnv ? undefined : impureArg(nixArgs);
-  return impure && `nixArgs has ${impure}; ${USE_WATCH_ENV}`;
+  return impure && `nixArgs has ${impure}; ${useWatchEnv(target)}`;
 }
 
 /** An ems command for the user to paste, which goes to the target's flake. */
 export function emsCommand({ emsOptions }: Target, ...words: readonly string[]): string {
   return shellLine(['ems', ...emsOptions, ...words]);
+}
+
+function watchPlaceFor({ usersFlake, configFlag }: Settings, dir: string): string {
+  if (dir === usersFlake) return 'in your own config';
+  // With a named config, or in the home directory, ems reads no project file.
+  if (namedPath(configFlag) !== undefined || isWithin(dir, realPath(homeDir())))
+    return `in a config whose "flake" is ${dir}`;
+  return `in ${join(dir, '.emsrc')}, and run "ems trust" in that directory`;
 }
 
 function emsOptionsFor({ values: { flake }, configFlag }: Settings, dir: string): string[] {

@@ -12,7 +12,7 @@ import { remove, writePrivate } from '../system/write.ts';
 import { encodeSteps, type Front, type Step } from './protocol.ts';
 import { statCommand, statLine } from './stat.ts';
 
-const VERSION = 1;
+const VERSION = 2;
 const MAX_MEMOS = 100;
 // With more paths than this, the front's checks are slower than starting Node.
 const MAX_PATHS = 1500;
@@ -49,11 +49,12 @@ export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Ste
 function callSteps({ program, words }: Front, { variables }: Consulted, passed: number): Step[] {
   const consumed = words.slice(0, words.length - passed);
   const next = words[consumed.length];
-  const [optionName = ''] = next?.split('=') ?? [];
+  // The "=" stays, because "-n=5" is the child's and "-n" is ours. The value goes, because it may be a secret.
+  const option = next?.startsWith('-') ? next.replace(/=.*/s, '=') : undefined;
   return [
     ['front', `${VERSION} ${program}`],
     ...consumed.map((word): Step => ['word', word]),
-    ['next', next === undefined || next.startsWith('-') ? optionName : 'word'],
+    ['next', option ?? (next === undefined ? '' : 'word')],
     ...[...variables].map(([name, value]): Step => ['variable', value === undefined ? name : `${name}=${value}`]),
   ];
 }

@@ -9,7 +9,7 @@ import { rememberConfig } from '../config/last-loaded.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
 import { targetFor, whyUncachable, whyUncached } from '../config/target.ts';
-import type { Target } from '../nix/command.ts';
+import { NO_EVAL_CACHE, type Target } from '../nix/command.ts';
 import { disableMemo } from '../system/consulted.ts';
 import { EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
@@ -29,6 +29,12 @@ export interface Launch {
 
 /** Decides how the program gets its shell. A dry run always gets plain `nix develop`. */
 export async function decide(launch: Launch): Promise<Choice> {
+  const choice = await choose(launch);
+  if (choice.kind !== 'plain' || !launch.options.refresh) return choice;
+  return { ...choice, target: { ...choice.target, nixArgs: [...choice.target.nixArgs, NO_EVAL_CACHE] } };
+}
+
+async function choose(launch: Launch): Promise<Choice> {
   const { settings, launcher, options } = launch;
   const target = targetFor(settings, launcher);
   if (options.lastGood && !options.dryRun) await keepRooted(knownTarget(target));

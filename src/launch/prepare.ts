@@ -85,7 +85,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
 async function listDependencies(target: Target, record: ShellRecord): Promise<Exit> {
   if (needsProbe(target, record) || hasFailed(readDependencies(record.dir))) {
     say(`finding the dependencies of the dev shell "${target.shell}"`);
-    const found = await probeRecord(target, record.dir);
+    const found = await probeRecord(target, record);
     if (!found)
       throw new EmsError(EXIT.failure, 'the flake changed while ems was preparing it', 'Run the command again.');
   }

@@ -21,6 +21,8 @@ export interface Target {
   watch: readonly string[];
   /** The variables that an impure shell may depend on. If it is null, such a shell is not cached. */
   watchEnv: readonly string[] | null;
+  /** Where the user has to write these two keys for this flake, as the end of a sentence. */
+  watchPlace: string;
   /** Whether the settings allow a background job. */
   background: boolean;
   /** The options that take an ems command to this flake, for advice. */
@@ -33,6 +35,9 @@ export interface Target {
 
 export const IMPLIED_SHELL = 'lisp';
 export const DEFAULT_SHELL = 'default';
+
+/** Nix's evaluation cache misses an edit to a file that git skips or assumes unchanged. */
+export const NO_EVAL_CACHE = '--no-eval-cache';
 
 const FEATURES = 'extra-experimental-features = nix-command flakes';
 

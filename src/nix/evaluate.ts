@@ -1,6 +1,6 @@
 import { query } from '../system/child.ts';
 import { isStrings, parseJson } from '../system/json.ts';
-import { DEFAULT_SHELL, nixPlan, type Target } from './command.ts';
+import { DEFAULT_SHELL, NO_EVAL_CACHE, nixPlan, type Target } from './command.ts';
 
 /** `log` is what Nix wrote on stderr. `missing` means that the flake has no such attribute. */
 export type Evaluation =
@@ -31,7 +31,7 @@ export async function lookUpShell(target: Target, flake = '.'): Promise<Evaluati
  */
 export async function lookUpByName(target: Target, flake = '.'): Promise<Evaluation['kind']> {
   const attribute = `${target.shell}.type`;
-  const words = ['develop', `${flake}#${attribute}`, '--no-write-lock-file'];
+  const words = ['develop', `${flake}#${attribute}`, '--no-write-lock-file', NO_EVAL_CACHE];
   const { stderr } = await query(nixPlan(target, 'query', words));
   if (stderr.includes(NO_ATTRIBUTE)) return 'missing';
   return stderr.includes(`${attribute}'`) ? 'found' : 'broken';
@@ -71,7 +71,7 @@ async function evaluateShell(
 }
 
 async function evaluate(target: Target, place: string, apply: string, options: readonly string[]): Promise<Evaluation> {
-  const words = ['eval', '--json', '--no-write-lock-file', place, '--apply', apply];
+  const words = ['eval', '--json', '--no-write-lock-file', NO_EVAL_CACHE, place, '--apply', apply];
   const { exit, stdout, stderr: log } = await query(nixPlan(target, 'query', words, options));
   if (exit === 0) return { kind: 'found', value: parseJson(stdout), log };
   return { kind: log.includes(NO_ATTRIBUTE) ? 'missing' : 'broken', log };

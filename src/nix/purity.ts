@@ -4,8 +4,9 @@ import { parseJson } from '../system/json.ts';
 import { xdgDir } from '../system/paths.ts';
 import { nixPlan, type Target } from './command.ts';
 
-export const USE_WATCH_ENV =
-  'to cache an impure shell, list the variables that it reads under "watchEnv" in the config';
+export function useWatchEnv({ watchPlace }: Target): string {
+  return `to cache an impure shell, list the variables that it reads under "watchEnv" ${watchPlace}`;
+}
 
 /** A quick test that saves a call to Nix for almost every flake. */
 function mentionsPureEval({ dir }: Target): boolean {

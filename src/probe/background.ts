@@ -44,7 +44,10 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
   const found = readDependencies(record.dir);
   if (found?.kind === 'some') return { files: found.files.join(', ') };
   if (found) {
-    const advice = found.hasFailed ? `To try again: ${prepareCommand(target)}` : found.advice;
+    const useWatch = `If you know which files matter, list them under "watch" ${target.watchPlace}.`;
+    const advice = found.hasFailed
+      ? `To try again: ${prepareCommand(target)}`
+      : `${found.advice ?? ''} ${useWatch}`.trim();
     return { files: `all files of the flake, because ${found.reason}`, advice };
   }
   const off = whyNoBackground(target);

@@ -21,7 +21,7 @@ export interface BlindCopy {
   reveal: (paths: readonly string[]) => boolean;
   /** In git, the copy starts as a dirty tree. From this call on it is a clean one. */
   keepClean: () => void;
-  /** Does `work` while each directory has one more unreadable Nix file. */
+  /** Does `work` while each directory that is not revealed has one more unreadable Nix file. */
   withExtraFiles: <T>(work: () => Promise<T>) => Promise<T>;
 }
 
@@ -63,7 +63,8 @@ export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
   async function withExtraFiles<T>(work: () => Promise<T>): Promise<T> {
     const parents = new Set(survey.files.map(({ path }) => dirname(join(root, path))));
     const directories = new Set([...parents].flatMap(ancestors).filter((dir) => isWithin(root, dir) && statOf(dir)));
-    const extra = [...directories].map((dir) => join(dir, `${basename(root)}.nix`));
+    const isRevealed = isAmong([...revealed].map((path) => join(root, path)));
+    const extra = [...directories].map((dir) => join(dir, `${basename(root)}.nix`)).filter((path) => !isRevealed(path));
     for (const path of extra) writeUnreadable(path);
     noteChange();
     const result = await work();

@@ -1,6 +1,7 @@
 // The background job, which background.ts starts with a target and the directory of a record.
 
 import { dirname } from 'node:path';
+import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { saveDependencies } from '../cache/source-files.ts';
@@ -18,19 +19,22 @@ const GRACE_MS = 5000;
 const [encodedTarget = '', firstDir = ''] = process.argv.slice(2);
 run(JSON.parse(encodedTarget), firstDir);
 
-/** A launch starts no second job while this one runs, so this one also takes on the records made in the meantime. */
+/**
+ * A launch starts no second job while this one runs, so this one also takes on the records made in the meantime. It
+ * leaves out those that were made under other conditions, such as other values of the watched variables.
+ */
 async function run(target: Target, first: string): Promise<void> {
   const tried = new Set<string>();
-  let dir: string | undefined = first;
-  while (dir !== undefined && statOf(dir) && !isHeld(mutexPath(target, 'probe'))) {
-    tried.add(dir);
-    await probeWithinLimits(target, dir);
-    const latest: ShellRecord | undefined = listRecords(target)[0];
-    dir = latest && !tried.has(latest.dir) && needsProbe(target, latest) ? latest.dir : undefined;
+  let record = listRecords(target).find(({ dir }) => dir === first);
+  while (record && !tried.has(record.dir) && needsProbe(target, record) && !isHeld(mutexPath(target, 'probe'))) {
+    tried.add(record.dir);
+    await probeWithinLimits(target, record);
+    record = listRecords(target).find((it) => !whyUnfit(target, it, conditionsOf(target)));
   }
 }
 
-async function probeWithinLimits(target: Target, dir: string): Promise<void> {
+async function probeWithinLimits(target: Target, record: ShellRecord): Promise<void> {
+  const { dir } = record;
   const limit = setTimeout(() => {
     saveFailure(dir, `it took more than ${TIME_LIMIT_MINUTES} minutes`);
     stop();
@@ -38,7 +42,7 @@ async function probeWithinLimits(target: Target, dir: string): Promise<void> {
   // "ems clean" removes the directory of the mutex.
   const watch = setInterval(() => statOf(dirname(mutexPath(target, 'probe'))) || stop(), 1000);
   try {
-    await probeRecord(target, dir);
+    await probeRecord(target, record);
   } catch (error) {
     if (!(await wasInterrupted())) saveFailure(dir, messageOf(error));
   } finally {

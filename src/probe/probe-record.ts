@@ -1,5 +1,6 @@
+import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
-import { listRecords } from '../cache/record.ts';
+import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { readDependencies, readSnapshot, saveDependencies, saveStatCache } from '../cache/source-files.ts';
 import type { Target } from '../nix/command.ts';
 import { type Dependencies, dependsOn, hasFailed } from '../source/dependencies.ts';
@@ -16,11 +17,16 @@ import { findDependencies } from './probe.ts';
  * Finds and saves the dependencies of the record in `dir`, unless another ems has done so. Undefined if a dependency
  * has changed since the shell was cached, because the result then says nothing about that record.
  */
-export function probeRecord(target: Target, dir: string): Promise<Dependencies | undefined> {
+export function probeRecord(asked: Target, record: ShellRecord): Promise<Dependencies | undefined> {
+  const { dir } = record;
+  // The result has to hold for every launch that may use the record, not only for the one that has asked.
+  const target: Target = { ...asked, role: record.standsIn ? 'fallback' : 'named' };
   const waiting = { what: `finding the dependencies of the dev shell "${target.shell}"` };
   return withMutex(mutexPath(target, 'probe'), waiting, async () => {
     const known = readDependencies(dir);
     if (known && !hasFailed(known)) return known;
+    const unfit = whyUnfit(target, record, conditionsOf(target));
+    if (unfit) throw new Error(unfit);
     const cached = readSnapshot(dir);
     return cached && probeSnapshot(target, dir, cached);
   });

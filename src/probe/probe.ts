@@ -10,7 +10,7 @@ import { readText } from '../system/files.ts';
 import { remove } from '../system/write.ts';
 import { type BlindCopy, makeBlindCopy, writeUnreadable } from './blind-copy.ts';
 import { LOG_FILES, pathsNamedIn, resolveIn } from './nix-log.ts';
-import { explainDifference, findBlindSpot, type Reason, USE_WATCH } from './reasons.ts';
+import { explainDifference, findBlindSpot, looksForFiles, type Reason } from './reasons.ts';
 
 // A round is an evaluation. It finds all the imports and copies so far, but only one file that `readFile` reads.
 const MAX_ROUNDS = 12;
@@ -44,9 +44,8 @@ export async function findDependencies(
     const attributes = survey.source.files.filter((path) => basename(path) === '.gitattributes');
     copy.reveal([...flakeFiles(target, survey.source), ...attributes].map((path) => resolveIn(root, path)));
     revealNamed(probe, real.log);
-    if (needsBuild) return allFiles(probe, { reason: 'evaluating the dev shell builds something', advice: USE_WATCH });
-    if (!showsReads)
-      return allFiles(probe, { reason: 'this Nix does not show which files it reads', advice: USE_WATCH });
+    if (needsBuild) return allFiles(probe, { reason: 'evaluating the dev shell builds something' });
+    if (!showsReads) return allFiles(probe, { reason: 'this Nix does not show which files it reads' });
 
     copy.reveal(stillMentioned(probe, likely));
     return compareInCopy(probe);
@@ -61,10 +60,12 @@ async function compareInCopy(probe: Probe): Promise<Dependencies> {
 
   // Most shells ignore extra files, so one evaluation usually answers both questions.
   copy.keepClean();
-  const listsDirectory = !isSame(probe, await copy.withExtraFiles(() => evaluateCopy(probe)));
-  const whenClean = listsDirectory ? await revealUntilSame(probe) : undefined;
-  const reason = whenClean ?? findBlindSpot(survey.source, revealedFiles(probe));
-  return reason ? allFiles(probe, reason) : { kind: 'some', files: listRevealed(copy), listsDirectory };
+  const noticesExtra = !isSame(probe, await copy.withExtraFiles(() => evaluateCopy(probe)));
+  const whenClean = noticesExtra ? await revealUntilSame(probe) : undefined;
+  const reason = whenClean ?? findBlindSpot(probe.target, survey.source, revealedFiles(probe));
+  if (reason) return allFiles(probe, reason);
+  const listsDirectory = noticesExtra || looksForFiles(survey.source, revealedFiles(probe));
+  return { kind: 'some', files: listRevealed(copy), listsDirectory };
 }
 
 function isSame({ derivation }: Probe, result: Evaluation): boolean {
@@ -78,7 +79,7 @@ async function revealUntilSame(probe: Probe): Promise<Reason | undefined> {
     if (isSame(probe, result)) return undefined;
     if (!revealNamed(probe, result.log)) return explainDifference(probe.survey.source, revealedFiles(probe));
   }
-  return { reason: 'the dev shell reads too many files to find them one by one', advice: USE_WATCH };
+  return { reason: 'the dev shell reads too many files to find them one by one' };
 }
 
 /** The fallback also depends on whatever shows that the implied shell is missing. */

@@ -1,5 +1,6 @@
 /** The files of the flake that a shell reads or copies. A path that ends in "/" is a whole directory. */
 export type Dependencies =
+  /** `listsDirectory` is set if the shell can also notice which other files there are. */
   | { kind: 'some'; files: string[]; listsDirectory?: boolean }
   /** All files and the commit count. The `reason` holds for as long as `files` stay as they are. */
   | { kind: 'all'; files: string[]; reason: string; advice?: string; hasFailed?: boolean };

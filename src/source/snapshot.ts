@@ -118,6 +118,11 @@ function visibleContents(files: readonly FileState[], dependencies: Dependencies
   return contents;
 }
 
+/** Whether a shell reads a file that git does not check, of which Nix may take the committed version. */
+export function readsUnchecked(snapshot: Snapshot, dependencies: Dependencies): boolean {
+  return Boolean(factsThatCount(snapshot, dependencies).unchecked);
+}
+
 function factsThatCount({ files, facts }: Snapshot, dependencies: Dependencies | undefined): Snapshot['facts'] {
   if (!facts.unchecked || facts.unchecked === UNKNOWN) return facts;
   return { ...facts, unchecked: uncheckedThatCount(facts.unchecked.split('\0'), files, dependencies).join('\0') };

@@ -2,8 +2,9 @@ import { join } from 'node:path';
 import { buildShell } from '../cache/build.ts';
 import { hasProgram, runCheck } from '../cache/check.ts';
 import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
-import { generationDir, lockKey } from '../cache/places.ts';
-import { listRecords, type Startable } from '../cache/record.ts';
+import { lastGoodRecord } from '../cache/last-good.ts';
+import { generationDir } from '../cache/places.ts';
+import type { Startable } from '../cache/record.ts';
 import { programOf } from '../config/launchers.ts';
 import { launchersIn } from '../config/target.ts';
 import { diffShells } from '../nix/closure-diff.ts';
@@ -72,28 +73,24 @@ async function verifyShell(
   return diff ? { status: 'changed', ...diff } : { status: 'built' };
 }
 
-/** Builds and roots the old shell, for the comparison and for a rollback. If that fails, the update goes on. */
+/** Builds and roots the old shell, for the comparison and for a rollback. If Nix cannot, the cache stands in. */
 async function versionBefore(target: Target, old: Buffer): Promise<Version> {
-  if ((await mismatchedInputs(target)).length > 0) return versionLastHad(target, old);
-  const built = await buildShell(target, generationDir(target, old), { flake: '.', lock: old });
-  await checkpoint();
-  if (built.kind !== 'failed') return built;
-  say(`the dev shell "${target.shell}" did not build with the old lock; it does with the new`);
-  return {};
-}
-
-/** Returns the old shell from the cache. Nix cannot build it, because flake.nix no longer fits the old lock. */
-async function versionLastHad(target: Target, old: Buffer): Promise<Version> {
+  // If flake.nix no longer fits the old lock, Nix would build with another.
+  if ((await mismatchedInputs(target)).length === 0) {
+    const built = await buildShell(target, generationDir(target, old), { flake: '.', lock: old });
+    await checkpoint();
+    if (built.kind !== 'failed') return built;
+    say(`the dev shell "${target.shell}" did not build with the old lock; it does with the new`);
+  }
   await keepRecorded([target], old);
-  const record = listRecords(target).find(({ lock }) => lock === lockKey(old));
-  const env = readDevEnv(join(record?.dir ?? generationDir(target, old), 'profile'));
-  return { env, shell: record?.kind === 'script' ? record : undefined };
+  const cached = (await lastGoodRecord(target, {}))?.dir ?? generationDir(target, old);
+  return { env: readDevEnv(join(cached, 'profile')) };
 }
 
 async function checkLaunchers(
   update: Update,
   target: Target,
-  before: Startable | undefined,
+  old: Startable | undefined,
   after: Startable,
   next: Next,
 ): Promise<void> {
@@ -101,10 +98,12 @@ async function checkLaunchers(
   for (const launcher of launchersIn(update.settings, target)) {
     const program = programOf(launcher);
     const { name } = program;
+    const before = old ?? (await lastGoodRecord(target, program));
     if (name !== undefined && !hasProgram(after, program)) {
       // This ignores what the old shell's hook added to PATH, because the new hook may add it too.
       if (before && which(name, before.path)) {
-        const message = `the update removes ${name} from ${place}, but the launcher "${launcher.name}" needs it`;
+        const loss = old ? `the update removes ${name} from` : `unlike the last good shell, there is no ${name} in`;
+        const message = `${loss} ${place}, but the launcher "${launcher.name}" needs it`;
         throw new EmsError(EXIT.failure, message, blameInputs(update, next));
       }
       if (!which(name)) continue;
@@ -116,6 +115,7 @@ async function checkLaunchers(
       write(2, result.output.replace(/[^\n]$/, '$&\n'));
       throw new EmsError(EXIT.failure, problem, blameInputs(update, next));
     }
-    warn(problem, before ? 'It fails with the old lock too.' : 'There is no earlier shell to compare with.');
+    const earlier = old ? 'It fails with the old lock too.' : 'It fails in your cached shells too.';
+    warn(problem, before ? earlier : 'There is no earlier shell to compare with.');
   }
 }

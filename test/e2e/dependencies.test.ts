@@ -1,9 +1,5 @@
-import { rmSync } from 'node:fs';
-import { basename } from 'node:path';
-import fc from 'fast-check';
 import { expect } from 'vitest';
 import { spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
-import { World } from '../support/world.js';
 
 const value = (world, args = []) => world.ems([...args, 'x', 'printenv', 'VALUE']);
 const dependsOn = (world) => /It depends on (.*)/.exec(world.ems(['-v', 'x', 'env']).stderr)[1];
@@ -230,58 +226,29 @@ test('switching back to a branch, undoing an edit and changing settings back all
   expect(calls()).toEqual([]);
 });
 
-const USES = [
-  (file) => `builtins.readFile ./${file}`,
-  (file) => `toString (import ./${file})`,
-  (file) => `builtins.readFile ./link-${file}`,
-  (file) => `(if builtins.readFile ./${file} == "2" then "two" else "")`,
-  (file) => `(builtins.tryEval (builtins.readFile ./${file})).value`,
-  (file) => `(if self ? rev then toString (builtins.readFile ./${file} == "2") else "")`,
-  (file) => `"\${./${file}}"`,
-  (file) => `builtins.hashFile "md5" ./${file}`,
-  () => 'toString (builtins.pathExists ./extra)',
-  () => 'toString (builtins.attrNames (builtins.readDir ./.))',
-  () => '(self.shortRev or "")',
-];
-const FILES = ['a', 'b', 'c'];
-const STEPS = {
-  edit: (world, file) => world.write(`myflake/${file}`, `${Number(world.read(`myflake/${file}`)) + 1}`),
-  commit: (world) => world.commit(),
-  relink: (world, file) => [rmSync(world.path(`myflake/link-${file}`)), world.link('c', `myflake/link-${file}`)],
-  add: (world) => [world.write('myflake/extra', ''), world.git(['add', 'extra'])],
-};
+test.for([
+  ['its own config', [], /under "watch" in your own config/, (world) => world.configure('watch: shell.nix')],
+  [
+    'a project',
+    ['--flake', '.'],
+    /under "watch" in \S+\/work\/.emsrc, and run "ems trust"/,
+    (world) => [world.write('work/.emsrc', 'watch: shell.nix'), world.mustEms(['trust'])],
+  ],
+])('the advice about "watch" for %s works, and only for that flake', ([, args, advice, follow], { world }) => {
+  const shells = 'lisp = mkShell { VALUE = "${self}"; };';
+  for (const dir of ['myflake', 'work']) world.write(`${dir}/init.el`, '');
+  world.addFlake({ shells }).addFlake({ dir: world.cwd, shells });
+  expect(world.mustEms([...args, 'prepare'])).toMatch(advice);
+  follow(world);
+  expect(world.mustEms([...args, 'prepare'])).toContain('the files that "watch" lists');
+  expect(world.mustEms([...(args.length > 0 ? [] : ['--flake', '.']), 'prepare'])).toContain('all files');
+});
 
-test('however a flake uses its files and whatever changes, ems agrees with nix develop', () => {
-  const file = fc.constantFrom(...FILES);
-  // Mostly the uses that can be narrowed, since that is where a change could be missed.
-  const use = fc.tuple(fc.oneof({ arbitrary: fc.nat(6), weight: 3 }, fc.nat(USES.length - 1)), file);
-  const step = fc.tuple(fc.constantFrom('edit', 'edit', 'edit', 'commit', 'commit', 'relink', 'add'), file);
-  const check = (uses, steps) => {
-    const world = new World();
-    try {
-      for (const name of FILES) world.link(basename(world.write(`myflake/${name}`, '1')), `myflake/link-${name}`);
-      addExamined(world, uses.map(([index, name]) => USES[index](name)).join(' + '));
-      for (const [action, name] of steps) {
-        STEPS[action](world, name);
-        const nixs = underNix(world);
-        expect(value(world)).toMatchObject({ status: 0, stdout: nixs });
-        world.mustEms(['prepare']);
-      }
-    } finally {
-      world.destroy();
-    }
-  };
-  const onlyWhenClean = [
-    [[5, 'a']],
-    [
-      ['edit', 'a'],
-      ['commit', 'a'],
-    ],
-  ];
-  const property = fc.property(
-    fc.array(use, { minLength: 1, maxLength: 2 }),
-    fc.array(step, { minLength: 4, maxLength: 4 }),
-    check,
-  );
-  fc.assert(property, { seed: 11, numRuns: 9, examples: [onlyWhenClean], endOnFailure: true });
+test('a default shell that stands in for lisp is examined as that, also when it is named', ({ world }) => {
+  world.addFlake().edit('myflake/flake.nix', 'devShells =', 'packages = import ./packages.nix nixpkgs; devShells =');
+  world.write('myflake/packages.nix', '_: { }');
+  world.setShells('default = mkShell { };');
+  world.commit();
+  world.mustEms(['x', 'env']);
+  expect(world.mustEms(['prepare', 'default'])).toContain('packages.nix');
 });

@@ -1,6 +1,6 @@
 import { readFileSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
-import { spyOnNix, test } from '../support/fixtures.js';
+import { eventually, spyOnNix, test } from '../support/fixtures.js';
 import { hostProgram, ROOT } from '../support/host.js';
 
 const RECIPE = /^eval .*env direnv.*$/m.exec(readFileSync(`${ROOT}/docs/recipes.md`, 'utf8'))[0];
@@ -60,16 +60,23 @@ test('direnv reloads for a dependency, and not for other files, git add or a com
   }
 });
 
-test('where the shell lists a directory, a new file reloads it', ({ world }) => {
-  const { save, git, prompt } = addProject(
-    world,
-    shellWith('toString (builtins.attrNames (builtins.readDir ./parts))'),
-  );
+test('after a change to the shell, neither git status nor the end of the job reloads at an idle prompt', async ({
+  world,
+}) => {
+  const { save, saveShell, git, prompt } = addProject(world, shellWith('1'));
+  world.allowBackground();
+  // This leaves the index with a time that git status would correct.
+  save('main.c', '1');
+  utimesSync(world.path('myflake/.git/index'), 2e9, 2e9);
+  saveShell(shellWith('2'));
   prompt();
-  save('parts/b.nix', '');
-  git('add', '.');
-  prompt();
-  expect(world.env.VALUE).toBe('a.nix b.nix');
+  await eventually(() => expect(world.jobs()).toEqual([]));
+  world.git(['status']);
+  expect(prompt()).toBe('');
+  git('commit', '-qam', 'One');
+  expect(prompt()).toContain('loading');
+  git('commit', '-q', '--allow-empty', '-m', 'Two');
+  expect(prompt()).toBe('');
 });
 
 test.for([

@@ -56,6 +56,19 @@ test('with watchEnv, an impure shell is cached, verified and has a last good ver
   expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
 });
 
+test.for([
+  ['an absolute path', (world) => `${world.flake}/data`],
+  ['a path in the home directory', () => '~/myflake/data'],
+  ['HOME', () => '(builtins.getEnv "HOME" + "/myflake/data")'],
+])('an edit to a file that is read through %s is seen', ([name, pathIn], { world }) => {
+  world.write('myflake/data', 'old');
+  world.addFlake({ shells: `lisp = mkShell { FOO = builtins.readFile ${pathIn(world)}; };` });
+  world.configure(`nixArgs: --impure\nwatchEnv: [${name === 'HOME' ? name : ''}]`);
+  expect(world.mustEms(['prepare'])).toContain("can read the flake's files unseen");
+  world.write('myflake/data', 'new');
+  expect(launch(world).stdout).toBe('new\n');
+});
+
 test('an empty watchEnv counts, but only for its own flake, and files read through PWD still count', ({ world }) => {
   world.write('myflake/data', 'old');
   world.addFlake({ shells: 'lisp = mkShell { FOO = builtins.readFile (builtins.getEnv "PWD" + "/data"); };' });

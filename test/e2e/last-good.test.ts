@@ -157,6 +157,16 @@ test.for(['flake: ~/myflak', 'shell: lsip'])('after the typo "%s", the advice st
   expectLastGood(world);
 });
 
+test.for(['flake: ~/myflak', 'shell: lsip', 'flake: "~/myflake#lsip"'])(
+  'after the typo %s in a launcher, and a launch of another, --last-good starts the editor',
+  (typo, { world }) => {
+    addLaunched(world);
+    world.configure(`commands: { run: { ${typo} } }`);
+    world.mustEms(['sv']);
+    expect(world.ems(['--last-good', ...EMACS])).toMatchObject({ status: 0, stdout: 'good' });
+  },
+);
+
 test('while the program crashes, each launch says so, and a terminal gets the offer', async ({ world }) => {
   const nodeStarts = spyOnNode(world);
   addLaunched(world);

@@ -110,6 +110,14 @@ test('--refresh caches the shell again, and --no-cache and cache: false record n
   expectFailure(world.ems(['--no-cache', 'sv', '--refresh']), 64, '--refresh and --no-cache contradict');
 });
 
+test('--refresh does not trust Nix’s evaluation cache for a shell that cannot be cached either', ({ world }) => {
+  const calls = spyOnNix(
+    world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' }),
+  );
+  world.mustEms(['--refresh', 'sv']);
+  expect(calls().at(-1)).toBe('develop .#lisp --no-eval-cache -c sbcl --version');
+});
+
 test('a shell with structured attributes goes through nix develop', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' });
   const result = world.ems(['sv']);

@@ -60,6 +60,16 @@ test('an Emacs that builds and then crashes is refused, unless it crashed before
   expect(world.exists('hooked')).toBe(false);
 });
 
+test.for([
+  ['crashes', { crashes: true }, 'with the new lock, emacs crashes'],
+  ['is gone', { programs: [] }, 'unlike the last good shell, there is no emacs in the dev shell'],
+])('if the old shell no longer builds, an Emacs that %s is still refused', ([, emacs, message], { world }) => {
+  world.addFlake().mustEms(['sv']);
+  world.release({ slime: { version: '1' }, emacs });
+  world.edit('myflake/shell.nix', 'pkgs.rlwrap', 'pkgs.slime');
+  refused(world, message);
+});
+
 test('an update that takes a launcher’s program away is refused', ({ world }) => {
   world.addFlake().configure('commands: { repl: [rlwrap, sbcl] }');
   world.release({ rlwrap: { programs: [] } });

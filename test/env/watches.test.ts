@@ -1,0 +1,51 @@
+import { expect, test } from 'vitest';
+import { watchedDirectories, watchesFor } from '../../src/env/watches.ts';
+
+const FILES = {
+  'flake.nix': 'file -a',
+  'other.nix': 'file -a',
+  data: 'file -a',
+  'lib/a.el': 'file -a',
+  link: 'link a',
+};
+const EVERYTHING = 'flake.nix other.nix data lib/a.el link new-files commit';
+const some = (more = {}) => ({ kind: 'some', files: ['flake.nix', 'data'], ...more });
+
+function watched(origin, found, facts = {}, digests = FILES) {
+  const files = Object.entries(digests).map(([path, digest]) => ({ path, digest, stamp: '1' }));
+  const source = { files, facts: { repository: '/flake', ...facts } };
+  const watches = watchesFor(origin, source, found);
+  const paths = [...watches.dependencies, ...watches.others].map(({ path }) => path);
+  const directories = watchedDirectories(watches, source).map((path) => `${path}/`);
+  return [...paths, ...directories, watches.newFiles && 'new-files', watches.commit && 'commit']
+    .filter(Boolean)
+    .join(' ');
+}
+
+test.for([
+  ['an ordinary shell', ['record', some()], 'flake.nix data link'],
+  ['a shell whose dependencies are not known', ['record', undefined], EVERYTHING],
+  ['a shell that depends on all files', ['record', { kind: 'all', files: [] }], EVERYTHING],
+  ['a broken flake', ['last-good', some()], EVERYTHING],
+  ['a shell that is not cached', ['plain', undefined], 'flake.nix other.nix'],
+  ['a copied directory', ['record', some({ files: ['lib/'] })], 'lib/a.el link new-files'],
+  ['a listed directory', ['record', some({ listsDirectory: true })], 'flake.nix data link ./ lib/ new-files'],
+  [
+    'a copied directory outside git',
+    ['record', some({ files: ['lib/'] }), { repository: '' }],
+    'lib/a.el link ./ lib/ new-files',
+  ],
+  [
+    'a dependency that git skips',
+    ['record', some(), { unchecked: 'data' }],
+    'flake.nix data other.nix lib/a.el link new-files commit',
+  ],
+  ['another file that git skips', ['record', some(), { unchecked: 'other.nix' }], 'flake.nix data link'],
+])('what direnv watches for %s', ([, args, expected]) => {
+  expect(watched(...args)).toBe(expected);
+});
+
+test('of over 1,000 files, direnv watches only the Nix files', () => {
+  const many = Object.fromEntries(Array.from({ length: 1000 }, (_, index) => [`${index}`, 'file -a']));
+  expect(watched('record', undefined, {}, { ...FILES, ...many })).toBe('flake.nix other.nix new-files commit');
+});

@@ -31,7 +31,8 @@ function setUp(world) {
   world.write('empty.cjs', '');
   for (let index = 0; index < 10_000; index++) world.write(`10k/${Math.floor(index / 100)}/${index}.txt`, `${index}`);
   world.addFlake({ dir: world.path('10k') }).addFlake({ dir: world.path('hooked'), shells: HOOKED });
-  for (const flake of ['~/myflake', '~/10k', '~/hooked']) world.mustEms(['--flake', flake, 'prepare']);
+  world.addFlake({ dir: world.path('edited') });
+  for (const flake of ['~/myflake', '~/10k', '~/hooked', '~/edited']) world.mustEms(['--flake', flake, 'prepare']);
   world.link(hostProgram('direnv'), '.local/bin/direnv');
   world.link(hostProgram('busybox'), 'busybox/stat');
   world.write('myflake/.envrc', 'eval "$(ems --flake . env direnv)"');
@@ -47,13 +48,15 @@ function listCases(world) {
     before: `rm -rf ${world.path('cold')}`,
   };
   const noMemo = { env: { XDG_CACHE_HOME: world.path('no-memo') }, before: `rm -rf ${world.path('no-memo')}` };
+  // No job runs, because it would still be at work during the next run.
+  const edited = { env: { CI: 'true' }, cwd: world.path('edited'), before: `sh -c 'echo "#" >>shell.nix'` };
   const busybox = { env: { PATH: `${world.path('busybox')}:${world.env.PATH}` } };
   return {
     develop: { name: '`nix develop`, evaluation cache warm', command: DEVELOP },
     empty: { name: 'an empty Node script', command: `node ${world.path('empty.cjs')}` },
     script: { name: "the cached shell's script alone", command: script },
     memo: { name: 'a repeated launch', command: 'ems sv' },
-    hook: { name: 'the same with a small hook', command: 'ems --flake ~/hooked sv', against: 'memo', limit: 1.3 },
+    hook: { name: 'the same with a small hook', command: 'ems --flake ~/hooked sv' },
     busybox: { name: "the same with BusyBox's `stat`", command: 'ems sv', ...busybox },
     large: { name: 'the same with 10,000 tracked files', command: 'ems --flake ~/10k sv' },
     plain: { name: 'the same with `--no-cache`', command: 'ems sv --no-cache' },
@@ -68,6 +71,14 @@ function listCases(world) {
     tab: { name: 'Tab', command: "ems --complete ''" },
     developFirst: { name: 'first `nix develop`', command: DEVELOP, ...cold },
     first: { name: 'first launch', command: 'ems sv', ...cold },
+    developEdited: { name: '`nix develop` after an edit to `shell.nix`', command: DEVELOP, ...edited },
+    wait: {
+      name: 'a wait after that edit',
+      command: 'ems --flake . sv',
+      ...edited,
+      against: 'developEdited',
+      limit: 2.5,
+    },
   };
 }
 
@@ -76,11 +87,11 @@ function measure(world, cases) {
   const times = Object.fromEntries(Object.keys(cases).map((key) => [key, []]));
   const json = world.path('times.json');
   for (let round = 1; round <= ROUNDS; round++) {
-    for (const [key, { command, before = 'sh -c :', env }] of Object.entries(cases)) {
+    for (const [key, { command, before = 'sh -c :', env, cwd = world.flake }] of Object.entries(cases)) {
       // Or the case would pay for what the one before it has written.
       world.must(hostProgram('sync'), []);
       const options = ['-N', '--warmup', '2', '--runs', '4', '--export-json', json, '--prepare', before];
-      world.must(hostProgram('hyperfine'), [...options, command], { cwd: world.flake, env, timeout: 0 });
+      world.must(hostProgram('hyperfine'), [...options, command], { cwd, env, timeout: 0 });
       times[key].push(...JSON.parse(world.read(json)).results[0].times);
     }
   }

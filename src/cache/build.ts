@@ -2,17 +2,17 @@ import { dirname, join } from 'node:path';
 import { installable, NO_EVAL_CACHE, nixPlan, type Target } from '../nix/command.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
-import { type Locked, rootWithBash } from '../nix/roots.ts';
+import { type Locked, type Rooted, rootWithBash } from '../nix/roots.ts';
 import { inputPaths } from '../nix/store-names.ts';
 import { capture } from '../system/child.ts';
 import type { Exit } from '../system/errors.ts';
-import { linkTarget, statOf } from '../system/files.ts';
+import { linkTarget, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { warn } from '../system/output.ts';
 import { which } from '../system/paths.ts';
 import { singleQuote } from '../system/plan.ts';
 import { makePrivateDir, writeCached } from '../system/write.ts';
-import { noteFlake } from './places.ts';
+import { lockKey, noteFlake } from './places.ts';
 import type { Startable } from './record.ts';
 import { noteRooted } from './roots.ts';
 
@@ -23,17 +23,31 @@ export type Built =
 
 const UNKNOWN_FORM = 'ems does not understand the script that Nix prints for it';
 
-/**
- * Builds a shell, and shows Nix's progress. `dir` gets its script, and GC roots for all that is needed to start or
- * evaluate it offline. The calls run one after the other, because two at once can fail on a brand-new store.
- */
-export async function buildShell(target: Target, dir: string, locked?: Locked): Promise<Built> {
+interface BuildOptions {
+  /** The flake and lock to build with, if not the user's own. */
+  locked?: Locked;
+  /** The directory of a record that was made with the same lock. */
+  sameLock?: string;
+}
+
+/** Builds a shell, and shows Nix's progress. `dir` gets its script, and GC roots for all that it needs offline. */
+export async function buildShell(target: Target, dir: string, { locked, sameLock }: BuildOptions): Promise<Built> {
   const profile = join(dir, 'profile');
   const flake = locked?.flake ?? '.';
+  const currentLock = (): Buffer | undefined => locked?.lock ?? readLock(target.dir);
+  const root = (paths: string[]): Promise<Rooted> =>
+    rootWithBash(target, join(dir, 'root'), paths, { flake, lock: currentLock() });
   noteFlake(target.dir);
   makePrivateDir(dir);
+  // With the same lock, the roots are known beforehand. Otherwise the store may be new, and two calls at once can fail.
+  const lockBefore = lockKey(currentLock());
+  const expected = sameLock ? expectedRoots(sameLock, currentLock()) : [];
   const words = ['print-dev-env', installable(target, flake), '--profile', profile, NO_EVAL_CACHE];
-  const { exit, stdout } = await capture(nixPlan(target, 'flake', words, locked ? ['--no-write-lock-file'] : []));
+  const [{ exit, stdout }, early] = await Promise.all([
+    capture(nixPlan(target, 'flake', words, locked ? ['--no-write-lock-file'] : [])),
+    // If ems is interrupted, it still has to wait for the build.
+    expected.length > 0 ? root(expected).catch(() => undefined) : undefined,
+  ]);
   if (exit !== 0) return { kind: 'failed', exit };
   const env = readDevEnv(profile);
   if (!env) {
@@ -43,11 +57,12 @@ export async function buildShell(target: Target, dir: string, locked?: Locked): 
 
   // One character stands for one byte, since a variable need not hold UTF-8.
   const printed = stdout.toString('latin1');
-  const lock = locked?.lock ?? readLock(target.dir);
+  const lock = currentLock();
   const loose = loosePaths(printed, env);
-  const inputs = inputPaths(lock, dirname(env.storePath)).filter((path) => statOf(path));
-  const paths = [...new Set([env.storePath, ...inputs, ...loose])];
-  const rooted = await rootWithBash(target, join(dir, 'root'), paths, { flake, lock });
+  const paths = [...new Set([...storedInputs(lock, env), ...loose])];
+  // The shell itself is rooted by its profile.
+  const isRooted = early && !early.doubt && lockKey(lock) === lockBefore && paths.every((it) => expected.includes(it));
+  const rooted = isRooted ? early : await root([env.storePath, ...paths]);
   noteRooted(dir);
 
   const body = scriptBeforeHook(printed);
@@ -64,6 +79,19 @@ export async function buildShell(target: Target, dir: string, locked?: Locked): 
   const needs = [env.storePath, bash, ...loose, ...path.split(':').filter((it) => it.startsWith('/') && statOf(it))];
   const shell = { dir, bash, scriptHash: writeScript(dir, script), needs, path, hasHook: shellHook.trim() !== '' };
   return { kind: 'script', env, shell, doubt: rooted.doubt };
+}
+
+/** What the record in `dir` has rooted besides its shell and bash. */
+function expectedRoots(dir: string, lock: Buffer | undefined): string[] {
+  const env = readDevEnv(join(dir, 'profile'));
+  if (!env) return [];
+  return [
+    ...new Set([...storedInputs(lock, env), ...loosePaths(readText(join(dir, 'env.sh'), 'latin1') ?? '', env)]),
+  ].filter((path) => path !== env.storePath);
+}
+
+function storedInputs(lock: Buffer | undefined, env: DevEnv): string[] {
+  return inputPaths(lock, dirname(env.storePath)).filter((path) => statOf(path));
 }
 
 /** Writes a record's script and returns its hash. After a crash, the hash shows whether the script is damaged. */

@@ -33,7 +33,7 @@ type Verdict = { record: ShellRecord; change?: string };
 
 /**
  * Finds a fresh record of a shell, and skips the ones in `except`. With `readOnly` it saves no new stat
- * cache. Any fresh record will do, so a memo rests only on the checks of the one that is found.
+ * cache. Any fresh record will do, so a memo repeats only the checks of the one that is found.
  */
 export function findFresh(target: Target, { readOnly = false, except = [] as readonly string[] } = {}): Freshness {
   trace('cache', `the dev shell "${target.shell}" is cached in ${shellDir(target)}`);
@@ -63,13 +63,18 @@ function judge(search: Search, dir: string): Verdict | undefined {
   const { record } = reading;
   const unfit = whyUnfit(search.target, record, search.conditions);
   if (unfit !== undefined) return { record, change: unfit };
-  if (!statCacheHolds(readStatCache(dir), search.target.dir)) return { record, change: compareContents(search, dir) };
-  trace('cache', 'no file has been touched');
-  return { record };
+  const isUntouched = (): boolean => statCacheHolds(readStatCache(dir), search.target.dir);
+  if (tentatively(isUntouched, Boolean)) {
+    trace('cache', 'no file has been touched');
+    return { record };
+  }
+  const change = unobserved(() => compareContents(search, dir));
+  // A memo cannot compare contents, but it can check the stat cache that has just been saved.
+  if (change === undefined && !isUntouched()) disableMemo('file contents were compared');
+  return { record, change };
 }
 
 function compareContents(search: Search, dir: string): string | undefined {
-  disableMemo('file contents were compared');
   trace('cache', 'comparing file contents');
   const before = readSnapshot(dir);
   if (!before) return 'the cached shell is damaged';

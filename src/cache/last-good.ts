@@ -20,22 +20,17 @@ export async function lastGoodRecord(target: Target, program: Program): Promise<
   return (await firstWorking(target, [...passed, ...untried], program)) ?? records[0];
 }
 
-/** Returns the first few `records`, which are in order of use, and for each program the last one that worked. */
-export async function recordsToKeep(
-  target: Target,
-  records: readonly ShellRecord[],
-  programs: readonly Program[],
-): Promise<ShellRecord[]> {
-  const kept = records.slice(0, KEPT_RECORDS);
-  if (kept.length === records.length) return kept;
+/** Returns the first few `records`, which are in order of use, and for each program the best one. It runs no check. */
+export function recordsToKeep(records: readonly ShellRecord[], programs: readonly Program[]): ShellRecord[] {
+  if (records.length <= KEPT_RECORDS) return [...records];
   const passed = byLastPass(records.filter((record) => record.kind === 'script'));
-  kept.push(...passed.slice(0, 1));
-  for (const program of programs) {
-    if (program.name !== undefined && !passed.some((record) => hasProgram(record, program))) continue;
-    const worked = await firstWorking(target, passed, program);
-    if (worked) kept.push(worked);
-  }
-  return kept;
+  const best = programs.flatMap((program) => {
+    const providing = passed.filter((record) => program.name === undefined || hasProgram(record, program));
+    const outcome = ({ dir }: ScriptRecord): unknown => (program.check ? lastCheck(dir, program.check) : 'passed');
+    // A launch runs no check in the first record of a shell. So that one may have worked without leaving a mark.
+    return providing.find((it) => outcome(it) === 'passed') ?? providing.findLast((it) => !outcome(it)) ?? [];
+  });
+  return [...records.slice(0, KEPT_RECORDS), ...passed.slice(0, 1), ...best];
 }
 
 /** Returns the first record in which the program's check passes. If some records have the program, only they count. */
@@ -60,18 +55,26 @@ export async function findRegression(
   record: ScriptRecord,
   program: Program,
 ): Promise<string | undefined> {
+  // Each launch changes the marks of the other records, so a memo must not depend on those.
+  const problem = await unobserved(() => compareChecks(target, record, program));
+  // Reading the record's own mark makes a memo end when that changes.
+  hasFailedCheck(record, program);
+  return problem;
+}
+
+async function compareChecks(target: Target, record: ScriptRecord, program: Program): Promise<string | undefined> {
   const { check, name } = program;
   const known = check && lastCheck(record.dir, check);
   if (!check || known === 'passed') return undefined;
-  // Each launch changes the marks of these, so a memo must not rest on them.
-  const others = unobserved(() => scriptRecords(target).filter(({ dir }) => dir !== record.dir));
-  if (others.length === 0 || (name !== undefined && !unobserved(() => hasProgram(record, program)))) return undefined;
-  const hasPassedElsewhere = unobserved(() => others.some(({ dir }) => lastCheck(dir, check) === 'passed'));
+  const others = scriptRecords(target).filter(({ dir }) => dir !== record.dir);
+  if (others.length === 0 || (name !== undefined && !hasProgram(record, program))) return undefined;
+  const hasPassedElsewhere = others.some(({ dir }) => lastCheck(dir, check) === 'passed');
   // A check that fails in every shell is not worth a wait at each launch.
   if (known === 'failed' && !hasPassedElsewhere) return undefined;
   const result = await checkUntilPassed(target, record, program);
   if (result.kind === 'passed') return undefined;
-  return hasPassedElsewhere || (await firstWorking(target, others, program)) ? result.problem : undefined;
+  const unchecked = others.filter((it) => !hasFailedCheck(it, program) && (!name || hasProgram(it, program)));
+  return hasPassedElsewhere || (await firstWorking(target, unchecked, program)) ? result.problem : undefined;
 }
 
 export function hasFailedCheck(record: ScriptRecord, { check }: Program): boolean {

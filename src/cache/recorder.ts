@@ -21,11 +21,13 @@ import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
 import { listRecords, publish, retire, type ShellRecord } from './record.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
 
-export interface Order {
+export interface BuildRequest {
   /** The shell as the user asked for it. */
   target: Target;
-  /** Why no record is fresh. It is undefined for --refresh, which replaces even a fresh one. */
-  stale: Stale | undefined;
+  /** Why no record is fresh, if ems has looked. */
+  stale?: Stale;
+  /** Whether to replace even a fresh record, and to take over nothing from the earlier ones. */
+  refresh?: boolean;
   /** Each of their launchers keeps its last good record. */
   settings: Settings;
 }
@@ -38,19 +40,19 @@ export type Outcome = { target: Target } & (
 );
 
 /** Has Nix build a shell, and caches it. If several ems ask at once, one does the work and the others wait. */
-export async function recordShell(order: Order): Promise<Outcome> {
-  const asked = order.target;
+export async function recordShell(request: BuildRequest): Promise<Outcome> {
+  const asked = request.target;
   const hasLock = statOf(join(asked.dir, 'flake.lock')) !== undefined;
   const exit = hasLock ? 0 : await createLock(asked);
   if (exit !== 0) return { kind: 'failed', target: knownTarget(asked), exit };
-  const before = readSource(() => (hasLock && order.stale?.survey) || surveySource(asked, order.stale?.survey));
+  const before = readSource(() => (hasLock && request.stale?.survey) || surveySource(asked, request.stale?.survey));
   const target = (await resolveTarget(asked)) ?? asked;
   const waiting = {
     what: `asking Nix for the dev shell "${target.shell}"`,
     otherwise: () => (hasLastGood(asked) ? `To start without waiting, ${USE_LAST_GOOD}.` : undefined),
   };
   try {
-    return await withMutex(mutexPath(target, 'record'), waiting, () => recordOnce(order, target, before));
+    return await withMutex(mutexPath(target, 'record'), waiting, () => recordOnce(request, target, before));
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
     return { kind: 'unwritable', target, error: messageOf(error) };
@@ -62,33 +64,34 @@ async function createLock(target: Target): Promise<Exit> {
   return (await capture(nixPlan({ ...target, isQuiet: true }, 'flake', ['flake', 'metadata', '--json']))).exit;
 }
 
-async function recordOnce(order: Order, target: Target, before: SourceState): Promise<Outcome> {
+async function recordOnce(request: BuildRequest, target: Target, before: SourceState): Promise<Outcome> {
   // Another ems may have done the work in the meantime.
-  const found = order.stale && findFresh(target, { except: order.stale.dirs });
+  const found = request.stale && findFresh(target, { except: request.stale.dirs });
   if (found?.kind === 'fresh') return { kind: 'cached', target, record: found.record };
 
   // Nix registers a root by its path. So a record is built where it will stay, and is used only once it is published.
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
   let outcome: Outcome | undefined;
   try {
-    outcome = await build(target, dir, before);
+    outcome = await build(target, dir, before, request.refresh ?? false);
   } finally {
     if (outcome?.kind !== 'cached') remove(dir);
   }
-  if (outcome.kind === 'cached') await dropOldRecords(order, target, outcome.record);
+  if (outcome.kind === 'cached') dropOldRecords(request, target, outcome.record);
   return outcome;
 }
 
-async function build(target: Target, dir: string, before: SourceState): Promise<Outcome> {
+async function build(target: Target, dir: string, before: SourceState, refresh: boolean): Promise<Outcome> {
   const conditions = conditionsOf(target);
-  const built = await buildIfPure(target, dir);
+  const earlier = refresh ? [] : listRecords(target);
+  const comparable = earlier.filter((record) => !whyUnfit(target, record, conditions));
+  const lock = lockKey(readLock(target.dir));
+  const built = await buildIfPure(target, dir, comparable.find((record) => record.lock === lock)?.dir);
   if (built.kind === 'failed') {
     // This throws if our folder was at fault, rather than the flake.
     writeCached(join(dir, 'write-test'), 'test');
     return { ...built, target };
   }
-  const earlier = listRecords(target);
-  const comparable = earlier.filter((record) => !whyUnfit(target, record, conditions));
   const sourceDoubt = saveSource(target, dir, before, comparable);
   const notes = {
     dir,
@@ -112,19 +115,19 @@ async function build(target: Target, dir: string, before: SourceState): Promise<
   return { kind: 'cached', target, record };
 }
 
-async function buildIfPure(target: Target, dir: string): Promise<Built> {
-  if (target.watchEnv || !(await turnsPureEvalOff(target))) return buildShell(target, dir);
+async function buildIfPure(target: Target, dir: string, sameLock: string | undefined): Promise<Built> {
+  if (target.watchEnv || !(await turnsPureEvalOff(target))) return buildShell(target, dir, { sameLock });
   noteFlake(target.dir);
   makePrivateDir(dir);
   return { kind: 'plain', reason: `its nixConfig turns pure evaluation off; ${useWatchEnv(target)}` };
 }
 
 /** Drops the records that are not worth their disk space, and whatever a killed ems has left. */
-async function dropOldRecords({ stale, settings }: Order, target: Target, newest: ShellRecord): Promise<void> {
+function dropOldRecords({ refresh, settings }: BuildRequest, target: Target, newest: ShellRecord): void {
   const others = listRecords(target).filter(({ dir }) => dir !== newest.dir);
-  const kept = await recordsToKeep(target, [newest, ...others], launchersIn(settings, target).map(programOf));
+  const kept = recordsToKeep([newest, ...others], launchersIn(settings, target).map(programOf));
   for (const dir of subdirs(shellDir(target))) {
     if (!kept.some((record) => record.dir === dir)) remove(dir);
-    else if (!stale && dir !== newest.dir) retire(dir, 'the cached shell was replaced by --refresh');
+    else if (refresh && dir !== newest.dir) retire(dir, 'the cached shell was replaced by --refresh');
   }
 }

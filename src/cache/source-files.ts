@@ -11,7 +11,19 @@ import { remove, replaceFile } from '../system/write.ts';
 const SNAPSHOT = 'snapshot.json';
 const STAT_CACHE = 'shortcut.json';
 const DEPENDENCIES = 'dependencies.json';
-const DEPENDENCIES_VERSION = 1;
+const FAILURE = 'probe-failure.json';
+const VERSION = 1;
+
+// An earlier release stored these as findings, although it had seen no cause.
+const NO_CAUSE = /^the dev shell uses the whole source or its commit$|^this Nix does not show which|^the search for/;
+// It also stored this advice, which names no config.
+const OLD_ADVICE = / ?If you know which files matter.*/;
+
+/** Why the probe has found nothing so far. */
+export interface ProbeFailure {
+  cause: string;
+  attempts: number;
+}
 
 /** `reads` is where a record that has no dependencies.json may keep its dependencies. */
 export type StoredSnapshot = Snapshot & { reads?: Dependencies };
@@ -43,11 +55,28 @@ export function saveStatCache(dir: string, statCache: StatCache | undefined): vo
 /** Undefined until the probe has found them. */
 export function readDependencies(dir: string): Dependencies | undefined {
   const data = readJson(join(dir, DEPENDENCIES));
-  return isObject(data) && data.version === DEPENDENCIES_VERSION && isDependencies(data) ? data : undefined;
+  if (!isObject(data) || data.version !== VERSION || !isDependencies(data)) return undefined;
+  if (data.kind === 'some') return data;
+  return NO_CAUSE.test(data.reason) ? undefined : { ...data, advice: data.advice?.replace(OLD_ADVICE, '') };
 }
 
 export function saveDependencies(dir: string, dependencies: Dependencies): void {
-  replaceFile(join(dir, DEPENDENCIES), JSON.stringify({ ...dependencies, version: DEPENDENCIES_VERSION }));
+  replaceFile(join(dir, DEPENDENCIES), JSON.stringify({ ...dependencies, version: VERSION }));
+}
+
+export function readFailure(dir: string): ProbeFailure | undefined {
+  const data = readJson(join(dir, FAILURE));
+  return isObject(data) && data.version === VERSION
+    ? { cause: `${data.cause}`, attempts: Number(data.attempts) }
+    : undefined;
+}
+
+export function saveFailure(dir: string, cause: string, attempts = (readFailure(dir)?.attempts ?? 0) + 1): void {
+  try {
+    replaceFile(join(dir, FAILURE), JSON.stringify({ version: VERSION, cause, attempts }));
+  } catch {
+    // The record is gone, or the disk is full.
+  }
 }
 
 function isDependencies(data: unknown): data is Dependencies {

@@ -48,7 +48,7 @@ export function saveSource(
 function earlierReasonForAllFiles(records: readonly ShellRecord[], now: Snapshot): Dependencies | undefined {
   for (const record of records) {
     const found = readDependencies(record.dir);
-    if (found?.kind !== 'all' || found.hasFailed) continue;
+    if (found?.kind !== 'all') continue;
     const isCause = isAmong(found.files);
     const causes = ({ files }: Snapshot): FileState[] => files.filter(({ path }) => isCause(path));
     const then = readSnapshot(record.dir);

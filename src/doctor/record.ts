@@ -3,12 +3,12 @@ import { findFresh, type Stale } from '../cache/freshness.ts';
 import { oldCacheDir } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
-import { readDependencies } from '../cache/source-files.ts';
+import { readDependencies, readFailure } from '../cache/source-files.ts';
 import { whyStatFails } from '../front/stat.ts';
 import type { Target } from '../nix/command.ts';
 import { describeDependencies, prepareCommand, usesWatch } from '../probe/background.ts';
 import { findDependencies } from '../probe/probe.ts';
-import { hasFailed, isAmong } from '../source/dependencies.ts';
+import { isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
 import { isRegularFile, surveySource } from '../source/survey.ts';
 import { statOf } from '../system/files.ts';
@@ -52,7 +52,7 @@ function describeFresh(target: Target, record: ShellRecord): Finding {
   }
   const { files, advice } = describeDependencies(target, record);
   const message = `the cached shell "${shell}" from ${formatDate(record.date)} is fresh; it depends on ${files}`;
-  const status = hasFailed(readDependencies(record.dir)) ? 'warning' : 'ok';
+  const status = !readDependencies(record.dir) && readFailure(record.dir) ? 'warning' : 'ok';
   return { check: 'record', status, message, remedy: advice ?? null };
 }
 

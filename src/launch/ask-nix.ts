@@ -1,5 +1,5 @@
 import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
-import { type Order, type Outcome, recordShell } from '../cache/recorder.ts';
+import { type BuildRequest, type Outcome, recordShell } from '../cache/recorder.ts';
 import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { withConsent } from '../nix/flake-settings.ts';
@@ -11,11 +11,11 @@ import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { type Choice, plainChoice } from './choice.ts';
 
 /** Builds and caches a shell that has no fresh record. If the cache cannot be written, it chooses plain Nix. */
-export async function askNix(order: Order): Promise<Choice | Extract<Outcome, { kind: 'cached' }>> {
-  const asked = order.target;
-  announceBuild(knownTarget(asked), order.stale?.reason ?? '--refresh was given');
+export async function askNix(request: BuildRequest): Promise<Choice | Extract<Outcome, { kind: 'cached' }>> {
+  const asked = request.target;
+  announceBuild(knownTarget(asked), request.stale?.reason ?? '--refresh was given');
   try {
-    const outcome = await recordShell({ ...order, target: isLogging() ? await withConsent(asked) : asked });
+    const outcome = await recordShell({ ...request, target: isLogging() ? await withConsent(asked) : asked });
     const { target } = outcome;
     if (outcome.kind === 'failed') throw await explainFailure(target, outcome.exit);
     if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);

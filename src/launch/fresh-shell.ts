@@ -22,7 +22,7 @@ export async function freshShell(settings: Settings, asked: Target, refresh = fa
   if (found?.kind === 'fresh') return useRecord(target, found.record);
 
   if (found) verbose(() => `Not using a cached shell: ${found.reason}`);
-  const outcome = await (await import('./ask-nix.ts')).askNix({ settings, target: asked, stale: found });
+  const outcome = await (await import('./ask-nix.ts')).askNix({ settings, target: asked, stale: found, refresh });
   return outcome.kind === 'cached' ? useRecord(outcome.target, outcome.record) : outcome;
 }
 

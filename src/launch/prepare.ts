@@ -4,7 +4,6 @@ import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { recordShell } from '../cache/recorder.ts';
 import { keepRooted } from '../cache/roots.ts';
-import { readDependencies } from '../cache/source-files.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { isFromFlag, type Settings } from '../config/settings.ts';
 import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
@@ -13,10 +12,9 @@ import { diagnose } from '../nix/diagnose.ts';
 import { lookUpShell } from '../nix/evaluate.ts';
 import { missingNix } from '../nix/program.ts';
 import { checkStore } from '../nix/store.ts';
-import { describeDependencies, needsProbe } from '../probe/background.ts';
+import { canProbe, describeDependencies, prepareCommand } from '../probe/background.ts';
 import { probeRecord } from '../probe/probe-record.ts';
-import { hasFailed } from '../source/dependencies.ts';
-import { EmsError, EXIT, type Exit } from '../system/errors.ts';
+import { EXIT, type Exit, messageOf } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { printPlan } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
@@ -82,15 +80,24 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;
 }
 
+/** It always searches again, so that a user can get rid of a wrong result. */
 async function listDependencies(target: Target, record: ShellRecord): Promise<Exit> {
-  if (needsProbe(target, record) || hasFailed(readDependencies(record.dir))) {
-    say(`finding the dependencies of the dev shell "${target.shell}"`);
-    const found = await probeRecord(target, record);
-    if (!found)
-      throw new EmsError(EXIT.failure, 'the flake changed while ems was preparing it', 'Run the command again.');
+  const shell = `the dev shell "${target.shell}"`;
+  if (canProbe(target, record)) {
+    say(`finding the dependencies of ${shell}`);
+    const result = await probeRecord(target, record).catch(messageOf);
+    await checkpoint();
+    if (result !== true) {
+      const cause = result || 'the flake changed in the meantime';
+      say(
+        `${shell} is cached, but the search for its dependencies failed (${cause})`,
+        `To try again: ${prepareCommand(target)}`,
+      );
+      return EXIT.failure;
+    }
   }
   const { files, advice } = describeDependencies(target, record);
   print(printable(`${target.dir}#${target.shell} depends on ${files}${advice ? `\n  ${advice}` : ''}`));
-  if (record.kind === 'plain') say(`the dev shell "${target.shell}" starts with plain "nix develop": ${record.reason}`);
-  return hasFailed(readDependencies(record.dir)) ? EXIT.failure : 0;
+  if (record.kind === 'plain') say(`${shell} starts with plain "nix develop": ${record.reason}`);
+  return 0;
 }

@@ -7,8 +7,10 @@ export type Evaluation =
   { kind: 'found'; value: unknown; log: string } | { kind: 'missing'; log: string } | { kind: 'broken'; log: string };
 
 export const NEVER_BUILD = ['--option', 'allow-import-from-derivation', 'false'];
+export const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount)' missing/;
 
 const NO_ATTRIBUTE = 'does not provide attribute';
+const NOT_THE_FLAKE = /was killed by|gave no reason|interrupted by the user|No space left|quota|disk is full|memory/;
 
 let system: Promise<string> | undefined;
 
@@ -48,6 +50,11 @@ export function lastError(log: string): string {
   return errors?.at(-1) ?? 'Nix gave no reason';
 }
 
+/** Throws if Nix has failed for a reason that says nothing about the flake. */
+export function checkRanToEnd({ kind, log }: Evaluation): void {
+  if (kind === 'broken' && NOT_THE_FLAKE.test(lastError(log))) throw new Error(lastError(log));
+}
+
 /** Looks where `nix develop` does, in its order. */
 async function evaluateShell(
   target: Target,
@@ -70,9 +77,15 @@ async function evaluateShell(
   return { kind: 'missing', log };
 }
 
-async function evaluate(target: Target, place: string, apply: string, options: readonly string[]): Promise<Evaluation> {
+export async function evaluate(
+  target: Target,
+  place: string,
+  apply: string,
+  options: readonly string[],
+): Promise<Evaluation> {
   const words = ['eval', '--json', '--no-write-lock-file', NO_EVAL_CACHE, place, '--apply', apply];
-  const { exit, stdout, stderr: log } = await query(nixPlan(target, 'query', words, options));
+  const { exit, stdout, stderr } = await query(nixPlan(target, 'query', words, options));
+  const log = typeof exit === 'number' ? stderr : `${stderr}\nerror: Nix was killed by ${exit}`;
   if (exit === 0) return { kind: 'found', value: parseJson(stdout), log };
   return { kind: log.includes(NO_ATTRIBUTE) ? 'missing' : 'broken', log };
 }

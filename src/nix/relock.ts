@@ -1,15 +1,28 @@
 import { query } from '../system/child.ts';
+import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { nixPlan, type Target } from './command.ts';
+import { lastError } from './evaluate.ts';
 import { changedInputs, readInputs, readLock } from './lockfile.ts';
 
 /** Returns the lock that Nix would write for today's flake.nix. If Nix fails there is none, and `log` says why. */
 export async function relock(target: Target): Promise<{ lock?: Buffer; log: string }> {
-  const { stdout, stderr } = await query(
-    nixPlan(target, 'update', ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace']),
-  );
+  const { metadata, log } = await askMetadata(target);
+  return { lock: metadata && Buffer.from(JSON.stringify(metadata.locks)), log };
+}
+
+/** Returns Nix's copy of the flake's source. Undefined for a Nix that makes none, as with lazy trees. */
+export async function sourceInStore(target: Target): Promise<string | undefined> {
+  const { metadata, log } = await askMetadata(target);
+  if (!metadata) throw new Error(lastError(log));
+  return typeof metadata.path === 'string' && statOf(metadata.path) ? metadata.path : undefined;
+}
+
+async function askMetadata(target: Target): Promise<{ metadata?: Record<string, unknown>; log: string }> {
+  const words = ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace'];
+  const { stdout, stderr } = await query(nixPlan(target, 'update', words));
   const metadata = parseJson(stdout);
-  return { lock: isObject(metadata) ? Buffer.from(JSON.stringify(metadata.locks)) : undefined, log: stderr };
+  return { metadata: isObject(metadata) ? metadata : undefined, log: stderr };
 }
 
 /** The flake's own inputs that flake.lock pins, but for which flake.nix now names another source. */

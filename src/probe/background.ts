@@ -1,6 +1,6 @@
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { readDependencies } from '../cache/source-files.ts';
+import { readDependencies, readFailure } from '../cache/source-files.ts';
 import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { missingWatch } from '../source/listing.ts';
@@ -10,6 +10,9 @@ import { variable } from '../system/environment.ts';
 import { isHeld } from '../system/mutex.ts';
 import { packageFile } from '../system/paths.ts';
 import { sudoUser } from '../system/sudo.ts';
+
+/** After this many failures, launches leave the search to `ems prepare`. */
+export const MAX_ATTEMPTS = 3;
 
 // --offline still lets Nix fetch an input that it lacks. curl refuses this proxy without opening a connection.
 const PROXIES = ['http', 'https', 'ftp', 'all'].map((scheme) => [`${scheme}_proxy`, 'offline://offline']);
@@ -23,18 +26,24 @@ const JOB_ENVIRONMENT = {
   NODE_OPTIONS: undefined,
 };
 
-/** Starts the job that finds a record's dependencies, if that is still to be done. It never waits for it. */
+/** Starts the job that finds a record's dependencies, if that is still to be done. It does so as Node ends. */
 export function probeInBackground(target: Target, record: ShellRecord): void {
   if (!needsProbe(target, record) || whyNoBackground(target)) return;
   // If the job is killed, the next launch has to start it again.
   disableMemo('the dependencies are not known yet');
   // A job that is running goes on to the newest record by itself.
   if (isHeld(mutexPath(target, 'probe'))) return;
-  startDetached(process.execPath, [packageFile('dist/job.cjs'), JSON.stringify(target), record.dir], JOB_ENVIRONMENT);
+  const args = [packageFile('dist/job.cjs'), JSON.stringify(target), record.dir];
+  process.once('exit', () => startDetached(process.execPath, args, JOB_ENVIRONMENT));
 }
 
 export function needsProbe(target: Target, record: ShellRecord): boolean {
-  return !record.doubt && !usesWatch(target) && readDependencies(record.dir) === undefined;
+  if (!canProbe(target, record) || readDependencies(record.dir)) return false;
+  return (readFailure(record.dir)?.attempts ?? 0) < MAX_ATTEMPTS;
+}
+
+export function canProbe(target: Target, record: ShellRecord): boolean {
+  return !record.doubt && !usesWatch(target);
 }
 
 /** Returns the end of the sentence "It depends on …". `advice` tells the user how it could depend on fewer files. */
@@ -45,15 +54,17 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
   if (found?.kind === 'some') return { files: found.files.join(', ') };
   if (found) {
     const useWatch = `If you know which files matter, list them under "watch" ${target.watchPlace}.`;
-    const advice = found.hasFailed
-      ? `To try again: ${prepareCommand(target)}`
-      : `${found.advice ?? ''} ${useWatch}`.trim();
-    return { files: `all files of the flake, because ${found.reason}`, advice };
+    return {
+      files: `all files of the flake, because ${found.reason}`,
+      advice: `${found.advice ?? ''} ${useWatch}`.trim(),
+    };
   }
+  const failure = readFailure(record.dir);
   const off = whyNoBackground(target);
+  const state = failure ? `failed (${failure.cause})` : `is ${off ? `off (${off})` : 'pending'}`;
   return {
-    files: `all files of the flake for now: the background search for its dependencies is ${off ? `off (${off})` : 'pending'}`,
-    advice: `To find them now: ${prepareCommand(target)}`,
+    files: `all files of the flake for now: the ${failure ? '' : 'background '}search for its dependencies ${state}`,
+    advice: `${failure ? 'To try again' : 'To find them now'}: ${prepareCommand(target)}`,
   };
 }
 

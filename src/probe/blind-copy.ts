@@ -21,12 +21,19 @@ export interface BlindCopy {
   reveal: (paths: readonly string[]) => boolean;
   /** In git, the copy starts as a dirty tree. From this call on it is a clean one. */
   keepClean: () => void;
-  /** Does `work` while each directory that is not revealed has one more unreadable Nix file. */
+  /** Does `work` while each directory that is not revealed has one more unreadable file, `extraName`. */
   withExtraFiles: <T>(work: () => Promise<T>) => Promise<T>;
+  extraName: string;
 }
 
-export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
+/**
+ * A file that git does not check is taken from `seenByNix`, Nix's own copy of the source, if there is one. Nix may have
+ * read the committed version, and the one on the disk may hold a secret that must stay out of the store.
+ */
+export function makeBlindCopy(survey: Survey, root: string, seenByNix = survey.source.root): BlindCopy {
   const { source } = survey;
+  const unchecked = new Set(source.repository?.unchecked);
+  const extraName = `${basename(root)}.nix`;
   const unreadable = writeUnreadableFiles(survey, root);
   const revealed = new Set<string>();
   let isClean = false;
@@ -49,7 +56,7 @@ export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
     for (const path of files) {
       unreadable.delete(path);
       remove(join(root, path));
-      copyTree(join(source.root, path), join(root, path));
+      copyTree(join(unchecked.has(path) ? seenByNix : source.root, path), join(root, path));
     }
     if (files.length > 0) noteChange();
     return files.length > 0;
@@ -64,7 +71,7 @@ export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
     const parents = new Set(survey.files.map(({ path }) => dirname(join(root, path))));
     const directories = new Set([...parents].flatMap(ancestors).filter((dir) => isWithin(root, dir) && statOf(dir)));
     const isRevealed = isAmong([...revealed].map((path) => join(root, path)));
-    const extra = [...directories].map((dir) => join(dir, `${basename(root)}.nix`)).filter((path) => !isRevealed(path));
+    const extra = [...directories].map((dir) => join(dir, extraName)).filter((path) => !isRevealed(path));
     for (const path of extra) writeUnreadable(path);
     noteChange();
     const result = await work();
@@ -73,7 +80,7 @@ export function makeBlindCopy(survey: Survey, root: string): BlindCopy {
     return result;
   }
 
-  return { root, revealed, reveal, keepClean, withExtraFiles };
+  return { root, extraName, revealed, reveal, keepClean, withExtraFiles };
 }
 
 /** Returns the paths of the regular files. */
@@ -94,6 +101,6 @@ function writeUnreadableFiles({ source, files }: Survey, root: string): Set<stri
 }
 
 /** Nix refuses the NUL, and the path makes sure that no real file has the same content. */
-export function writeUnreadable(path: string): void {
+function writeUnreadable(path: string): void {
   writeFileSync(path, `\0${path}`);
 }

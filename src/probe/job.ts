@@ -4,14 +4,13 @@ import { dirname } from 'node:path';
 import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
-import { saveDependencies } from '../cache/source-files.ts';
+import { saveFailure } from '../cache/source-files.ts';
 import type { Target } from '../nix/command.ts';
-import { messageOf } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { isHeld } from '../system/mutex.ts';
 import { wasInterrupted } from '../system/signals.ts';
-import { needsProbe } from './background.ts';
-import { failedProbe, probeRecord } from './probe-record.ts';
+import { MAX_ATTEMPTS, needsProbe } from './background.ts';
+import { probeRecord } from './probe-record.ts';
 
 const TIME_LIMIT_MINUTES = 10;
 const GRACE_MS = 5000;
@@ -26,7 +25,8 @@ run(JSON.parse(encodedTarget), firstDir);
 async function run(target: Target, first: string): Promise<void> {
   const tried = new Set<string>();
   let record = listRecords(target).find(({ dir }) => dir === first);
-  while (record && !tried.has(record.dir) && needsProbe(target, record) && !isHeld(mutexPath(target, 'probe'))) {
+  while (record && !tried.has(record.dir) && needsProbe(target, record)) {
+    if (isHeld(mutexPath(target, 'probe')) || (await wasInterrupted())) return;
     tried.add(record.dir);
     await probeWithinLimits(target, record);
     record = listRecords(target).find((it) => !whyUnfit(target, it, conditionsOf(target)));
@@ -34,29 +34,17 @@ async function run(target: Target, first: string): Promise<void> {
 }
 
 async function probeWithinLimits(target: Target, record: ShellRecord): Promise<void> {
-  const { dir } = record;
   const limit = setTimeout(() => {
-    saveFailure(dir, `it took more than ${TIME_LIMIT_MINUTES} minutes`);
+    saveFailure(record.dir, `it took more than ${TIME_LIMIT_MINUTES} minutes`, MAX_ATTEMPTS);
     stop();
   }, TIME_LIMIT_MINUTES * 60_000);
   // "ems clean" removes the directory of the mutex.
   const watch = setInterval(() => statOf(dirname(mutexPath(target, 'probe'))) || stop(), 1000);
-  try {
-    await probeRecord(target, record);
-  } catch (error) {
-    if (!(await wasInterrupted())) saveFailure(dir, messageOf(error));
-  } finally {
-    clearTimeout(limit);
-    clearInterval(watch);
-  }
-}
-
-function saveFailure(dir: string, cause: string): void {
-  try {
-    saveDependencies(dir, failedProbe(cause));
-  } catch {
-    // The record is gone, or the disk is full.
-  }
+  await probeRecord(target, record).catch(() => {
+    // probeRecord has saved the cause, and there is nobody to tell.
+  });
+  clearTimeout(limit);
+  clearInterval(watch);
 }
 
 /** Ends Nix and the job, which leads a process group of its own. The first signal lets it remove its copy. */

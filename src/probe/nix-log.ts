@@ -1,13 +1,45 @@
+import { writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
+import type { Target } from '../nix/command.ts';
+import { evaluate, lastError } from '../nix/evaluate.ts';
 import { statOf } from '../system/files.ts';
 import { realPath } from '../system/paths.ts';
+import { remove } from '../system/write.ts';
 
 // Each Nix writes the root of the source in its own way, as a path in the store or as the repository.
 const FIRST_FLAKE = /^evaluating file '(.*flake\.nix)'$/m;
 const COPIED = /^(?:copied source '(.*)' -> '|copying '(.*)' to the store)/gm;
 
-/** With these options, Nix logs each file that it imports or copies. */
-export const LOG_FILES = ['-vv'];
+const TEST_FLAKE = {
+  'flake.nix': '{ outputs = _: { unreadable = builtins.readFile (import ./name.nix); }; }',
+  'name.nix': './data',
+  data: '\0',
+};
+
+/**
+ * Returns the option with which this Nix names each file that it imports or reads, as seen on a small flake in the empty
+ * directory `dir`. Nix names a file as it fails on the NUL. Lix logs the name, but only at a higher level.
+ */
+export async function findLogLevel(target: Target, dir: string): Promise<string | undefined> {
+  const names = Object.keys(TEST_FLAKE);
+  for (const [name, text] of Object.entries(TEST_FLAKE)) writeFileSync(join(dir, name), text);
+  try {
+    for (const level of ['-vv', '-vvv']) {
+      const result = await evaluate(target, `path:${dir}#unreadable`, 'builtins.typeOf', [level, '--offline']);
+      if (result.kind !== 'found' && !isUnreadableError(result.log)) throw new Error(lastError(result.log));
+      const named = pathsNamedIn(result.log, 'flake.nix', dir);
+      if (names.every((name) => named.includes(name))) return level;
+    }
+    return undefined;
+  } finally {
+    for (const name of names) remove(join(dir, name));
+  }
+}
+
+/** Whether Nix has failed on the NUL in a file that it tried to read or import. */
+export function isUnreadableError(log: string): boolean {
+  return /cannot be represented|syntax error/.test(lastError(log));
+}
 
 /**
  * The files and directories that Nix's log says it has imported, copied or failed on. They are resolved in `copy`, and

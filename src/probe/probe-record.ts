@@ -1,9 +1,9 @@
 import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
-import { readDependencies, readSnapshot, saveDependencies, saveStatCache } from '../cache/source-files.ts';
+import { readDependencies, readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/source-files.ts';
 import type { Target } from '../nix/command.ts';
-import { type Dependencies, dependsOn, hasFailed } from '../source/dependencies.ts';
+import { type Dependencies, dependsOn } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';
 import { changeBetween, changeOfFiles, filesSeenBetween, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache } from '../source/stat-cache.ts';
@@ -13,51 +13,49 @@ import { withMutex } from '../system/mutex.ts';
 import { checkpoint } from '../system/signals.ts';
 import { findDependencies } from './probe.ts';
 
+// A hook that rewrites a dependency has ended by the second round.
+const MAX_ROUNDS = 3;
+
 /**
- * Finds and saves the dependencies of the record in `dir`, unless another ems has done so. Undefined if a dependency
- * has changed since the shell was cached, because the result then says nothing about that record.
+ * Finds and saves the dependencies of a record. It returns false if a dependency has changed since the shell was
+ * cached, because the result then says nothing about that record. If the search fails, it saves the cause and throws.
  */
-export function probeRecord(asked: Target, record: ShellRecord): Promise<Dependencies | undefined> {
-  const { dir } = record;
+export function probeRecord(asked: Target, record: ShellRecord): Promise<boolean> {
   // The result has to hold for every launch that may use the record, not only for the one that has asked.
   const target: Target = { ...asked, role: record.standsIn ? 'fallback' : 'named' };
   const waiting = { what: `finding the dependencies of the dev shell "${target.shell}"` };
   return withMutex(mutexPath(target, 'probe'), waiting, async () => {
-    const known = readDependencies(dir);
-    if (known && !hasFailed(known)) return known;
-    const unfit = whyUnfit(target, record, conditionsOf(target));
-    if (unfit) throw new Error(unfit);
-    const cached = readSnapshot(dir);
-    return cached && probeSnapshot(target, dir, cached);
+    try {
+      const unfit = whyUnfit(target, record, conditionsOf(target));
+      if (unfit) throw new Error(unfit);
+      const cached = readSnapshot(record.dir);
+      return cached !== undefined && (await probeSnapshot(target, record.dir, cached, 1));
+    } catch (error) {
+      await checkpoint();
+      saveFailure(record.dir, messageOf(error));
+      throw error;
+    }
   });
 }
 
-export function failedProbe(cause: string): Dependencies {
-  return {
-    kind: 'all',
-    files: [],
-    reason: `the search for its dependencies failed (${cause})`,
-    hasFailed: true,
-  };
-}
-
-async function probeSnapshot(target: Target, dir: string, cached: Snapshot): Promise<Dependencies | undefined> {
+async function probeSnapshot(target: Target, dir: string, cached: Snapshot, round: number): Promise<boolean> {
   const before = surveySource(target, cached);
-  if (changeOfFiles(cached.files, before.files, only(flakeFiles(target, before.source)))) return undefined;
-  const found = await findDependencies(target, before, likelyFiles(target, dir, before)).catch(async (error) => {
-    await checkpoint();
-    return failedProbe(messageOf(error));
-  });
+  if (changeOfFiles(cached.files, before.files, only(flakeFiles(target, before.source)))) return false;
+  const found = await findDependencies(target, before, likelyFiles(target, dir, before));
 
   const after = surveySource(target, before);
-  // Any edit could be the cause of a failure.
-  const used = hasFailed(found) ? undefined : only(found.files);
-  if (changeOfFiles(cached.files, filesSeenBetween(before.files, after.files), used)) return undefined;
-  saveDependencies(dir, found);
-  // The next launch need not read any file, and can leave a memo that outlasts other edits.
+  if (changeOfFiles(cached.files, after.files, only(found.files))) return false;
+  const rewritten = changeOfFiles(cached.files, filesSeenBetween(before.files, after.files), only(found.files));
+  if (rewritten && round < MAX_ROUNDS) return probeSnapshot(target, dir, cached, round + 1);
+  if (rewritten) throw new Error(`${rewritten} each time that ems looked`);
   const isFresh = changeBetween(cached, snapshotOf(after, found), found) === undefined;
+  if (!isFresh && found.kind === 'some') return false;
+
+  // The old stat cache may cover too few files. With the new one, the next launch need not read any.
+  saveStatCache(dir, undefined);
+  saveDependencies(dir, found);
   if (isFresh) saveStatCache(dir, makeStatCache(after, found));
-  return found;
+  return true;
 }
 
 /** The last list of dependencies. A file that has changed since has to be found again, in case it no longer counts. */

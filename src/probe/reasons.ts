@@ -1,10 +1,12 @@
 import { delimiter, isAbsolute, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
+import { type Evaluation, lastError, NEEDS_COMMIT } from '../nix/evaluate.ts';
 import type { Source } from '../source/listing.ts';
 import { variable } from '../system/environment.ts';
 import { readText } from '../system/files.ts';
 import { git } from '../system/git.ts';
 import { expandPath, isWithin, realPath } from '../system/paths.ts';
+import { isUnreadableError } from './nix-log.ts';
 
 /** Why all files count, and what the user can do about it. */
 export interface Reason {
@@ -20,10 +22,14 @@ const WHOLE_SOURCE = [
   },
   { pattern: /\btoString \(?\.\.?\/[\w./-]*/, advice: 'Write "${./file}" instead of toString ./file.' },
   {
-    pattern: /(\b\w+ = )?(\.\/\.|\.\.\/\.)(?![\w./])|\$\{self\}|\bself\.outPath|\b(src|path) = self\b/,
+    pattern: /(\b\w+ = )?(?<!\broot = )(\.\/\.|\.\.\/\.)(?![\w./])|\$\{self\}|\bself\.outPath|\b(src|path) = self\b/,
     advice: 'Copy only the files or directories that the dev shell needs, as in src = ./src.',
   },
-  { pattern: /\bbuiltins\.(path|filterSource)\b/, advice: 'Write ./dir, whose copy Nix names in its log.' },
+  {
+    pattern: /\b(builtins\.path|filterSource|toSource|cleanSource\w*)\b/,
+    advice:
+      'Nix does not name the files of a filtered copy. If a whole directory will do, write its path, as in ./src.',
+  },
 ];
 
 /** With these, a flake could use a file in a way that the copy does not show. */
@@ -31,15 +37,21 @@ const BLIND_SPOTS = [/\bhashFile\b/, /allow-import-from-derivation/, /\bsubmodul
 
 const ABSOLUTE_PATH = /(?<=[\s"(=])~?\/[\w./+-]+/;
 
-/** Explains why the copy gives another derivation than the flake, from the Nix files among `paths`. */
-export function explainDifference(source: Source, paths: readonly string[]): Reason {
+/**
+ * Says what the copy has given in place of the real derivation, and what in the Nix files among `paths` may be the
+ * cause. It throws if Nix has failed and nothing points to the flake.
+ */
+export function explainDifference({ kind, log }: Evaluation, source: Source, paths: readonly string[]): Reason {
   const found = WHOLE_SOURCE.flatMap(({ pattern, advice }) => {
     const place = findInCode(source, paths, pattern);
     return place === undefined ? [] : { place, advice };
   });
-  const places = found.length > 0 ? ` (${found.map(({ place }) => place).join('; ')})` : '';
+  const isDueToCopy = found.length > 0 || isUnreadableError(log) || NEEDS_COMMIT.test(log);
+  if (kind === 'broken' && !isDueToCopy) throw new Error(lastError(log));
+  const outcome = kind === 'broken' ? `does not evaluate (${lastError(log)})` : 'comes out differently';
+  const causes = found.length > 0 ? `; possible cause: ${found.map(({ place }) => place).join(', ')}` : '';
   return {
-    reason: `the dev shell uses the whole source or its commit${places}`,
+    reason: `the dev shell ${outcome} in a copy that has another commit and only the files that Nix names${causes}`,
     advice: found.map(({ advice }) => advice).join(' '),
   };
 }

@@ -1,5 +1,6 @@
-import { closeSync, openSync, readdirSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, writeFileSync } from 'node:fs';
 import { type Environment, environmentWith } from './environment.ts';
+import { whenReady } from './write.ts';
 
 const LOWEST_PRIORITY = 19;
 
@@ -13,7 +14,10 @@ export function startDetached(program: string, args: readonly string[], env: Env
     const stdio = Array.from({ length: Math.max(...open) + 1 }, (_, fd) => (open.has(fd) ? nothing : 'ignore'));
     const child = spawn(program, args, { cwd: '/', env: environmentWith(env), stdio, detached: true });
     child.on('error', () => {}).unref();
-    if (child.pid !== undefined) process.getBuiltinModule('node:os').setPriority(child.pid, LOWEST_PRIORITY);
+    if (child.pid === undefined) return;
+    process.getBuiltinModule('node:os').setPriority(child.pid, LOWEST_PRIORITY);
+    // Linux may schedule each session as a group, and the priority above counts only within that.
+    whenReady(() => writeFileSync(`/proc/${child.pid}/autogroup`, `${LOWEST_PRIORITY}`));
   } catch {
     // Nothing depends on background work, so its failure must not stop ems.
   } finally {

@@ -56,7 +56,7 @@ export function writeDurably(path: string, data: string | Buffer, mode?: number)
 }
 
 /** Reads or writes a descriptor that someone may have left non-blocking. */
-export function whenReady(transfer: () => number): number {
+export function whenReady<T>(transfer: () => T): T {
   for (;;) {
     try {
       return transfer();

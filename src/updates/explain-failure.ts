@@ -2,7 +2,7 @@ import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
 import { emsCommand } from '../config/target.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
-import { evaluateDerivation, listShells } from '../nix/evaluate.ts';
+import { evaluateDerivation, listShells, NEEDS_COMMIT } from '../nix/evaluate.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { failedInput, mismatchedInputs, ownInput } from '../nix/relock.ts';
 import type { Locked } from '../nix/roots.ts';
@@ -13,7 +13,6 @@ import { say } from '../system/output.ts';
 import type { Update } from './update.ts';
 
 const FETCH_ERROR = /while fetching the input|unable to download|Failed to fetch|program 'git' failed/;
-const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount)' missing/;
 
 /** Explains why Nix could not compute the new lock. */
 export async function lockFailure(update: Update, exit: Exit, log: string): Promise<EmsError> {

@@ -1,6 +1,8 @@
 import { knownTarget } from '../cache/default-shell.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
+import { markCheck } from '../cache/marks.ts';
+import type { ShellRecord } from '../cache/record.ts';
 import { recordShell } from '../cache/recorder.ts';
 import type { Settings } from '../config/settings.ts';
 import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
@@ -73,6 +75,7 @@ function describeUpdate(settings: Settings, target: Target, request: UpdateReque
     settings,
     target,
     request,
+    passed: [],
     shells: usedTargets(settings).map(toBuild),
     recorded: recordedTargets(target).map(toBuild),
   };
@@ -109,7 +112,8 @@ async function finish(update: Update, result: Result, commit: boolean): Promise<
 }
 
 /** Caches the shells that the update has verified, so that the next launch starts at once. */
-async function recordVerified({ settings, target: asking, shells, recorded }: Update, summary: Summary): Promise<void> {
+async function recordVerified(update: Update, summary: Summary): Promise<void> {
+  const { settings, target: asking, shells, recorded } = update;
   if (whyUncached(settings, asking)) return;
   const waiting = new Set(summary.shells.filter(({ status }) => status !== 'skipped').map(({ name }) => name));
   for (const { shell, role } of [...shells, ...recorded]) {
@@ -117,12 +121,26 @@ async function recordVerified({ settings, target: asking, shells, recorded }: Up
     if (!isWaiting) continue;
     const asked = { ...asking, shell, role };
     const stale = findFresh(knownTarget(asked));
-    if (stale.kind === 'fresh') continue;
+    if (stale.kind === 'fresh') {
+      markPassedChecks(update, stale.record);
+      continue;
+    }
     say(`caching the dev shell "${waiting.has(shell) ? shell : DEFAULT_SHELL}"`);
     const outcome = await recordShell({ settings, target: asked, stale });
     await checkpoint();
     waiting.delete(outcome.target.shell);
-    if (outcome.kind === 'cached') probeInBackground(outcome.target, outcome.record);
-    else warn(`the dev shell "${outcome.target.shell}" could not be cached, so its next launch asks Nix`);
+    if (outcome.kind === 'cached') {
+      markPassedChecks(update, outcome.record);
+      probeInBackground(outcome.target, outcome.record);
+    } else {
+      warn(`the dev shell "${outcome.target.shell}" could not be cached, so its next launch asks Nix`);
+    }
+  }
+}
+
+/** Spares the next launch the checks that the update has run in the very same shell. */
+function markPassedChecks({ passed }: Update, record: ShellRecord): void {
+  for (const { scriptHash, check } of passed) {
+    if (record.kind === 'script' && record.scriptHash === scriptHash) markCheck(record.dir, check, 'passed');
   }
 }

@@ -11,4 +11,6 @@ export interface Update {
   /** The same for each shell that has a record. */
   recorded: readonly Target[];
   request: UpdateRequest;
+  /** The checks that have passed so far, each in the shell with that script. */
+  passed: { scriptHash: string; check: readonly string[] }[];
 }

@@ -60,7 +60,7 @@ async function verifyShell(
   next: Next,
 ): Promise<Pick<ShellChange, 'status'> & Partial<ShellChange>> {
   say(`building the dev shell "${target.shell}" with the new lock`);
-  const after = await buildShell(target, generationDir(target, next.lock), next);
+  const after = await buildShell(target, generationDir(target, next.lock), { locked: next });
   await checkpoint();
   if (after.kind === 'failed') throw await buildFailure(update, target, next, after.exit);
   const before = old ? await versionBefore(target, old) : {};
@@ -77,7 +77,7 @@ async function verifyShell(
 async function versionBefore(target: Target, old: Buffer): Promise<Version> {
   // If flake.nix no longer fits the old lock, Nix would build with another.
   if ((await mismatchedInputs(target)).length === 0) {
-    const built = await buildShell(target, generationDir(target, old), { flake: '.', lock: old });
+    const built = await buildShell(target, generationDir(target, old), { locked: { flake: '.', lock: old } });
     await checkpoint();
     if (built.kind !== 'failed') return built;
     say(`the dev shell "${target.shell}" did not build with the old lock; it does with the new`);
@@ -109,7 +109,10 @@ async function checkLaunchers(
       if (!which(name)) continue;
     }
     const result = await runCheck(target, after, program);
-    if (result.kind === 'passed') continue;
+    if (result.kind === 'passed') {
+      if (program.check) update.passed.push({ scriptHash: after.scriptHash, check: program.check });
+      continue;
+    }
     const problem = `with the new lock, ${result.problem} in ${place}`;
     if (before && (await runCheck(target, before, program)).kind === 'passed') {
       write(2, result.output.replace(/[^\n]$/, '$&\n'));

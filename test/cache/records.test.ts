@@ -79,8 +79,8 @@ test.for([
   ['the four that were used last', {}, {}, [6, 5, 4, 3]],
   ['also the last with the program', { hasEmacs: true }, {}, [6, 5, 4, 3, 1]],
   ['also the last whose hook has finished', {}, { hasPassed: false }, [6, 5, 4, 3, 1]],
-])('ems keeps %s', async ([, first, later, expected], { scratch }) => {
+])('ems keeps %s', ([, first, later, expected], { scratch }) => {
   for (const number of [1, 2, 3, 4, 5, 6]) addRecord(scratch, number, number === 1 ? first : later);
-  const kept = await recordsToKeep(scratch.target, listRecords(scratch.target), [{ name: 'emacs' }]);
+  const kept = recordsToKeep(listRecords(scratch.target), [{ name: 'emacs' }]);
   expect([...new Set(kept.map(numberOf))]).toEqual(expected);
 });

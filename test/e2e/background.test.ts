@@ -100,6 +100,8 @@ test.runIf(process.platform === 'linux')('the job keeps out of the way', async (
   const [, , , session, terminal] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
   const open = readdirSync(`/proc/${pid}/fd`).map((fd) => readlinkSync(`/proc/${pid}/fd/${fd}`));
   expect([getPriority(pid), session, terminal]).toEqual([19, `${pid}`, '0']);
+  // Not every kernel schedules sessions as groups.
+  if (world.exists('/proc/self/autogroup')) expect(world.read(`/proc/${pid}/autogroup`)).toContain('nice 19');
   expect(open.slice(0, 2)).toEqual(['/dev/null', '/dev/null']);
   expect(open).not.toContain(world.path('mine'));
   expect(world.read('job-env')).toMatch(/^https_proxy=offline:/m);
@@ -134,10 +136,9 @@ test.for(['goes on', 'is stuck'])('a job that %s brings back nothing after clean
 test('a job that runs out of time ends, and doctor says so', async ({ world }) => {
   const { stop } = await launchAndHold(world);
   const [pid] = world.jobs();
-  const args = world
-    .must(hostProgram('ps'), ['-ww', '-o', 'args=', '-p', `${pid}`])
-    .split(' ')
-    .slice(-2);
+  const args = /job.cjs (.*) (\S+)$/
+    .exec(world.must(hostProgram('ps'), ['-ww', '-o', 'args=', '-p', `${pid}`]))
+    .slice(1);
   process.kill(-pid, 'SIGKILL');
   await jobsEnd(world);
   stop.arm();
@@ -152,17 +153,84 @@ test('a job that runs out of time ends, and doctor says so', async ({ world }) =
   expect(world.mustEms(['prepare'])).toContain(NARROW);
 });
 
-test('a job that fails is not started again by each launch', async ({ world }) => {
-  const calls = spyOnNix(world.addFlake(), 'case "$*" in *drvPath*) echo "error: no luck" >&2; exit 1;; esac');
-  world.allowBackground().mustEms(['sv']);
-  await jobsEnd(world);
-  calls();
-  world.mustEms(['sv']);
-  await jobsEnd(world);
-  expect(calls()).toEqual([]);
+const FAULTS = {
+  'is killed': ['kill -9 $$', 'Nix was killed by SIGKILL'],
+  'finds the store full': ['echo "error: No space left on device" >&2; exit 1', 'No space left on device'],
+};
+
+// The calls are the test of Nix's log, the real flake, the dirty copy and the clean copy.
+test.for([
+  ['is killed', 1],
+  ['is killed', 2],
+  ['is killed', 3],
+  ['is killed', 4],
+  ['finds the store full', 3],
+])(
+  'if Nix %s in call %i of the job, that is a failure, and the next launch tries again',
+  async ([how, call], { world }) => {
+    const [fault, cause] = FAULTS[how];
+    // The unused self.rev must not get the blame.
+    world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; }; unused = self.rev;' });
+    world.wrapNix(`case "$*" in *-vv*) echo >>~/calls; [ $(grep -c '' ~/calls) != ${call} ] || { ${fault}; };; esac`);
+    world.allowBackground().mustEms(['sv']);
+    await jobsEnd(world);
+    expect(dependsOn(world)).toBe(`all files of the flake for now: the search for its dependencies failed (${cause})`);
+    world.mustEms(['sv']);
+    await jobsEnd(world);
+    expect(dependsOn(world)).toBe(NARROW);
+  },
+);
+
+test('a job that keeps failing is started only three times', async ({ world }) => {
+  const calls = spyOnNix(
+    world.addFlake(),
+    'case "$*" in *ems-probe*drvPath*) echo "error: no luck" >&2; exit 1;; esac',
+  );
+  const started = [];
+  for (const _ of [1, 2, 3, 4]) {
+    world.allowBackground().mustEms(['sv']);
+    await jobsEnd(world);
+    started.push(calls().length > 0);
+  }
+  expect(started).toEqual([true, true, true, false]);
   expect(dependsOn(world)).toContain('failed (no luck)');
-  expect(world.ems(['prepare']).status).toBe(1);
+  expectFailure(world.ems(['prepare']), 1, 'failed (no luck)');
 });
+
+test('the job finishes although a dependency is rewritten with the same content meanwhile', async ({ world }) => {
+  const { stop } = await launchAndHold(world);
+  world.write('myflake/shell.nix', world.read('myflake/shell.nix'));
+  stop.open();
+  await jobsEnd(world);
+  expect(dependsOn(world)).toBe(NARROW);
+});
+
+test('the search gives up, and says why, if that happens every time', ({ world }) => {
+  world.addFlake().wrapNix('case "$*" in *drvPath*) touch ~/myflake/shell.nix;; esac');
+  expectFailure(world.ems(['prepare']), 1, 'shell.nix changed each time that ems looked');
+});
+
+test('the job starts after the launcher’s check', ({ world }) => {
+  const check = `${hostProgram('ps')} -A -ww -o args= | grep -c "[j]ob.cjs.*$HOME" >~/jobs; :`;
+  world.addFlake().configure(JSON.stringify({ commands: { 'sbcl-version': { check } } }));
+  world.mustEms(['sv']);
+  world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
+  world.allowBackground().mustEms(['sv']);
+  expect(world.read('jobs')).toBe('0\n');
+});
+
+test.for([['prepare'], ['--refresh sv']])(
+  '"ems %s" does not take over an earlier result',
+  async ([command], { world }) => {
+    world.addFlake().mustEms(['sv']);
+    const record = world.tree('.local/state/ems').find((path) => path.endsWith('/record.json'));
+    const wrong = { version: 1, kind: 'all', files: [], reason: 'it is wrong' };
+    world.write(`${record}/../dependencies.json`, JSON.stringify(wrong));
+    world.allowBackground().mustEms(command.split(' '));
+    await jobsEnd(world);
+    expect(dependsOn(world)).toBe(NARROW);
+  },
+);
 
 test.for([
   ['CI is set', { CI: '1' }, ''],

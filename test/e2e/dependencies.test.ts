@@ -134,7 +134,9 @@ test.for([
   for (const _ of [1, 2]) {
     append(world, 'myflake/init.el');
     value(world);
-    expect(calls().map((call) => call.split(' ')[0])).toEqual(['print-dev-env', 'build']);
+    // The calls to "nix build" make the roots.
+    const made = calls().map((call) => call.split(' ')[0]);
+    expect(made.filter((call) => call !== 'build')).toEqual(['print-dev-env']);
     expect(dependsOn(world)).toMatch(reason);
   }
 });
@@ -146,10 +148,44 @@ test('the advice about toString works', ({ world }) => {
   expect(world.mustEms(['prepare'])).toMatch(/depends on env.sh, flake.lock, flake.nix, shell.nix$/);
 });
 
-test('with a Nix that reads a NUL without complaint, as Lix does, all files count', ({ world }) => {
+test('with a Nix whose log does not name the files that it reads, all files count', ({ world }) => {
   spyOnNix(world, 'case "$*" in *unreadable*) echo \'""\'; exit;; esac');
   addExamined(world, '1');
   expect(dependsOn(world)).toMatch(/because this Nix does not show/);
+});
+
+test('a Nix that logs imports only with -vvv, as Lix does, gives the short list', ({ world }) => {
+  world.wrapNix('for word; do shift; [ "$word" = -vv ] || set -- "$@" "$word"; done');
+  expect(addExamined(world, '1')).toMatch(/depends on flake.lock, flake.nix, shell.nix$/);
+});
+
+test('an impure shell with watchEnv gets the short list', ({ world }) => {
+  world.configure('nixArgs: [--impure]\nwatchEnv: [GPU]');
+  world.write('myflake/data', '');
+  expect(addExamined(world, 'builtins.readFile ./data')).toMatch(/depends on data, flake.lock, flake.nix, shell.nix$/);
+});
+
+test('the advice about a filtered copy is true, and works', ({ world }) => {
+  world.write('myflake/src/a.c', '');
+  const toSource = `({ root, fileset }: builtins.filterSource (path: _: baseNameOf path != "init.el") root)`;
+  const call = 'lib.fileset.toSource { root = ./.; fileset = ./src; }';
+  const printed = addExamined(world, `let lib.fileset.toSource = ${toSource}; in ${call}`);
+  expect(printed).toMatch(/possible cause: shell.nix has toSource\n.*filtered copy.*as in \.\/src/);
+  expect(printed).not.toContain('Copy only');
+  world.edit('myflake/shell.nix', call, './src');
+  expect(world.mustEms(['prepare'])).toMatch(/depends on flake.lock, flake.nix, shell.nix, src\/$/);
+});
+
+test('of a file that git skips, the search puts no version in the store that Nix would not', ({ world }) => {
+  world.write('myflake/token', 'committed');
+  world.addFlake({ shells: 'lisp = mkShell { VALUE = builtins.stringLength (builtins.readFile ./token); };' });
+  world.git(['update-index', '--skip-worktree', 'token']);
+  world.write('myflake/token', 'hunter2');
+  const isInStore = () => world.run('grep', ['-rq', 'hunter2', world.env.NIX_STORE_DIR]).status === 0;
+  world.nix(['develop', '--no-eval-cache', '.#lisp', '-c', 'env']);
+  const underPlainNix = isInStore();
+  expect(world.mustEms(['prepare'])).toMatch(/depends on flake.lock, flake.nix, shell.nix, token$/);
+  expect(isInStore()).toBe(underPlainNix);
 });
 
 test('where git stores a file otherwise than it stands, all files count', ({ world }) => {

@@ -24,7 +24,7 @@ test('a healthy set-up passes every check', ({ world }) => {
 });
 
 test('it builds and changes nothing', ({ world }) => {
-  world.addFlake({ lock: false });
+  world.addFlake({ lock: false }).collectGarbage();
   expect(doctor(world)).toMatchObject({ ok: true, findings: matching('no flake.lock', 'not cached yet') });
   expect(world.git(['status', '--porcelain'])).toBe('');
   expect(world.exists('.local/state/ems')).toBe(false);

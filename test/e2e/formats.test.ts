@@ -102,6 +102,24 @@ test('dependencies, version 1, and those that a record of version 2 keeps in its
   expectNoWait('second');
 });
 
+test.for([
+  [{ reason: 'the dev shell uses the whole source or its commit' }, /all files of the flake for now/],
+  [{ reason: 'this Nix does not show which files it reads' }, /all files of the flake for now/],
+  [{ reason: 'the search for its dependencies failed (no luck)', hasFailed: true }, /all files of the flake for now/],
+  [
+    {
+      reason: 'it has a cause',
+      advice: 'Do this. If you know which files matter, list them under "watch" in the config.',
+    },
+    /because it has a cause\nDo this. If you know which files matter, list them under "watch" in your own config.\n/,
+  ],
+])('dependencies, version 1, with all files for %j', ([stored, expected], { world }) => {
+  world.addFlake().mustEms(['sv']);
+  const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
+  world.write(`${snapshot}/../dependencies.json`, JSON.stringify({ version: 1, kind: 'all', files: [], ...stored }));
+  expect(world.ems(['-vn', 'sv']).stderr).toMatch(expected);
+});
+
 test('the note of a directory, version 1', ({ world }) => {
   world.write('myflake/flake.nix', '');
   const old = world.path('old');

@@ -65,7 +65,7 @@ test('nixArgs go to each call that takes them', ({ world }) => {
   const results = [['x', 'printenv', 'LANG'], ['s'], ['u', '--no-verify']].map((args) => world.ems(args));
   expect(results.map(({ status }) => status === 0)).toEqual([false, true, true]);
   expect(calls().map((call) => call.split(' -c ')[0])).toEqual([
-    'develop .#lisp.type --no-write-lock-file -L --no-update-lock-file',
+    'develop .#lisp.type --no-write-lock-file --no-eval-cache -L --no-update-lock-file',
     'develop .#lisp -L --unset LANG --no-update-lock-file',
     'flake show -L --no-update-lock-file',
     'flake update -L',

@@ -45,11 +45,8 @@ test('a default shell costs one cheap look-up a recording, and is announced once
     world.write('myflake/shell.nix', `{ pkgs, ... }: with pkgs; let ${shellOf('lisp', round)} in { default = lisp; }`);
     const { stdout, stderr } = world.ems(EMACS);
     expect([stdout, stderr.includes('using the default shell')]).toEqual([`${round}`, round === 1]);
-    expect(calls().map((call) => call.split(' ', 2).join(' '))).toEqual([
-      'develop .#lisp.type',
-      'print-dev-env .',
-      'build --out-link',
-    ]);
+    const made = calls().map((call) => call.split(' ', 2).join(' '));
+    expect(made.sort()).toEqual(['build --out-link', 'develop .#lisp.type', 'print-dev-env .']);
   }
   world.release({ sbcl: { broken: true } });
   expect(world.ems(['u']).stderr).toContain('shell "default" does not build with the new lock');

@@ -4,6 +4,8 @@ _ems() {
   # bash splits --flake=dir at the "=".
   for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do [[ $word == = ]] || words+=("$word"); done
   [[ $current == = ]] && current=
+  # bash 3.2 does not, but still replaces only what follows it.
+  [[ $current != --*=* ]] || { words+=("${current%%=*}") && current=${current#*=}; }
 
   COMPREPLY=()
   while IFS=$'\t' read -r word _; do
@@ -22,4 +24,5 @@ _ems_offer() {
   COMPREPLY+=("$quoted")
 }
 
-complete -F _ems ems
+# Without compopt, as in bash 3.2, bash offers files wherever ems offers nothing.
+if type compopt &>/dev/null; then complete -F _ems ems; else complete -o default -F _ems ems; fi

@@ -1,6 +1,9 @@
 # Does what `nix develop -c` does, from a record. It runs under the dev shell's own bash, in the hook's directory.
 # Every name starts with __ems_, because the hook shares this shell and the program inherits its exported variables.
 
+# As an rc file, it gets its arguments quoted in a variable, because bash 3.2 gives an rc file none.
+if [[ $- == *i* ]]; then eval "set -- ${__ems_arguments-}" && unset __ems_arguments; fi
+
 __ems_modes=" $1 " # any of: interactive, last-good, no-hook, print-env
 __ems_record=$2    # the record's directory; empty if plain `nix develop` provides the shell
 __ems_dir=$3       # where the program starts; empty for wherever the hook leaves it
@@ -63,14 +66,20 @@ __ems_record_is_gone() {
   exit 1
 }
 
+__ems_print_env() {
+  # If a hook has put macOS's own env first on PATH, that one does not get these variables.
+  for __ems_name in "${!DYLD_@}"; do
+    [[ ${!__ems_name@a} != *x* ]] || builtin printf '%s=%s\0' "$__ems_name" "${!__ems_name}"
+  done
+  exec env -0
+}
+
 __ems_exec() {
-  # env.bash reads this descriptor.
-  if __ems_has_mode print-env; then exec env -0 >&187; fi
+  if __ems_has_mode print-env; then __ems_print_env >&187; fi # env.bash reads this descriptor
   [[ -z $__ems_dir ]] || __ems_cd "$__ems_dir"
-  if [[ ${__ems_command[0]} != */* ]] && ! builtin type -P -- "${__ems_command[0]}" >/dev/null; then
-    # shellcheck source=libexec/not-found.bash
-    builtin source "$__ems_libexec/not-found.bash" >&2
-    exit 127
+  if [[ ${__ems_command[0]} != */* ]] && ! PATH=${__ems_own-$PATH} builtin type -P -- "${__ems_command[0]}" >/dev/null; then
+    # shellcheck source=libexec/not-in-shell.bash
+    builtin source "$__ems_libexec/not-in-shell.bash" >&2
   fi
   exec -- "${__ems_command[@]}"
 }

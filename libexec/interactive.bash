@@ -11,9 +11,9 @@ __ems_become_bash() {
   # macOS's own bash is too old for Nix's script.
   # shellcheck disable=SC2016 # for that bash to expand
   "$__ems_bash" --norc -p -c '((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] >= 404))' 2>/dev/null || __ems_bash=$BASH
-  export __ems_nix_bash
-  exec "$__ems_bash" --rcfile "$__ems_libexec/activate.bash" -i -s -- \
-    "$__ems_modes" "$__ems_record" "$__ems_dir" "$__ems_marker" '' 0 "${__ems_command[0]}"
+  printf -v __ems_arguments '%q ' "$__ems_modes" "$__ems_record" "$__ems_dir" "$__ems_marker" '' 0 "${__ems_command[0]}"
+  export __ems_nix_bash __ems_arguments
+  exec "$__ems_bash" --rcfile "$__ems_libexec/activate.bash" -i
 }
 
 # With no record, __ems_load is a command that prints the shell's environment. src/launch/plan.ts has quoted it.

@@ -25,9 +25,12 @@ export interface Start {
 }
 
 export function activationPlan(target: Target, shell: Startable, start: Start): Plan {
+  // The first bash on PATH may be macOS's own, which would drop the DYLD_* variables.
+  const [first, ...rest] = start.command;
+  const command = first === 'bash' && rest[0] === '--norc' ? [shell.bash, ...rest] : start.command;
   return {
     program: shell.bash,
-    args: activationArgs(target, shell.dir, start),
+    args: activationArgs(target, shell.dir, { ...start, command }),
     cwd: start.hookDir ?? target.dir,
     env: shellEnv(target),
   };

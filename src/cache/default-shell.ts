@@ -51,7 +51,7 @@ export function hasLastGood(target: Target): boolean {
 }
 
 /** Once the implied shell has been cached, its loss is an error that the default shell must not hide. */
-function mayFallBack(target: Target): boolean {
+export function mayFallBack(target: Target): boolean {
   return target.role === 'implied' && finishedDirs(target).length === 0;
 }
 

@@ -49,7 +49,12 @@ export function findFresh(target: Target, { readOnly = false, except = [] as rea
     dirs.push(dir);
   }
   disableMemo('no cached shell is fresh');
-  return { kind: 'stale', reason: reason ?? whyNoRecord(target), dirs, survey: search.survey };
+  return {
+    kind: 'stale',
+    reason: reason ?? whyNoRecord(target) ?? 'it is not cached yet',
+    dirs,
+    survey: search.survey,
+  };
 }
 
 export function cannotCheckFiles(error: unknown): string {

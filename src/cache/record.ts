@@ -65,10 +65,11 @@ export function finishedDirs(target: Target): string[] {
   return subdirs(shellDir(target)).filter((dir) => statOf(recordFile(dir)));
 }
 
-export function whyNoRecord(target: Target): string {
+/** Says why the newest record cannot start. Undefined if there is none. */
+export function whyNoRecord(target: Target): string | undefined {
   const newest = finishedDirs(target).sort().at(-1);
   const reading = newest === undefined ? undefined : readRecord(newest);
-  return reading?.kind === 'unusable' ? reading.reason : 'it is not cached yet';
+  return reading?.kind === 'unusable' ? reading.reason : undefined;
 }
 
 export function readRecord(dir: string): Reading {

@@ -28,6 +28,8 @@ export interface BuildRequest {
   stale?: Stale;
   /** Whether to replace even a fresh record, and to take over nothing from the earlier ones. */
   refresh?: boolean;
+  /** Gets the shell once Nix has said which it is, or undefined if the flake is too broken to tell. */
+  announce?: (target: Target | undefined) => void;
   /** Each of their launchers keeps its last good record. */
   settings: Settings;
 }
@@ -46,7 +48,9 @@ export async function recordShell(request: BuildRequest): Promise<Outcome> {
   const exit = hasLock ? 0 : await createLock(asked);
   if (exit !== 0) return { kind: 'failed', target: knownTarget(asked), exit };
   const before = readSource(() => (hasLock && request.stale?.survey) || surveySource(asked, request.stale?.survey));
-  const target = (await resolveTarget(asked)) ?? asked;
+  const resolved = await resolveTarget(asked);
+  request.announce?.(resolved);
+  const target = resolved ?? asked;
   const waiting = {
     what: `asking Nix for the dev shell "${target.shell}"`,
     otherwise: () => (hasLastGood(asked) ? `To start without waiting, ${USE_LAST_GOOD}.` : undefined),

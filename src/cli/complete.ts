@@ -7,7 +7,7 @@ import { FORMATS } from '../env/formats.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { print, TOPICS } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
-import { listGenerations } from '../updates/history.ts';
+import { listGenerations, SOURCES } from '../updates/history.ts';
 import { commandTable, findCommand, RESERVED } from './command-table.ts';
 import { availableCommands, settingsLoader } from './load-settings.ts';
 import { parse } from './parse.ts';
@@ -32,7 +32,7 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
   generation: ({ values }) =>
     listGenerations(values.flake.value).map(({ number, date, source }) => [
       `${number}`,
-      `${formatDate(date)} ${source}`,
+      `${formatDate(date)} ${SOURCES[source]}`,
     ]),
   key: ({ values, launchers }) =>
     [...Object.keys(values), ...launchers.map(({ name }) => `commands.${name}`)].map((key) => [key]),

@@ -4,10 +4,11 @@ import { type Command, namesOf, type SettingsLoader } from '../commands/command.
 import { help } from '../commands/help.ts';
 import { COMMANDS } from '../commands/index.ts';
 import { type GlobalOptions, START_OPTIONS } from '../commands/options.ts';
+import { programName } from '../config/launchers.ts';
 import { didYouMean, type EmsError, type Exit, usageError } from '../system/errors.ts';
 import { configureOutput, copyOutputTo, print } from '../system/output.ts';
-import { expandPath } from '../system/paths.ts';
-import type { Plan } from '../system/plan.ts';
+import { expandPath, which } from '../system/paths.ts';
+import { type Plan, shellLine } from '../system/plan.ts';
 import { commandTable, findCommand, RESERVED } from './command-table.ts';
 import { availableCommands, isLauncher, settingsLoader, withMigration } from './load-settings.ts';
 import { parse } from './parse.ts';
@@ -15,6 +16,9 @@ import { checkArguments, checkFlags, split } from './split.ts';
 
 /** The last `passed` arguments of a plan are the caller's own words, unchanged. */
 export type Result = { kind: 'ended'; exit: Exit } | { kind: 'plan'; plan: Plan; passed: number; isDryRun: boolean };
+
+/** What other tools call our commands. */
+const OTHER_NAMES = new Map(Object.entries({ gc: 'ems clean', status: 'ems doctor', version: 'ems --version' }));
 
 /** Runs the command that `words` name. A link named `ems-<command>` supplies the first word. */
 export async function dispatch(program: string, words: readonly string[]): Promise<Result> {
@@ -91,7 +95,9 @@ async function showHelp(word: string | undefined, options: GlobalOptions): Promi
 }
 
 function unknownCommand(table: readonly Command[], word: string): EmsError {
-  const suggestion = didYouMean(word, table.flatMap(namesOf));
+  const isProgram = which(word) || table.some(({ launcher }) => launcher && programName(launcher.run) === word);
+  const meant = OTHER_NAMES.get(word) ?? (isProgram && shellLine(['ems', 'x', word]));
+  const suggestion = meant ? `Did you mean "${meant}"? ` : didYouMean(word, table.flatMap(namesOf));
   return usageError(`unknown command "${word}"`, `${suggestion}"ems --help" lists the commands.`);
 }
 

@@ -3,7 +3,7 @@ import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
-import { generationOf, listGenerations } from '../updates/history.ts';
+import { generationOf, listGenerations, SOURCES } from '../updates/history.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';
 import { JSON_OPTION } from './options.ts';
@@ -40,7 +40,7 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
     return 0;
   }
   for (const { generation, current: isCurrent, date, source, parent, inputs, shells } of entries) {
-    const heading = `${generation}  ${formatDate(date)}  ${source}${parent === null ? '' : `, after ${parent}`}`;
+    const heading = `${generation}  ${formatDate(date)}  ${SOURCES[source]}${parent === null ? '' : `, replaced generation ${parent}`}`;
     const packages = shells.flatMap(({ name, packages: all }) =>
       all.filter(({ own }) => own || options.verbose > 0).map((it) => `${name}: ${describePackage(it)}`),
     );

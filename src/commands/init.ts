@@ -66,7 +66,8 @@ async function run({ args: [named], options, settings: load }: Context): Promise
   if (tooOld) warn(tooOld.message, tooOld.hint);
   say(
     `wrote ${file} and added it to git`,
-    `Next, start Emacs (the first time, Nix downloads it): ${nextCommand(settings, dir)}`,
+    `Next, commit it: ${shellLine(['git', '-C', dir, 'commit', '-m', 'Add a flake', 'flake.nix'])}\n` +
+      `Then start Emacs (the first time, Nix downloads it): ${nextCommand(settings, dir)}`,
   );
   return 0;
 }

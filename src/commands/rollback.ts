@@ -1,13 +1,13 @@
 import { dirname } from 'node:path';
 import { recordedTargets } from '../cache/inventory.ts';
 import { missingFlake } from '../config/flake-dir.ts';
+import { isTrusted, type Settings } from '../config/settings.ts';
 import { flakeFor, targetFor, usedTargets } from '../config/target.ts';
-import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
-import { checkCanCommit, commitLock } from '../updates/commit.ts';
+import { checkCanCommit, commitHeading, commitLock } from '../updates/commit.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
 import { checkWritable, isSameLock, lockPath } from '../updates/replace-lock.ts';
 import { checkFit, chooseGeneration, restore, rollbackCommand } from '../updates/rollback.ts';
@@ -36,7 +36,7 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
   const problem = missingFlake(flake, flakeFor(settings).origin, ['rollback']);
   if (problem) throw problem;
   if (options.commit) checkCanCommit(flake);
-  if (options.dryRun) return printRollback(target, named, options.commit ?? false);
+  if (options.dryRun) return printRollback(settings, named, options.commit ?? false);
 
   const { withUpdateMutex } = await import('../updates/mutex.ts');
   await withUpdateMutex(flake, async () => {
@@ -44,7 +44,7 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
     const generation = chooseGeneration(target, lock, named);
     if (isSameLock(lock, generation.lock)) {
       say(`flake.lock is already generation ${generation.number}`);
-      if (options.commit) await commitLock(flake, subjectFor(generation.number));
+      if (options.commit) await commitLock(target, subjectFor(generation.number));
       return;
     }
     const summary = { inputs: changedInputs(lock, generation.lock), shells: [] };
@@ -54,19 +54,21 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
     await checkFit(target, generation);
     const undo = previous === null ? undefined : rollbackCommand(target, previous);
     say(`flake.lock is now generation ${generation.number}${undo ? `; "${undo}" undoes it` : ''}`);
-    if (options.commit) await commitLock(flake, subjectFor(generation.number), summary);
+    if (options.commit) await commitLock(target, subjectFor(generation.number), summary);
   });
   return 0;
 }
 
-function printRollback(target: Target, named: string | undefined, commit: boolean): Exit {
+async function printRollback(settings: Settings, named: string | undefined, commit: boolean): Promise<Exit> {
+  const target = targetFor(settings);
   const flake = target.dir;
   const lock = readLock(flake);
   const { number } = chooseGeneration(target, lock, named);
   const isUnsaved = lock && !generationOf(flake, lock);
   say(`would go to generation ${number}`, isUnsaved ? 'Unlike the line below, ems saves flake.lock first.' : undefined);
   const path = lockPath(flake);
-  const commitIt = ['git', '-C', dirname(path), 'commit', '-m', subjectFor(number), path];
+  const message = commit && isTrusted(settings) ? await commitHeading(target, subjectFor(number)) : subjectFor(number);
+  const commitIt = ['git', '-C', dirname(path), 'commit', '-m', message, path];
   print(shellLine(['cp', generationPath(flake, number), path], ...(commit ? [commitIt] : [])));
   return 0;
 }

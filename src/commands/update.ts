@@ -1,6 +1,7 @@
 import { checkedTarget } from '../config/checked-target.ts';
 import { isTrusted } from '../config/settings.ts';
 import { missingNix } from '../nix/program.ts';
+import { isVerbose, verbose } from '../system/output.ts';
 import { defineCommand } from './command.ts';
 import { COMMIT_OPTION, JSON_OPTION, LOG_OPTION } from './options.ts';
 
@@ -34,6 +35,8 @@ export const update = defineCommand({
     if (!context.options.dryRun) {
       return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);
     }
+    if (context.options.noVerify) verbose(() => 'Would build no dev shell and run no check');
+    else if (isVerbose()) (await import('../updates/dry-run.ts')).describeVerification(settings);
     const { nixVersion } = await import('../nix/version.ts');
     const { updatePlan } = await import('../nix/update.ts');
     const mayAsk = request.inputs.length > 0 && isTrusted(settings) && !missingNix(target.nix);

@@ -13,14 +13,29 @@ export function parseFlake(text: string, base: string | undefined, origin: strin
   if (statOf(whole)?.isDirectory()) return { dir: realPath(whole) };
   const [, location = text, shell] = /^(.*)#([^#/]*)$/s.exec(text) ?? [];
   const path = expandPath(location, base);
-  if (/^([a-z][a-z\d+.-]*|\w+@[\w.-]+):/i.test(location) && !statOf(path)) {
+  if (/^([a-z][a-z\d+.-]*|\w+@[\w.-]+):|\?\w+=/i.test(location) && !statOf(path)) {
     throw configError(
-      `the flake "${text}" (from ${origin}) is a flake reference, but only a local directory is supported`,
-      "Give a directory's path. Clone a remote flake, or make it an input of a local one.",
+      `the flake "${text}" (from ${origin}) is a flake reference, but ems takes a plain local directory`,
+      adviceOnReference(location),
     );
   }
   const namesFile = basename(path) === 'flake.nix' && !statOf(path)?.isDirectory();
   return { dir: realPath(namesFile ? dirname(path) : path), shell: shell || undefined };
+}
+
+function adviceOnReference(reference: string): string {
+  const [, scheme, dir = '', query] = /^(?:(path|git\+file|file):(?:\/\/)?)?([^?]*)\??(.*)/s.exec(reference) ?? [];
+  if (!scheme && dir.includes(':'))
+    return "Give a directory's path. Clone a remote flake, or make it an input of a local one.";
+  const options = new URLSearchParams(query);
+  return [
+    `Give just the directory: ${shellLine([join(dir, options.get('dir') ?? '')])}`,
+    scheme === 'path' && 'In a git repository, Nix then sees only the files that are added to git.',
+    options.has('submodules') &&
+      'For submodules, write "inputs.self.submodules = true;" in flake.nix (Nix 2.27 or later).',
+  ]
+    .filter(Boolean)
+    .join('\n');
 }
 
 /** As Nix does, looks upward from a directory without a flake.nix, as far as its repository goes. */

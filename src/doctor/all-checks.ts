@@ -64,13 +64,14 @@ async function* examineUse(
   const asked = targetFor(settings, users[0]);
   const { shell, role } = (hasNix && (await resolveTarget(withoutBuilds(asked)))) || knownTarget(asked);
   const target = { ...asked, shell, role };
-  if (hasNix) yield await examineShell(target);
+  const evaluation = hasNix ? await examineShell(target) : undefined;
+  if (evaluation) yield evaluation;
   const whyPlain = whyUncached(settings, target);
   if (whyPlain) {
     yield ok('record', `the dev shell "${shell}" starts with plain "nix develop": ${whyPlain}`);
     return;
   }
-  const { findings, record } = await examineRecord(target, hasNix);
+  const { findings, record } = await examineRecord(target, hasNix && evaluation?.status !== 'failure');
   yield* findings;
   if (record?.kind !== 'script') return;
   const isProject = role === 'fallback' || !isUsualFlake(settings);

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
-import { gitAdd } from '../nix/diagnose.ts';
 import { storeDir } from '../nix/identity.ts';
 import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
+import { gitAdd } from '../nix/untracked.ts';
 import { linkTarget } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
 import { isObject, parseJson } from '../system/json.ts';

@@ -45,6 +45,13 @@ export async function examineLauncher(
 
 function missingProgram(record: ScriptRecord, { name, run }: Launcher, program: string): Finding {
   const message = `${name}: ${program} is not in the dev shell "${record.shell}"`;
+  if (program.includes(' ')) {
+    return failure(
+      'launcher',
+      message,
+      `A list needs a comma between its words, as in [${program.replaceAll(' ', ', ')}].`,
+    );
+  }
   if (!lastPassed(record.dir)) {
     return warning(
       'launcher',

@@ -12,6 +12,7 @@ import { isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
 import { isRegularFile, surveySource } from '../source/survey.ts';
 import { statOf } from '../system/files.ts';
+import { isHiddenFromNix } from '../system/git.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, ok, warning } from './finding.ts';
 
@@ -23,7 +24,9 @@ export async function examineRecord(
   const { shell } = target;
   const found = findFresh(target, { readOnly: true });
   const record = found.kind === 'fresh' ? found.record : listRecords(target)[0];
-  const findings = [found.kind === 'fresh' ? describeFresh(target, found.record) : describeStale(target, found)];
+  const findings = [
+    found.kind === 'fresh' ? describeFresh(target, found.record) : describeStale(target, found, mayAskNix),
+  ];
   if (mayAskNix && usesWatch(target)) findings.push(...(await examineWatch(target)));
   if (record && !isRooted(record.dir)) {
     const message = `Nix does not know the GC roots of "${shell}", so a garbage collection would remove it`;
@@ -39,10 +42,15 @@ export function examineStat(): Finding[] {
   return [warning('record', `every launch has to start Node, because ${problem}`, 'Install GNU coreutils.')];
 }
 
-function describeStale(target: Target, { reason, dirs }: Stale): Finding {
+function describeStale(target: Target, { reason, dirs }: Stale, mayAskNix: boolean): Finding {
   const cause = dirs.length === 0 && statOf(oldCacheDir(target.dir)) ? 'an earlier version of ems cached it' : reason;
   const message = `the next launch asks Nix for the dev shell "${target.shell}": ${cause}`;
-  return warning('record', message, `To do that now: ${prepareCommand(target)}`);
+  const canPrepare = mayAskNix && !isHiddenFromNix(target.dir, 'flake.lock');
+  return warning(
+    'record',
+    message,
+    canPrepare ? `To do that now: ${prepareCommand(target)}` : 'Fix the problem above first.',
+  );
 }
 
 function describeFresh(target: Target, record: ShellRecord): Finding {

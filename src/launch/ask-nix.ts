@@ -1,4 +1,4 @@
-import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
+import { hasLastGood } from '../cache/default-shell.ts';
 import { type BuildRequest, type Outcome, recordShell } from '../cache/recorder.ts';
 import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
@@ -13,9 +13,9 @@ import { type Choice, plainChoice } from './choice.ts';
 /** Builds and caches a shell that has no fresh record. If the cache cannot be written, it chooses plain Nix. */
 export async function askNix(request: BuildRequest): Promise<Choice | Extract<Outcome, { kind: 'cached' }>> {
   const asked = request.target;
-  announceBuild(knownTarget(asked), request.stale?.reason ?? '--refresh was given');
+  const announce = announcer(asked, request.stale?.reason ?? '--refresh was given');
   try {
-    const outcome = await recordShell({ ...request, target: isLogging() ? await withConsent(asked) : asked });
+    const outcome = await recordShell({ ...request, announce, target: isLogging() ? await withConsent(asked) : asked });
     const { target } = outcome;
     if (outcome.kind === 'failed') throw await explainFailure(target, outcome.exit);
     if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
@@ -26,10 +26,12 @@ export async function askNix(request: BuildRequest): Promise<Choice | Extract<Ou
   }
 }
 
-export function announceBuild(target: Target, reason: string): void {
-  say(`asking Nix for the dev shell "${target.shell}" of ${target.dir}: ${reason}`);
-  const missing = missingWatch(target);
-  if (missing) warn(`"watch" lists ${missing}, which does not exist, so ems ignores the list`);
+export function announcer(asked: Target, reason: string): BuildRequest['announce'] {
+  return (target) => {
+    say(`asking Nix for the dev shell${target ? ` "${target.shell}"` : ''} of ${asked.dir}: ${reason}`);
+    const missing = missingWatch(asked);
+    if (missing) warn(`"watch" lists ${missing}, which does not exist, so ems ignores the list`);
+  };
 }
 
 async function explainFailure(target: Target, exit: Exit): Promise<EmsError> {

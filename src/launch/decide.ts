@@ -96,7 +96,11 @@ async function chooseLastGood(target: Target, program: Program, isDryRun = false
   const record = await lastGoodRecord(target, program);
   if (!record) {
     const hint = 'Run the command without --last-good to ask Nix for it.';
-    throw new NoShellError(EXIT.failure, `${missing}: ${whyNoRecord(target)}`, hint);
+    throw new NoShellError(
+      EXIT.failure,
+      `${missing}: ${whyNoRecord(target) ?? 'it has never been cached, or "ems clean" has dropped it'}`,
+      hint,
+    );
   }
   const verb = isDryRun ? 'would use' : 'using';
   warn(`${verb} the last good shell, cached ${formatDate(record.date)}, which may be out of date`);

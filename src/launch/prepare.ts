@@ -19,7 +19,7 @@ import { print, say } from '../system/output.ts';
 import { printPlan } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
 import { printable } from '../system/text.ts';
-import { announceBuild } from './ask-nix.ts';
+import { announcer } from './ask-nix.ts';
 
 /** Caches the shell that is `named`, or every shell in use, and prints dependencies. It goes on after a failure. */
 export async function prepareShells(settings: Settings, named: string | undefined, isDryRun: boolean): Promise<Exit> {
@@ -70,8 +70,12 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   if (found.kind === 'fresh') return listDependencies(known, found.record);
   if (isOptional && (await lookUpShell(asked)) === 'missing') return 0;
 
-  announceBuild(known, found.reason);
-  const outcome = await recordShell({ settings, target: asked, stale: found });
+  const outcome = await recordShell({
+    settings,
+    target: asked,
+    stale: found,
+    announce: announcer(asked, found.reason),
+  });
   await checkpoint();
   if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);

@@ -25,7 +25,7 @@ const KNOWN: readonly { kind: Kind; values: number; names: string }[] = [
   { kind: 'impure', values: 0, names: '--impure --no-pure-eval' },
   { kind: 'display', values: 0, names: '--quiet' },
   { kind: 'display', values: 1, names: '--log-format' },
-  { kind: 'setting', values: 1, names: '--store' },
+  { kind: 'setting', values: 1, names: '--store --commit-lock-file-summary --commit-lockfile-summary' },
   { kind: 'setting', values: 2, names: '--option' },
 ];
 
@@ -35,8 +35,8 @@ export function argsFor(call: Call, nixArgs: readonly string[]): string[] {
   return group(nixArgs).flatMap(({ kind, words }) => (refused.includes(kind) ? [] : words));
 }
 
-/** Only those that pick and set up the store. */
-export function storeArgs(nixArgs: readonly string[]): string[] {
+/** Only those that change one of Nix's settings, such as the store. Every Nix command takes these. */
+export function settingArgs(nixArgs: readonly string[]): string[] {
   return group(nixArgs).flatMap(({ kind, words }) => (kind === 'setting' ? words : []));
 }
 

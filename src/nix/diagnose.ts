@@ -1,9 +1,9 @@
 import { dirname, join } from 'node:path';
 import { readText } from '../system/files.ts';
 import { isHiddenFromNix, names, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
-import { shellLine } from '../system/plan.ts';
 import { IMPLIED_SHELL, type Target } from './command.ts';
 import { evaluateDerivation, listShells, lookUpShell } from './evaluate.ts';
+import { notAdded } from './untracked.ts';
 
 /** Returns a line of help if ems knows why Nix has failed. Nix's error went to the terminal, so this asks again. */
 export async function diagnose(target: Target): Promise<string | undefined> {
@@ -38,12 +38,4 @@ export function noSuchShell(target: Target, names: readonly string[]): string {
   if (names.includes(shell))
     return `Nix reads a dot as a path: name this shell with its quotes, as --shell '"${shell}"'`;
   return `the flake has no dev shell "${shell}"; ${names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system'}`;
-}
-
-export function gitAdd(dir: string, files: readonly string[]): string {
-  return shellLine(['git', '-C', dir, 'add', ...files.map((file) => (file.startsWith('-') ? `./${file}` : file))]);
-}
-
-function notAdded(dir: string, file: string): string {
-  return `Nix does not see ${file} until it is added to git: ${gitAdd(dir, [file])}`;
 }

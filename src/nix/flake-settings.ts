@@ -3,12 +3,14 @@ import { query } from '../system/child.ts';
 import { readText } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { confirm } from '../system/prompt.ts';
+import { settingArgs } from './args.ts';
 import { nixPlan, type Target } from './command.ts';
 
 const IGNORED = /ignoring untrusted flake configuration setting '([^']+)'/g;
 // Lix lists the settings after this line, each as "- name = value". Some versions print that list on stdout.
 const LIX_QUESTION = 'The following settings require your decision';
 const LIX_SETTING = /^\s*- (\S+) = /gm;
+const SUMMARY_NAMES = ['commit-lock-file-summary', 'commit-lockfile-summary'];
 const SAVED = /Using saved setting for '(\S+) = /g;
 
 /**
@@ -17,20 +19,38 @@ const SAVED = /Using saved setting for '(\S+) = /g;
  */
 export async function withConsent(target: Target): Promise<Target> {
   if (!readText(join(target.dir, 'flake.nix'))?.includes('nixConfig')) return target;
-  const ask = (words: string[]): ReturnType<typeof query> => query(nixPlan(target, 'query', ['eval', ...words]));
-  const { stdout, stderr: log } = await ask(['--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf']);
+  const words = ['eval', '--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf'];
+  const { stdout, stderr: log } = await query(nixPlan(target, 'query', words));
   const listedByLix = log.includes(LIX_QUESTION) ? `${log}\n${stdout}`.matchAll(LIX_SETTING) : [];
   const ignored = new Set([...log.matchAll(IGNORED), ...listedByLix].map(([, name = '']) => name));
   const refused = [...log.matchAll(SAVED)].map(([, name]) => name);
   if (ignored.size === 0) return target;
 
-  const values = parseJson((await ask(['--json', '--file', 'flake.nix', '--apply', 'it: it.nixConfig'])).stdout);
+  const values = await readNixConfig(target);
   const accepted: { name: string; value: string }[] = [];
   for (const name of ignored) {
-    if (refused.includes(name) || !isObject(values) || values[name] === undefined) continue;
+    if (refused.includes(name) || values[name] === undefined) continue;
     const value = [values[name]].flat().join(' ');
     if (confirm(`ems: The flake sets ${name} = ${value}\nAllow that, this once?`, false))
       accepted.push({ name, value });
   }
   return { ...target, consent: { accepted, isFull: accepted.length === ignored.size } };
+}
+
+/** Returns Nix's setting for the subject of a commit of the lock. As in Nix, the flake's own value wins. */
+export async function commitSummary(target: Target): Promise<string | undefined> {
+  const own = readText(join(target.dir, 'flake.nix'))?.includes('commit-lock') ? await readNixConfig(target) : {};
+  const plan = nixPlan({ ...target, nixArgs: settingArgs(target.nixArgs) }, 'query', ['show-config', '--json']);
+  const settings = parseJson((await query(plan)).stdout);
+  const general = SUMMARY_NAMES.map((name) => isObject(settings) && isObject(settings[name]) && settings[name].value);
+  return [...SUMMARY_NAMES.map((name) => own[name]), ...general].find(
+    (it): it is string => typeof it === 'string' && it !== '',
+  );
+}
+
+/** The settings in the flake's nixConfig. There are none if flake.nix does not evaluate. */
+export async function readNixConfig(target: Target): Promise<Record<string, unknown>> {
+  const words = ['eval', '--json', '--file', 'flake.nix', '--apply', 'flake: flake.nixConfig or { }'];
+  const settings = parseJson((await query(nixPlan(target, 'query', words))).stdout);
+  return isObject(settings) ? settings : {};
 }

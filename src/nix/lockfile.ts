@@ -22,6 +22,8 @@ export interface InputChange {
 
 type Attributes = Readonly<Record<string, unknown>>;
 
+export type Inputs = ReadonlyMap<string, Attributes>;
+
 export function readLock(dir: string): Buffer | undefined {
   return readIfPresent(join(dir, 'flake.lock'));
 }
@@ -45,6 +47,15 @@ export function readInputs(bytes: Buffer | undefined, side: 'locked' | 'original
     }
   }
   return inputs;
+}
+
+/** The input whose pin counts for `path`: itself, or the one at the end of its `follows`. Empty for the flake itself. */
+export function leaderOf(inputs: Inputs, path: string, depth = 0): string {
+  return path.split('/').reduce((parent, name) => {
+    const own = parent === '' ? name : `${parent}/${name}`;
+    const follows = inputs.get(own)?.follows;
+    return typeof follows === 'string' && depth < inputs.size ? leaderOf(inputs, follows, depth + 1) : own;
+  }, '');
 }
 
 export function hasConflict(lock: Buffer | undefined): boolean {

@@ -1,8 +1,7 @@
 import { join } from 'node:path';
 import { readText } from '../system/files.ts';
-import { parseJson } from '../system/json.ts';
 import { xdgDir } from '../system/paths.ts';
-import { nixPlan, type Target } from './command.ts';
+import type { Target } from './command.ts';
 
 export function useWatchEnv({ watchPlace }: Target): string {
   return `to cache an impure shell, list the variables that it reads under "watchEnv" ${watchPlace}`;
@@ -16,10 +15,8 @@ function mentionsPureEval({ dir }: Target): boolean {
 /** Whether the flake's nixConfig turns pure evaluation off. Nix may ask the user about that, out of ems's sight. */
 export async function turnsPureEvalOff(target: Target): Promise<boolean> {
   if (!mentionsPureEval(target)) return false;
-  const { query } = await import('../system/child.ts');
-  const words = ['eval', '--json', '--file', 'flake.nix', '--apply', 'flake: flake.nixConfig.pure-eval or true'];
-  const { exit, stdout } = await query(nixPlan(target, 'query', words));
-  return exit === 0 && ![true, 'true'].some((yes) => yes === parseJson(stdout));
+  const settings = await (await import('./flake-settings.ts')).readNixConfig(target);
+  return `${settings['pure-eval'] ?? true}` !== 'true';
 }
 
 /** The user's saved answers about nixConfig, where they can decide whether the shell is pure. */

@@ -6,6 +6,7 @@ import { packageFile } from '../system/paths.ts';
 import { nixPlan, type Target } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { readInputs } from './lockfile.ts';
+import { warnOfHiddenLock } from './untracked.ts';
 
 /** The flake with one particular lock, and how to name it to Nix. */
 export interface Locked {
@@ -41,8 +42,13 @@ export async function rootWithBash(
   const path = builtBash(withBash.stdout);
   const bash: Rooted['bash'] = path ? { kind: 'found', path } : { kind: 'missing', error: lastError(withBash.stderr) };
   if (exit !== 0) return { bash, doubt: `Nix could not protect it from garbage collection (${lastError(stderr)})` };
-  if (stderr.includes('not writing modified lock file')) return { bash, doubt: 'flake.lock does not pin every input' };
-  return { bash };
+  if (!stderr.includes('not writing modified lock file')) return { bash };
+  return {
+    bash,
+    doubt: warnOfHiddenLock(target.dir)
+      ? 'git hid flake.lock from Nix last time'
+      : 'flake.lock does not pin every input',
+  };
 }
 
 /** Makes GC roots whose names start with `link`. `words` come last, because --inputs-from acts as it is parsed. */

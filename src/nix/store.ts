@@ -1,12 +1,12 @@
 import { query } from '../system/child.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
-import { storeArgs } from './args.ts';
+import { settingArgs } from './args.ts';
 import { nixPlan, type Target } from './command.ts';
 import { lastError } from './evaluate.ts';
 
 /** Returns an error if Nix cannot open its store. Every call fails then, and the flake is not to blame. */
 export async function unreachableStore(target: Target, exit: Exit = EXIT.failure): Promise<EmsError | undefined> {
-  const anywhere = { ...target, dir: '/', nixArgs: storeArgs(target.nixArgs) };
+  const anywhere = { ...target, dir: '/', nixArgs: settingArgs(target.nixArgs) };
   const ping = await query(nixPlan(anywhere, 'query', ['store', 'ping']));
   if (ping.exit === 0) return undefined;
   return new EmsError(

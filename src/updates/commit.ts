@@ -1,6 +1,9 @@
 import { basename, dirname } from 'node:path';
+import type { Target } from '../nix/command.ts';
+import { changedInputs, readLock } from '../nix/lockfile.ts';
+import { missingNix } from '../nix/program.ts';
 import { EmsError, usageError } from '../system/errors.ts';
-import { git, NO_GIT_CONTEXT, repositoryOf } from '../system/git.ts';
+import { git, NO_GIT_CONTEXT, repositoryOf, tryGit } from '../system/git.ts';
 import { say } from '../system/output.ts';
 import { lockPath } from './replace-lock.ts';
 import { describeSummary, PLAIN, type Summary } from './summary.ts';
@@ -18,14 +21,30 @@ export function updateSubject({ inputs }: Summary): string {
   return `flake.lock: update ${own.length > 0 && own.length <= 3 ? own.join(', ') : 'inputs'}`;
 }
 
+/** What has changed between the committed lock and the one on the disk. */
+export function uncommittedChanges(dir: string): Summary {
+  const committed = tryGit(dirname(lockPath(dir)), ['show', `HEAD:./${basename(lockPath(dir))}`]);
+  return { inputs: changedInputs(Buffer.from(committed ?? ''), readLock(dir)), shells: [] };
+}
+
+/** Puts Nix's own subject, if the user has set one, before ours. A commit hook may insist on it. */
+export async function commitHeading(target: Target, subject: string): Promise<string> {
+  const { commitSummary } = await import('../nix/flake-settings.ts');
+  const own = missingNix(target.nix) ? undefined : await commitSummary(target);
+  return own === undefined ? subject : `${own}\n\n${subject}`;
+}
+
 /** Commits the lock alone: whatever else is staged stays staged. */
-export async function commitLock(dir: string, subject: string, summary?: Summary): Promise<void> {
+export async function commitLock(target: Target, subject: string, summary?: Summary): Promise<void> {
+  const { dir } = target;
   const cwd = dirname(lockPath(dir));
   const file = basename(lockPath(dir));
   if (git(cwd, ['status', '--porcelain', '--untracked-files=all', '--', file]) === '') {
     return say('git sees no change in flake.lock, so there is nothing to commit');
   }
-  const message = [subject, '', ...(summary ? describeSummary(summary, PLAIN) : [])].join('\n');
+  const message = [await commitHeading(target, subject), '', ...(summary ? describeSummary(summary, PLAIN) : [])].join(
+    '\n',
+  );
   const args = ['commit', '--quiet', '-m', message, '--only', '--', file];
   const { run } = await import('../system/child.ts');
   const exit = await run({ program: 'git', args, cwd, env: NO_GIT_CONTEXT });

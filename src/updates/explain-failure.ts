@@ -21,12 +21,24 @@ export async function lockFailure(update: Update, exit: Exit, log: string): Prom
   const input = failedInput(log);
   if (input === undefined && (await listShells(target)) === undefined)
     return brokenBefore(target, exit, 'it does not evaluate');
-  const others = [...readInputs(readLock(target.dir)).keys()].filter((name) => !name.includes('/') && name !== input);
+  const pinned = [...readInputs(readLock(target.dir))].flatMap(([name, pin]) => ('follows' in pin ? [] : name));
+  const others = pinned.filter((name) => !name.includes('/') && name !== input);
   const rest = input && others.length > 0 ? ` To update the others: ${emsCommand(target, 'u', ...others)}` : '';
   const which = input === undefined ? 'an input' : `the input "${input}"`;
+  const refusal = adviceOnRefusal(log);
+  if (refusal) return new EmsError(exit, `the server has refused access to ${which}`, refusal + rest);
   return FETCH_ERROR.test(log)
     ? new EmsError(exit, `${which} cannot be reached`, `Check the network, and its URL in flake.nix.${rest}`)
     : new EmsError(exit, `Nix could not lock ${which}`, `Nix's error above says why.${rest}`);
+}
+
+/** The next step if Nix's log shows HTTP 401 or 403. */
+export function adviceOnRefusal(log: string): string | undefined {
+  if (!/(HTTP error|returned error:) 40[13]\b/.test(log)) return undefined;
+  return (
+    'For GitHub or GitLab, set or renew "access-tokens" in nix.conf; that also raises the rate limit. ' +
+    'For another server, check "netrc-file", or git\'s credentials.'
+  );
 }
 
 /** Explains why a shell does not build with the new lock. */

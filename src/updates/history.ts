@@ -22,6 +22,13 @@ export interface Generation {
   lock: Buffer;
 }
 
+/** Where a generation came from, in words for the user. */
+export const SOURCES: Readonly<Record<Generation['source'], string>> = {
+  found: 'made outside ems',
+  update: 'made by ems update',
+  'unverified update': 'made by ems update --no-verify',
+};
+
 /** The generation that ems last installed, and the one that this replaced. Their shells stay rooted. */
 export interface Position {
   current: number | null;

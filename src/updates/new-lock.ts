@@ -4,7 +4,7 @@ import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
 import { repositoryOf } from '../system/git.ts';
 import { warn } from '../system/output.ts';
-import { lockFailure } from './explain-failure.ts';
+import { adviceOnRefusal, lockFailure } from './explain-failure.ts';
 import type { Stage } from './stage.ts';
 import type { Update } from './update.ts';
 
@@ -25,7 +25,8 @@ export async function computeLock(update: Update, stage: Stage): Promise<Buffer 
   );
   if (exit !== 0) throw await lockFailure(update, exit, stderr);
   if (USED_CACHE.test(stderr)) {
-    warn('Nix could not reach an input, and used the version that it had fetched before', 'There may be a newer one.');
+    const hint = `There may be a newer one. ${adviceOnRefusal(stderr) ?? ''}`.trim();
+    warn('Nix could not fetch an input, and used the version that it had fetched before', hint);
   }
   return readLock(stage.dir);
 }

@@ -5,7 +5,9 @@ import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import { hasConflict, readInputs, readLock } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
+import { notAdded } from '../nix/untracked.ts';
 import { EmsError, EXIT, USE_LAST_GOOD, usageError } from '../system/errors.ts';
+import { isHiddenFromNix } from '../system/git.ts';
 import { say } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
 import {
@@ -46,7 +48,8 @@ export function rollbackCommand(target: Target, named?: number): string | undefi
     const lock = readLock(target.dir);
     const generation = chooseGeneration(target, lock, words[0]);
     checkWritable(target.dir, 'by rename');
-    return haveSameSources(lock, generation.lock) ? emsCommand(target, 'rollback', ...words) : undefined;
+    const canWork = haveSameSources(lock, generation.lock) && !isHiddenFromNix(target.dir, 'flake.lock');
+    return canWork ? emsCommand(target, 'rollback', ...words) : undefined;
   } catch {
     return undefined;
   }
@@ -83,6 +86,10 @@ export async function restore(
 
 /** Throws if the restored lock does not fit flake.nix, because Nix would then undo the rollback. */
 export async function checkFit(target: Target, { number, lock }: Generation): Promise<void> {
+  if (isHiddenFromNix(target.dir, 'flake.lock')) {
+    const message = `flake.lock is now generation ${number}, but ${notAdded(target.dir, 'flake.lock')}`;
+    throw new EmsError(EXIT.failure, message, 'Do that before the next launch, which would update the inputs again.');
+  }
   const { mismatchedInputs } = await import('../nix/relock.ts');
   const misfits = missingNix(target.nix) ? [] : await mismatchedInputs(target);
   if (misfits.length === 0) return;

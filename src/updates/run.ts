@@ -9,12 +9,13 @@ import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
 import { argsFor } from '../nix/args.ts';
 import { DEFAULT_SHELL, type Target } from '../nix/command.ts';
 import { withConsent } from '../nix/flake-settings.ts';
+import { warnOfHiddenLock } from '../nix/untracked.ts';
 import type { UpdateRequest } from '../nix/update.ts';
 import { probeInBackground } from '../probe/background.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, warn } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
-import { checkCanCommit, commitLock, updateSubject } from './commit.ts';
+import { checkCanCommit, commitLock, uncommittedChanges, updateSubject } from './commit.ts';
 import { checkInputs } from './inputs.ts';
 import { withUpdateMutex } from './mutex.ts';
 import { checkNoConflict, checkWritable } from './replace-lock.ts';
@@ -59,6 +60,8 @@ export async function runUpdate(options: Options, settings: Settings, { inputs, 
     else if (result.status === 'up-to-date') print('flake.lock is up to date');
     if (result.status === 'preview') say('this was a preview: flake.lock is unchanged');
     if (result.status === 'updated') await finish(update, result, commit);
+    else if (commit && !options.preview) await commitUpdate(update, uncommittedChanges(target.dir));
+    warnOfHiddenLock(target.dir);
   });
   return 0;
 }
@@ -98,12 +101,17 @@ async function unverified(update: Update): Promise<Result> {
   return done ? { status: 'updated', generation: done.generation, ...done.summary } : UP_TO_DATE;
 }
 
+/** The words after `--` may hold Nix's setting for the subject. */
+function commitUpdate({ target, request }: Update, summary: Summary): Promise<void> {
+  return commitLock({ ...target, nixArgs: [...target.nixArgs, ...request.extra] }, updateSubject(summary), summary);
+}
+
 /** Does the steps after the lock is replaced. If one fails, the message still says that the lock has changed. */
 async function finish(update: Update, result: Result, commit: boolean): Promise<void> {
   const undo = rollbackCommand(update.target);
   const outcome = `flake.lock is updated to generation ${result.generation}${undo ? `; "${undo}" undoes it` : ''}`;
   try {
-    if (commit) await commitLock(update.target.dir, updateSubject(result), result);
+    if (commit) await commitUpdate(update, result);
     await recordVerified(update, result);
   } catch (error) {
     throw error instanceof EmsError ? new EmsError(error.exit, `${error.message}, but ${outcome}`, error.hint) : error;

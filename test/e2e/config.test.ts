@@ -69,7 +69,7 @@ test('config lists values, origins and files', ({ world }) => {
 
 test.for([
   ['.emsrc.ts', 'export default {}', /TypeScript configs are not supported[\s\S]*JSON, YAML or JavaScript/],
-  ['.emsrc', 'flake: github:me/flake', /only a local directory is supported/],
+  ['.emsrc', 'flake: github:me/flake', /ems takes a plain local directory/],
   ['.emsrc', `# ${'x'.repeat(1_100_000)}`, /larger than 1 MB/],
   ['.emsrc.cjs', '\n\nthrow new Error("no")', /\.emsrc\.cjs:3: no/],
   ['.emsrc.mjs', '\nexport default {,}', /\.emsrc\.mjs:2: Unexpected/],

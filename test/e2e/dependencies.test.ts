@@ -235,7 +235,7 @@ test('a file that git does not check, and that the shell does not read, costs no
 test('doctor warns of a watch that leaves out a file that counts', ({ world }) => {
   world.addFlake().configure('watch: flake.nix');
   world.mustEms(['sv']);
-  expect(world.ems(['doctor']).stdout).toMatch(/warning +record +"watch" leaves out .*myflake\/shell.nix\n/);
+  expect(world.ems(['doctor']).stdout).toMatch(/warning +cache +"watch" leaves out .*myflake\/shell.nix\n/);
   world.configure('watch: shell.nix');
   expect(world.ems(['doctor']).stdout).not.toContain('leaves out');
 });

@@ -40,7 +40,9 @@ test('history, version 1', ({ world }) => {
   store('position.json', JSON.stringify({ version: 1, flake: world.flake, current: 2, previous: 1 }));
   world.write('myflake/flake.nix', '');
   world.write('myflake/flake.lock', 'second');
-  expect(world.ems(['history']).stdout).toMatch(/2 +2026-01-02 03:04 +update, after 1 \(current\)\n +lisp: sbcl 1 → 2/);
+  expect(world.ems(['history']).stdout).toMatch(
+    /2 +2026-01-02 03:04 +made by ems update, replaced generation 1 \(current\)\n +lisp: sbcl 1 → 2/,
+  );
   world.mustEms(['rollback']);
   expect(world.read('myflake/flake.lock')).toBe('first');
 });
@@ -127,5 +129,5 @@ test('the note of a directory, version 1', ({ world }) => {
   const note = { version: 1, flake: old, identity: `${ino} ${birthtimeNs}` };
   world.write(`.local/state/ems/directories/${keyOf(old)}.json`, JSON.stringify(note));
   world.write(`.local/state/ems/history/${keyOf(old)}/1.lock`, 'first');
-  expect(world.mustEms(['history'])).toMatch(/^1 .* found$/);
+  expect(world.mustEms(['history'])).toMatch(/^1 .* made outside ems$/);
 });

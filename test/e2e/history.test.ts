@@ -23,7 +23,7 @@ function update(world, version, ...args) {
 test('history lists the generations, and rollback moves among them', ({ world }) => {
   const locks = [world.addFlake().read(LOCK), update(world, '3'), update(world, '4')];
   expect(world.ems(['history']).stdout).toMatch(
-    /^ {2}1 {2}20.*found\n {2}2 .*after 1\n.*nixpkgs .*→.*\n +lisp: sbcl 2.2.9 → 3\n\* 3 .*\(current\)/,
+    /^ {2}1 {2}20.*made outside ems\n {2}2 .*replaced generation 1\n.*nixpkgs .*→.*\n +lisp: sbcl 2.2.9 → 3\n\* 3 .*\(current\)/,
   );
   expect(world.ems(['rollback', '-n']).stdout).toMatch(/^cp .*\/2.lock .*myflake\/flake.lock\n$/);
   expect(world.read(LOCK)).toBe(locks[2]);

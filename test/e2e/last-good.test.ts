@@ -232,6 +232,12 @@ test('a check that leaves a daemon behind is not waited for', async ({ world }) 
 test('clean says that the last good shell goes too', ({ world }) => {
   addLaunched(world);
   expect(world.ems(['clean']).stderr).toContain('including the last good ones');
-  expectFailure(world.ems(['--last-good', 'sv']), 1, 'there is no last good shell', 'without --last-good');
+  expectFailure(
+    world.ems(['--last-good', 'sv']),
+    1,
+    'there is no last good shell',
+    '"ems clean" has dropped it',
+    'without --last-good',
+  );
   expect(world.ems(['sv'])).toMatchObject(SBCL);
 });

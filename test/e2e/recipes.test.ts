@@ -45,6 +45,17 @@ test('a remote flake starts, updates and rolls back', ({ world }) => {
   }
 });
 
+test('a .env file is loaded at each launch, and its secrets stay out of the store and the cache', ({ world }) => {
+  world.write('myflake/.gitignore', '.env');
+  world.write('myflake/.env', 'TOKEN=hunter2');
+  world.addFlake({ shells: `lisp = mkShell { ${recipe('Secrets in a .env file')[0]} };` }).mustEms(['prepare']);
+  expect(world.mustEms(['x', 'printenv', 'TOKEN'])).toBe('hunter2');
+  const places = [world.env.NIX_STORE_DIR, world.path('.local'), world.path('.cache')];
+  expect(world.run('grep', ['-rl', 'hunter2', ...places])).toMatchObject({ status: 1, stdout: '' });
+  world.write('myflake/.env', 'TOKEN=new');
+  expect(world.ems(['x', 'printenv', 'TOKEN'])).toMatchObject({ stdout: 'new\n', stderr: '' });
+});
+
 // run-lisp reads the same variable as SLIME and SLY.
 const ASK_LISP = `(progn (run-lisp inferior-lisp-program)
   (process-send-string (inferior-lisp-proc) "(format t \\"<~a>\\" (posix-getenv \\"VALUE\\")) (exit)\\n")

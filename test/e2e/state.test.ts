@@ -166,7 +166,7 @@ test.for(['deleted', 'unmounted'])(
     expectFailure(world.ems(['--last-good', 'x', 'printenv', 'VALUE']), 1, 'there is no last good shell');
     expect(world.mustEms(['x', 'printenv', 'VALUE'])).toBe('second');
     expect(world.mustEms(['history'])).toBe('');
-    expect(world.mustEms(['--flake', '~/myflake', 'history'])).toContain('update, after 1');
+    expect(world.mustEms(['--flake', '~/myflake', 'history'])).toContain('made by ems update, replaced generation 1');
   },
 );
 

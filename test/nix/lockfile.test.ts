@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { changedInputs } from '../../src/nix/lockfile.ts';
+import { changedInputs, leaderOf } from '../../src/nix/lockfile.ts';
 
 const lock = (locked) =>
   Buffer.from(
@@ -18,4 +18,24 @@ test.each([
 test('an input that moved to another repository has none', () => {
   const [from, to] = ['a', 'b'].map((owner) => lock({ type: 'github', owner, repo: 'r', rev: owner }));
   expect(changedInputs(from, to)).toMatchObject([{ compareUrl: null }]);
+});
+
+test.each([
+  ['tools', 'tools'],
+  ['nixpkgs', 'tools/nixpkgs'],
+  ['twice', 'tools/nixpkgs'],
+  ['through', 'tools/nixpkgs'],
+  ['own', ''],
+  ['circle', 'circle'],
+])('the pin of the input %s is that of "%s"', (name, leader) => {
+  const follows = {
+    nixpkgs: 'tools/nixpkgs',
+    twice: 'nixpkgs',
+    alias: 'tools',
+    through: 'alias/nixpkgs',
+    own: '',
+    circle: 'circle',
+  };
+  const inputs = new Map(Object.entries(follows).map(([input, path]) => [input, { follows: path }]));
+  expect(leaderOf(inputs, name)).toBe(leader);
 });

@@ -1,0 +1,20 @@
+import { knownTarget, mayFallBack } from '../cache/default-shell.ts';
+import { recordedTargets } from '../cache/inventory.ts';
+import { programOf } from '../config/launchers.ts';
+import type { Settings } from '../config/settings.ts';
+import { launchersIn, targetFor, usedTargets } from '../config/target.ts';
+import { verbose } from '../system/output.ts';
+import { shellLine } from '../system/plan.ts';
+
+/** Tells a user of -v what an update would build and check. It does not ask Nix which of the shells the flake has. */
+export function describeVerification(settings: Settings): void {
+  const targets = [...usedTargets(settings).map(knownTarget), ...recordedTargets(targetFor(settings))];
+  for (const target of targets.filter(({ shell }, at) => targets.findIndex((it) => it.shell === shell) === at)) {
+    const otherwise = mayFallBack(target) ? ', or else the default shell' : '';
+    verbose(() => `If the lock changes, would build the dev shell "${target.shell}"${otherwise}`);
+    for (const launcher of launchersIn(settings, target)) {
+      const { check } = programOf(launcher);
+      if (check) verbose(() => `  and check the launcher "${launcher.name}" there: ${shellLine(check)}`);
+    }
+  }
+}

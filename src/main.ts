@@ -1,5 +1,5 @@
 import { dispatch } from './cli/dispatch.ts';
-import { leaveMemo } from './front/memo.ts';
+import { saveMemo } from './front/memo.ts';
 import { answer, exitSteps, planSteps, readFrontArgs, type Step } from './front/protocol.ts';
 import { disableMemo, startObserving } from './system/consulted.ts';
 import { EmsError, EXIT, hintOf, messageOf } from './system/errors.ts';
@@ -35,7 +35,7 @@ async function runCommand(): Promise<Step[]> {
   logPlan(plan);
   const steps = planSteps(front, plan, passed);
   if (isDebugging()) disableMemo('--debug was given');
-  leaveMemo(front, consulted, steps, passed);
+  saveMemo(front, consulted, steps, passed);
   return steps;
 }
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { fallbackFor, IMPLIED_SHELL, type Target } from '../nix/command.ts';
-import { unobserved } from '../system/consulted.ts';
+import { outsideMemo } from '../system/consulted.ts';
 import { readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
 import { stampOf } from '../system/stamp.ts';
@@ -56,6 +56,6 @@ export function mayFallBack(target: Target): boolean {
 }
 
 function hasFallenBack(target: Target): boolean {
-  // A memo rests on the record that is used. It must not rest on the marks of the others, which each launch changes.
-  return unobserved(() => listRecords(fallbackFor(target)).some((record) => record.standsIn));
+  // Each launch changes the marks of a record, so a memo must not depend on those.
+  return outsideMemo(() => listRecords(fallbackFor(target)).some((record) => record.standsIn));
 }

@@ -2,7 +2,7 @@ import type { Target } from '../nix/command.ts';
 import { changeBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, statCacheHolds } from '../source/stat-cache.ts';
 import { type Survey, surveySource } from '../source/survey.ts';
-import { disableMemo, tentatively, unobserved } from '../system/consulted.ts';
+import { disableMemo, inMemoOnlyIf, outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { trace } from '../system/output.ts';
 import { type Conditions, conditionsOf, whyUnfit } from './conditions.ts';
@@ -41,8 +41,8 @@ export function findFresh(target: Target, { readOnly = false, except = [] as rea
   const isFresh = (verdict?: Verdict): boolean => verdict !== undefined && verdict.change === undefined;
   const dirs: string[] = [];
   let reason: string | undefined;
-  for (const dir of unobserved(() => dirsByUse(shellDir(target)))) {
-    const verdict = except.includes(dir) ? undefined : tentatively(() => judge(search, dir), isFresh);
+  for (const dir of outsideMemo(() => dirsByUse(shellDir(target)))) {
+    const verdict = except.includes(dir) ? undefined : inMemoOnlyIf(() => judge(search, dir), isFresh);
     if (!verdict) continue;
     if (isFresh(verdict)) return { kind: 'fresh', record: verdict.record };
     reason ??= verdict.change;
@@ -69,11 +69,11 @@ function judge(search: Search, dir: string): Verdict | undefined {
   const unfit = whyUnfit(search.target, record, search.conditions);
   if (unfit !== undefined) return { record, change: unfit };
   const isUntouched = (): boolean => statCacheHolds(readStatCache(dir), search.target.dir);
-  if (tentatively(isUntouched, Boolean)) {
+  if (inMemoOnlyIf(isUntouched, Boolean)) {
     trace('cache', 'no file has been touched');
     return { record };
   }
-  const change = unobserved(() => compareContents(search, dir));
+  const change = outsideMemo(() => compareContents(search, dir));
   // A memo cannot compare contents, but it can check the stat cache that has just been saved.
   if (change === undefined && !isUntouched()) disableMemo('file contents were compared');
   return { record, change };

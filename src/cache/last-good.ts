@@ -1,9 +1,9 @@
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { unobserved } from '../system/consulted.ts';
+import { outsideMemo } from '../system/consulted.ts';
 import { type CheckResult, hasProgram, runCheck } from './check.ts';
-import { lastCheck, lastPassed, markCheck } from './marks.ts';
+import { copyPasses, lastCheck, lastPassed, markCheck } from './marks.ts';
 import { lockKey } from './places.ts';
 import { type ScriptRecord, type ShellRecord, scriptRecords } from './record.ts';
 
@@ -56,8 +56,8 @@ export async function findRegression(
   program: Program,
 ): Promise<string | undefined> {
   // Each launch changes the marks of the other records, so a memo must not depend on those.
-  const problem = await unobserved(() => compareChecks(target, record, program));
-  // Reading the record's own mark makes a memo end when that changes.
+  const problem = await outsideMemo(() => compareChecks(target, record, program));
+  // Reading the record's own mark puts it in the memo, so that a new result invalidates that.
   hasFailedCheck(record, program);
   return problem;
 }
@@ -75,6 +75,13 @@ async function compareChecks(target: Target, record: ScriptRecord, program: Prog
   if (result.kind === 'passed') return undefined;
   const unchecked = others.filter((it) => !hasFailedCheck(it, program) && (!name || hasProgram(it, program)));
   return hasPassedElsewhere || (await firstWorking(target, unchecked, program)) ? result.problem : undefined;
+}
+
+/** Adding a file often gives the very same shell, whose checks need not run again. */
+export function copyPassedChecks(earlier: readonly ShellRecord[], record: ShellRecord): void {
+  const twin =
+    record.kind === 'script' && earlier.find((it) => it.kind === 'script' && it.scriptHash === record.scriptHash);
+  if (twin) copyPasses(twin.dir, record.dir);
 }
 
 export function hasFailedCheck(record: ScriptRecord, { check }: Program): boolean {

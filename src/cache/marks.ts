@@ -56,7 +56,7 @@ export function markCheck(dir: string, check: readonly string[], outcome: CheckO
   }
 }
 
-export function copyPassedChecks(from: string, to: string): void {
+export function copyPasses(from: string, to: string): void {
   for (const name of listDir(from)) if (name.startsWith(CHECKS.passed)) writeCached(join(to, name), '');
 }
 

@@ -15,8 +15,7 @@ import { type Built, buildShell } from './build.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
 import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './default-shell.ts';
 import { findFresh, type Stale } from './freshness.ts';
-import { recordsToKeep } from './last-good.ts';
-import { copyPassedChecks } from './marks.ts';
+import { copyPassedChecks, recordsToKeep } from './last-good.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
 import { listRecords, publish, retire, type ShellRecord } from './record.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
@@ -110,10 +109,7 @@ async function build(target: Target, dir: string, before: SourceState, refresh: 
     built.kind === 'script'
       ? { kind: 'script', ...notes, ...built.shell }
       : { kind: 'plain', ...notes, reason: built.reason };
-  // Adding a file often gives the very same shell, whose checks need not run again.
-  const twin =
-    record.kind === 'script' && earlier.find((it) => it.kind === 'script' && it.scriptHash === record.scriptHash);
-  if (twin) copyPassedChecks(twin.dir, dir);
+  copyPassedChecks(earlier, record);
   announceFallback(target);
   publish(record);
   return { kind: 'cached', target, record };

@@ -5,12 +5,15 @@ import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
 import { configError } from '../system/errors.ts';
 
 /** The commands that no launcher can replace. ems can recognise them without reading the config. */
-export const RESERVED: readonly Command[] = COMMANDS.filter(({ yields }) => !yields);
+export const RESERVED: readonly Command[] = COMMANDS.filter(({ launcherMayOverride }) => !launcherMayOverride);
 
 /** Returns all commands. It throws if two of them share a name or alias. */
 export function commandTable(launchers: readonly Launcher[] = DEFAULT_LAUNCHERS): Command[] {
   const own = launchers.map(launcherCommand);
-  const table = [...own, ...COMMANDS.filter(({ name, yields }) => !(yields && findCommand(own, name)))];
+  const table = [
+    ...own,
+    ...COMMANDS.filter(({ name, launcherMayOverride }) => !(launcherMayOverride && findCommand(own, name))),
+  ];
   const owners = new Map<string, string>();
   for (const command of table) {
     for (const word of new Set(namesOf(command))) {

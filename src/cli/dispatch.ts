@@ -44,7 +44,7 @@ export async function dispatch(program: string, words: readonly string[]): Promi
 
   if (options.logFile && !options.dryRun) copyOutputTo(expandPath(options.logFile));
   const settings = settingsLoader(options);
-  if (command && !command.yields && !('lastGood' in command.options)) return run(argv, builtIn, settings);
+  if (command && !command.launcherMayOverride && !('lastGood' in command.options)) return run(argv, builtIn, settings);
   try {
     return await run(argv, commandTable((await settings()).launchers), settings);
   } catch (error) {
@@ -77,7 +77,9 @@ async function run(
 async function builtInCommands(argv: readonly string[]): Promise<readonly Command[]> {
   const line = split(argv, RESERVED);
   const command = findCommand(COMMANDS, line.word);
-  return command?.yields && (await isLauncher(command.name, parse(line, []).options)) ? RESERVED : COMMANDS;
+  return command?.launcherMayOverride && (await isLauncher(command.name, parse(line, []).options))
+    ? RESERVED
+    : COMMANDS;
 }
 
 function printVersion(): Exit {

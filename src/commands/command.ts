@@ -40,7 +40,7 @@ export interface Command<Specs = OptionSpecs> {
   /** Whether the words after `--` are kept apart, for Nix. */
   takesExtra?: boolean;
   /** Whether a user's launcher may take its name. Set it on every new command, so that no existing config breaks. */
-  yields?: boolean;
+  launcherMayOverride?: boolean;
   /** What Tab offers for its arguments. */
   completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format' | 'name' | 'command';
   description: string;

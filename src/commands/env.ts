@@ -16,7 +16,7 @@ export const env = defineCommand({
   name: 'env',
   group: 'In the dev shell',
   usage: '[format]',
-  yields: true,
+  launcherMayOverride: true,
   completes: 'format',
   description: 'Print what the dev shell changes in your environment',
   details:

@@ -4,7 +4,7 @@ export const help = defineCommand({
   name: 'help',
   group: 'Setting up',
   usage: '[command]',
-  yields: true,
+  launcherMayOverride: true,
   completes: 'command',
   description: 'Show help for ems or for one command',
   details: 'It is the same as --help. A launcher of yours named "help" takes its place.',

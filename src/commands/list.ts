@@ -14,7 +14,7 @@ const OPTIONS = { json: JSON_OPTION } as const;
 export const list = defineCommand({
   name: 'list',
   group: 'Updates and disk space',
-  yields: true,
+  launcherMayOverride: true,
   description: 'List the cached shells and the space that they take',
   details: 'Shells share store paths, so their sizes do not add up. A launcher of yours named "list" takes its place.',
   options: OPTIONS,

@@ -4,7 +4,7 @@ export const prepare = defineCommand({
   name: 'prepare',
   group: 'In the dev shell',
   usage: '[shell]',
-  yields: true,
+  launcherMayOverride: true,
   completes: 'name',
   description: 'Build and cache your dev shells, and list their dependencies',
   details:

@@ -1,4 +1,4 @@
-import { unobserved } from '../system/consulted.ts';
+import { outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
@@ -17,7 +17,7 @@ const VERSION = 1;
 export function rememberConfig(settings: Settings, launcher: Launcher | undefined): void {
   const user = settings.sources.find(({ kind }) => kind === 'user');
   const path = entryPath(settings.configFlag);
-  unobserved(() => {
+  outsideMemo(() => {
     const previous = readJson(path);
     const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
     const used = { flake: flakeFor(settings, launcher), shell: shellFor(settings, launcher) };

@@ -50,7 +50,7 @@ export async function loadNamedFile<T>(path: string, load: Load<T>): Promise<T> 
 }
 
 async function search<T>(places: readonly string[], load: Load<T>): Promise<T | undefined> {
-  // A memo rests on this look. It also keeps cosmiconfig from opening a pipe or a device that has a config's name.
+  // statOf records these paths, so a new config invalidates the memo. It also keeps pipes and devices from cosmiconfig.
   const files = places.filter((path) => statOf(path)?.isFile());
   if (files.length === 0) return undefined;
   // cosmiconfig would silently skip a config that it may not read.

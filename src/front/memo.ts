@@ -1,6 +1,6 @@
 import { utimesSync, writeFileSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
-import { type Consulted, type Sighting, unobserved } from '../system/consulted.ts';
+import { type Consulted, outsideMemo, type PathState } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { listDir, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
@@ -17,19 +17,19 @@ const MAX_MEMOS = 100;
 // With more paths than this, the front's checks are slower than starting Node.
 const MAX_PATHS = 1500;
 
-type Stamped = Extract<Sighting, { kind: 'stamped' }> & { path: string };
+type Stamped = Extract<PathState, { kind: 'stamped' }> & { path: string };
 
 export function memoDir(): string {
   return xdgDir('CACHE', 'ems', 'memos');
 }
 
 /** Saves a memo, with which the front repeats `plan` without Node until something that was `consulted` changes. */
-export function leaveMemo(front: Front, consulted: Consulted, plan: readonly Step[], passed: number): void {
+export function saveMemo(front: Front, consulted: Consulted, plan: readonly Step[], passed: number): void {
   // Not path.resolve, which would drop a ".." that follows a symbolic link.
   const dir = workingDir();
   statOf(isAbsolute(front.program) ? front.program : `${dir}/${front.program}`);
   statOf(packageFile('dist/main.cjs'));
-  unobserved(() => {
+  outsideMemo(() => {
     const call = callSteps(front, consulted, passed);
     const text = encodeSteps([...call, ...pathSteps(consulted), ...plan]);
     const whyNot =
@@ -60,7 +60,7 @@ function callSteps({ program, words }: Front, { variables }: Consulted, passed: 
 }
 
 function pathSteps(consulted: Consulted): Step[] {
-  const linesOf = (kind: Sighting['kind']): string =>
+  const linesOf = (kind: PathState['kind']): string =>
     [...consulted.paths].flatMap(([path, seen]) => (seen.kind === kind ? path : [])).join('\n');
   const stamped = stampedPaths(consulted);
   // Whole seconds are all that BusyBox and uutils print reliably. They are enough once no file is new.

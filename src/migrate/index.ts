@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { oldCacheDir } from '../cache/places.ts';
 import type { Target } from '../nix/command.ts';
-import { unobserved } from '../system/consulted.ts';
+import { outsideMemo } from '../system/consulted.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { repositoryOf } from '../system/git.ts';
@@ -14,7 +14,7 @@ export async function migrateState(target: Target): Promise<void> {
   noteWritesInFlake(target.dir);
   try {
     if (statOf(oldCacheDir())) await (await import('./records-v1.ts')).migrateRecords(target);
-    await unobserved(() => followRename(target));
+    await outsideMemo(() => followRename(target));
   } catch (error) {
     // Nothing is lost, and the next run tries again.
     if (codeOf(error) === undefined) throw error;

@@ -1,6 +1,6 @@
 import { join, relative, resolve } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { unobserved } from '../system/consulted.ts';
+import { outsideMemo } from '../system/consulted.ts';
 import { listDir, lstatIfPresent, readText, statOf } from '../system/files.ts';
 import { askGit, git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
 import { isWithin, realPath } from '../system/paths.ts';
@@ -115,8 +115,8 @@ export function gitFilesOf(root: string): GitFiles {
   const isUsual = statOf(usual)?.isDirectory() && !statOf(join(usual, 'commondir'));
   const dirs = isUsual ? [] : askGit(root, ['rev-parse', '--git-dir', '--git-common-dir']);
   const [own = usual, common = usual] = dirs.map((dir) => resolve(root, dir));
-  // Where the branch counts, a memo rests on HEAD through the stat cache.
-  const branch = unobserved(() => /^ref: (.*)/.exec(readText(join(own, 'HEAD')) ?? '')?.[1]);
+  // A memo need not check HEAD here: if the branch matters, the stat cache lists that file.
+  const branch = outsideMemo(() => /^ref: (.*)/.exec(readText(join(own, 'HEAD')) ?? '')?.[1]);
   const headFiles = [
     ...['HEAD', 'reftable/tables.list'].map((name) => join(own, name)),
     ...['packed-refs', 'reftable/tables.list', ...(branch ? [branch] : [])].map((name) => join(common, name)),

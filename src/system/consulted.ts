@@ -7,19 +7,19 @@ import { dirname, isAbsolute } from 'node:path';
 const MAX_LINKS = 40;
 
 /** What has to stay true of a path. A `file` or `directory` may change inside; a `stamped` path may not. */
-export type Sighting =
+export type PathState =
   { kind: 'absent' | 'directory' | 'file' } | { kind: 'stamped'; stats: BigIntStats; time: number; link?: string };
 
 export interface Consulted {
-  paths: Map<string, Sighting>;
+  paths: Map<string, PathState>;
   variables: Map<string, string | undefined>;
-  /** Commands that only look, and what each printed. */
+  /** Read-only commands, and what each printed. */
   answers: { argv: readonly string[]; output: string }[];
   /** Why the same paths and variables might not lead to the same decision again. */
   whyNoMemo?: string;
 }
 
-/** How closely a caller looks: at what kind of thing is there, at a file's content, or also at a directory's. */
+/** What a caller depends on: only the type of a path, also a file's content, or also a directory's entries. */
 export type Depth = 'kind' | 'file' | 'all';
 
 const consulted: Consulted = { paths: new Map(), variables: new Map(), answers: [] };
@@ -31,7 +31,7 @@ export function startObserving(): Consulted {
 }
 
 /** Does `work` without noting what it reads. Use it where the result is checked again, or cannot change the plan. */
-export function unobserved<T>(work: () => T): T {
+export function outsideMemo<T>(work: () => T): T {
   const before = isObserving;
   const resume = (): void => {
     isObserving = before && consulted.whyNoMemo === undefined;
@@ -46,8 +46,8 @@ export function unobserved<T>(work: () => T): T {
   }
 }
 
-/** Makes an attempt, and forgets what it has read unless its result `counts`. */
-export function tentatively<T>(attempt: () => T, counts: (result: T) => boolean): T {
+/** Runs `attempt`, and keeps what it has read in the memo only if `counts` accepts its result. */
+export function inMemoOnlyIf<T>(attempt: () => T, counts: (result: T) => boolean): T {
   const wasObserving = isObserving;
   const { paths, variables, answers } = consulted;
   const before = {
@@ -74,12 +74,12 @@ export function consultVariable(name: string, value: string | undefined): void {
   if (isObserving) consulted.variables.set(name, value);
 }
 
-/** The front runs the command again, and wants the same output. */
+/** Records a command and its output. The memo holds only while the command prints the same. */
 export function consultAnswer(argv: readonly string[], output: string): void {
   if (isObserving) consulted.answers.push({ argv, output });
 }
 
-/** Call it before reading, so that a change in between outdates the memo. Every step of the way there counts. */
+/** Records a path, and each parent directory and symlink. Call it before reading, so that no change is missed. */
 export function consultPath(path: string, depth: Depth, follow = true): void {
   if (!isAbsolute(path)) disableMemo(`${path} is relative`);
   if (!isObserving) return;
@@ -90,7 +90,7 @@ export function consultPath(path: string, depth: Depth, follow = true): void {
     if (step === '' || step === '.') continue;
     const next = step === '..' ? dirname(dir) : `${dir === '/' ? '' : dir}/${step}`;
     const isLast = steps.length === 0;
-    const seen = sight(next, isLast ? depth : 'kind');
+    const seen = recordPath(next, isLast ? depth : 'kind');
     const link = seen.kind === 'stamped' ? seen.link : undefined;
     if (link !== undefined && (follow || !isLast)) {
       if (++links > MAX_LINKS) return;
@@ -104,18 +104,18 @@ export function consultPath(path: string, depth: Depth, follow = true): void {
   }
 }
 
-/** Notes the state of a path. An earlier note is kept, unless this caller needs more detail. */
-function sight(path: string, depth: Depth): Sighting {
+/** Records the state of a path. An earlier entry is kept, unless this caller needs more detail. */
+function recordPath(path: string, depth: Depth): PathState {
   const known = consulted.paths.get(path);
-  // What was absent may have been made since, and the memo would then lack all that is read below it.
+  // An absent path is checked again: if it has been created since, the memo would miss the files below it.
   if (known && known.kind !== 'absent' && !needsStamp(known.kind, depth)) return known;
-  const seen = lookAt(path, depth);
+  const seen = readPathState(path, depth);
   if (known && seen.kind !== (known.kind === 'absent' ? 'absent' : 'stamped')) disableMemo(`${path} changed meanwhile`);
   consulted.paths.set(path, seen);
   return seen;
 }
 
-function lookAt(path: string, depth: Depth): Sighting {
+function readPathState(path: string, depth: Depth): PathState {
   const time = Date.now();
   try {
     const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
@@ -130,6 +130,6 @@ function lookAt(path: string, depth: Depth): Sighting {
   }
 }
 
-function needsStamp(kind: Sighting['kind'], depth: Depth): boolean {
+function needsStamp(kind: PathState['kind'], depth: Depth): boolean {
   return (kind === 'file' && depth !== 'kind') || (kind === 'directory' && depth === 'all');
 }

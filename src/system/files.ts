@@ -21,7 +21,7 @@ export function statOf(path: string): Stats | undefined {
   return tryStat(path);
 }
 
-/** Returns the type of a path, following links. Unlike with `statOf`, an edit to the file does not end a memo. */
+/** Returns the type of a path, following links. Unlike with `statOf`, an edit to the file does not invalidate a memo. */
 export function kindOf(path: string): 'file' | 'other' | undefined {
   consultPath(path, 'kind');
   const stats = tryStat(path);

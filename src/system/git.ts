@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { consultAnswer, disableMemo, unobserved } from './consulted.ts';
+import { consultAnswer, disableMemo, outsideMemo } from './consulted.ts';
 import { type Environment, environmentWith, variable } from './environment.ts';
 import { EmsError, EXIT } from './errors.ts';
 import { statOf } from './files.ts';
@@ -66,7 +66,7 @@ export function git(cwd: string, args: readonly string[], env: Environment = {})
 /** Returns the lines that a read-only git command prints. A memo runs the command again and compares them. */
 export function askGit(cwd: string, args: readonly string[]): string[] {
   if (Object.keys(NO_GIT_CONTEXT).some((name) => variable(name) !== undefined)) disableMemo("git's variables are set");
-  const output = unobserved(() => git(cwd, args));
+  const output = outsideMemo(() => git(cwd, args));
   consultAnswer([requireGit(), '-C', cwd, ...ALWAYS, ...args], output);
   return output.split('\n').slice(0, -1);
 }

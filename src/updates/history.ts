@@ -64,7 +64,7 @@ export function readPosition(flake: string): Position {
 
 /** `left` is the generation that this move rolls back from. */
 export function writePosition(flake: string, position: Position, left?: number | null): void {
-  const rolledBack = [...new Set([...leftGenerations(flake), left ?? []].flat())];
+  const rolledBack = [...new Set([...rolledBackGenerations(flake), left ?? []].flat())];
   writeVersioned(flake, 'position.json', {
     ...position,
     rolledBack: rolledBack.filter((it) => it !== position.current),
@@ -73,7 +73,7 @@ export function writePosition(flake: string, position: Position, left?: number |
 
 /** The generation with the same pins as `lock`, if the user has rolled back from one. */
 export function rolledBackFrom(flake: string, lock: Buffer): number | undefined {
-  const numbers = leftGenerations(flake);
+  const numbers = rolledBackGenerations(flake);
   const left = listGenerations(flake).filter(({ number }) => numbers.includes(number));
   return left.findLast((generation) => changedInputs(generation.lock, lock).length === 0)?.number;
 }
@@ -123,7 +123,7 @@ export function historyDir(flake: string): string {
   return xdgDir('STATE', 'ems', 'history', keyOf(flake));
 }
 
-function leftGenerations(flake: string): number[] {
+function rolledBackGenerations(flake: string): number[] {
   const { rolledBack, current, previous } = readVersioned(flake, 'position.json');
   if (Array.isArray(rolledBack)) return rolledBack.filter((number) => typeof number === 'number');
   // Where there is no such list, only the last move shows.

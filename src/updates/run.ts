@@ -21,7 +21,7 @@ import { withUpdateMutex } from './mutex.ts';
 import { checkNoConflict, checkWritable } from './replace-lock.ts';
 import { rollbackCommand } from './rollback.ts';
 import { describeSummary, type Summary } from './summary.ts';
-import { installUpdate, prepareUpdate, updateUnverified, withLockUnchanged } from './transaction.ts';
+import { installUpdate, prepareUpdate, reportLockUnchangedOnError, updateUnverified } from './transaction.ts';
 import type { Update } from './update.ts';
 
 export interface Options {
@@ -53,7 +53,9 @@ export async function runUpdate(options: Options, settings: Settings, { inputs, 
 
   await withUpdateMutex(target.dir, async () => {
     say(`${options.preview ? 'previewing an update of' : 'updating'} the flake in ${target.dir}`);
-    const asking = options.noVerify ? target : await withLockUnchanged(() => withConsent({ ...target, isQuiet: true }));
+    const asking = options.noVerify
+      ? target
+      : await reportLockUnchangedOnError(() => withConsent({ ...target, isQuiet: true }));
     const update = describeUpdate(settings, asking, request);
     const result = await (options.noVerify ? unverified(update) : verified(update, options));
     if (options.json) printJson(result);

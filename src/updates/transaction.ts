@@ -27,7 +27,7 @@ export interface Verified {
 export function prepareUpdate(update: Update): Promise<Verified | undefined> {
   const { dir } = update.target;
   const old = readLock(dir);
-  return withLockUnchanged(() =>
+  return reportLockUnchangedOnError(() =>
     withStage(dir, old, async (stage) => {
       const lock = await computeLock(update, stage);
       if (!lock || isSameLock(lock, old)) return undefined;
@@ -41,7 +41,7 @@ export function prepareUpdate(update: Update): Promise<Verified | undefined> {
 
 /** Puts a verified lock in place, with both it and the old one saved first. Returns its generation. */
 export async function installUpdate(flake: string, { old, lock, summary }: Verified): Promise<number> {
-  const position = await withLockUnchanged(async () => {
+  const position = await reportLockUnchangedOnError(async () => {
     await checkpoint();
     const previous = saveFound(flake, old);
     const current = addGeneration(flake, { source: 'update', parent: previous, shells: summary.shells, lock });
@@ -69,7 +69,7 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
   const problem = isInterrupted ? 'interrupted' : 'the update failed';
   if (!lock || isSameLock(lock, old)) {
     if (exit === 0) return undefined;
-    if (!isInterrupted) await withLockUnchanged(() => checkStore(target, exit));
+    if (!isInterrupted) await reportLockUnchangedOnError(() => checkStore(target, exit));
     throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
   }
   warnOfReturn(target.dir, lock);
@@ -81,7 +81,7 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
 }
 
 /** Runs a step that does not touch the lock. If it fails, the error says that flake.lock is unchanged. */
-export async function withLockUnchanged<T>(step: () => Promise<T>): Promise<T> {
+export async function reportLockUnchangedOnError<T>(step: () => Promise<T>): Promise<T> {
   try {
     return await step();
   } catch (error) {

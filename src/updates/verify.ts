@@ -33,10 +33,11 @@ type Next = Locked & { lock: Buffer };
 /** Builds and checks each shell in use under the new lock, and compares it with the old. It throws if one is worse. */
 export async function verifyShells(update: Update, old: Buffer | undefined, next: Next): Promise<ShellChange[]> {
   const changes: ShellChange[] = [];
+  const isDone = (shell: string): boolean => changes.some(({ name }) => name === shell);
   for (const asked of [...update.shells, ...update.recorded]) {
-    const target = await shellToBuild(asked, next);
+    const target = isDone(asked.shell) && asked.role === 'named' ? asked : await shellToBuild(asked, next);
     const name = (target ?? asked).shell;
-    if (changes.some((change) => change.name === name)) continue;
+    if (isDone(name)) continue;
     const nothing = { name, packages: [], sizeChange: 0 };
     if (target) changes.push({ ...nothing, ...(await verifyShell(update, target, old, next)) });
     else if (update.shells.includes(asked)) changes.push({ ...nothing, status: 'skipped' });

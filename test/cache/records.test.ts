@@ -2,33 +2,19 @@ import { mkdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, vi } from 'vitest';
 import { writeScript } from '../../src/cache/build.ts';
-import { conditionsOf } from '../../src/cache/conditions.ts';
 import { findFresh } from '../../src/cache/freshness.ts';
-import { lastGoodRecord, recordsToKeep } from '../../src/cache/last-good.ts';
-import { lockKey, shellDir } from '../../src/cache/places.ts';
 import { listRecords, publish, retire } from '../../src/cache/record.ts';
-import { saveDependencies } from '../../src/cache/source-files.ts';
-import { readSource, saveSource } from '../../src/cache/source-state.ts';
-import { surveySource } from '../../src/source/survey.ts';
+import { readDependencies, saveDependencies } from '../../src/cache/source-files.ts';
+import { addRecord, numberOf } from '../support/records.js';
 import { test } from '../support/scratch.js';
 
-/** Caches the flake as it is now. A higher `number` was cached, used and passed later. */
-function addRecord({ target, home }, number, { hasPassed = true, hasEmacs = false, lock } = {}) {
-  const dir = join(shellDir(target), `${number}`);
-  const path = join(home, `store/${number}`);
-  mkdirSync(path, { recursive: true });
-  if (hasEmacs) writeFileSync(join(path, 'emacs'), '', { mode: 0o755 });
-  const start = { scriptHash: writeScript(dir, 'script'), bash: path, needs: [path], path, hasHook: true };
-  const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), standsIn: false, doubt: '' };
-  const conditions = conditionsOf(target);
-  const source = readSource(() => surveySource(target));
-  saveSource(target, dir, source, []);
-  publish({ kind: 'script', dir, ...start, ...notes, conditions, lock: lockKey(lock && Buffer.from(lock)) }, hasPassed);
-  for (const mark of ['used', 'passed']) utimesSync(join(dir, mark), number, number);
-  return { dir, path };
-}
-
-const numberOf = (record) => Date.parse(record.date) / 1000;
+const DAMAGED = 'the cached shell is damaged';
+const writeNix = ({ target }, text, time) => {
+  writeFileSync(target.nix, text, { mode: 0o755 });
+  utimesSync(target.nix, time, time);
+};
+const damage = (fields) => (_, record) =>
+  writeFileSync(join(record.dir, 'record.json'), JSON.stringify({ version: 2, ...record, ...fields }));
 
 test.for([
   ['nothing', () => {}, undefined],
@@ -36,6 +22,25 @@ test.for([
   ['a dependency', ({ write }) => write('flake.nix', 'edited'), 'flake.nix changed'],
   ['nixArgs', ({ target }) => (target.nixArgs = ['-L']), 'nixArgs changed'],
   ['NIX_CONFIG', () => vi.stubEnv('NIX_CONFIG', 'cores = 99'), "Nix's settings changed"],
+  ['the size of Nix', (scratch) => writeNix(scratch, 'longer', 1), 'the Nix program changed'],
+  ['the time of Nix', (scratch) => writeNix(scratch, 'nix', 2), 'the Nix program changed'],
+  ['"watch"', ({ target, path }) => (target.watch = [path('init.el')]), 'the setting "watch" changed'],
+  ['PWD, which Nix never sees', () => vi.stubEnv('PWD', '/elsewhere'), undefined],
+  [
+    'the path of the flake',
+    (_, record) => damage({ conditions: { ...record.conditions, dir: '' } })(_, record),
+    'the flake has moved',
+  ],
+  [
+    'the snapshot',
+    (_, { dir }) => ['snapshot', 'shortcut'].map((name) => writeFileSync(join(dir, `${name}.json`), '{')),
+    DAMAGED,
+  ],
+  ['its version', damage({ version: 3 }), DAMAGED],
+  ['its kind', damage({ kind: 'other' }), DAMAGED],
+  ['its date', damage({ date: 'soon' }), DAMAGED],
+  ['its bash', damage({ bash: '/other' }), DAMAGED],
+  ['its conditions', damage({ conditions: null }), DAMAGED],
   ['the store', () => vi.stubEnv('NIX_STORE_DIR', '/elsewhere'), 'the Nix store changed'],
   ['a watched variable', () => vi.stubEnv('WATCHED', 'new'), 'a variable that "watchEnv" lists changed'],
   ['the role', ({ target }) => (target.role = 'fallback'), 'the flake may have a dev shell "lisp"'],
@@ -44,7 +49,8 @@ test.for([
   ['its standing', (_, { dir }) => retire(dir, 'it was replaced'), 'it was replaced'],
 ])('whether a record is fresh after a change to %s', ([, change, reason], { scratch }) => {
   scratch.write('init.el', '');
-  scratch.target.watchEnv = ['WATCHED'];
+  scratch.target.watchEnv = ['WATCHED', 'PWD'];
+  writeNix(scratch, 'nix', 1);
   const record = addRecord(scratch, 1);
   saveDependencies(record.dir, { kind: 'some', files: ['flake.nix'] });
   change(scratch, record);
@@ -63,24 +69,68 @@ test('an older record is fresh again once the edit is undone, unless file times 
   expect(numberOf(findFresh(scratch.target).record)).toBe(1);
 });
 
+test('a record that is made while a dependency is saved is never fresh', ({ scratch }) => {
+  const { dir } = addRecord(scratch, 1, { meanwhile: () => scratch.write('flake.nix', 'edited') });
+  saveDependencies(dir, { kind: 'some', files: ['flake.nix'] });
+  expect(findFresh(scratch.target).kind).toBe('stale');
+  scratch.write('flake.nix', '{}');
+  expect(findFresh(scratch.target).kind).toBe('stale');
+});
+
+test('a save while Nix works is seen also when all files were old before it', ({ scratch }) => {
+  vi.setSystemTime(Date.now() + 5000);
+  addRecord(scratch, 1, { meanwhile: () => scratch.write('flake.nix', 'edited') });
+  expect(findFresh(scratch.target)).toMatchObject({ kind: 'stale', reason: 'flake.nix changed' });
+});
+
+test.for(['before', 'while', 'after'])(
+  'files that cannot be checked %s Nix works make a record stale',
+  (when, { scratch }) => {
+    const spoil = () => writeFileSync(Buffer.concat([Buffer.from(scratch.path('caf')), Buffer.from([0xe9])]), '');
+    if (when === 'before') spoil();
+    addRecord(scratch, 1, { meanwhile: when === 'while' ? spoil : undefined });
+    spoil();
+    expect(findFresh(scratch.target).reason).toMatch(/cannot check the flake's files .* not UTF-8/);
+  },
+);
+
+test('a record that another search has found stale is skipped', ({ scratch }) => {
+  const { dir } = addRecord(scratch, 1);
+  expect(findFresh(scratch.target, { except: [dir] }).kind).toBe('stale');
+});
+
+test('caching a shell does not count as using it', ({ scratch }) => {
+  const [first, second] = [1, 2].map((number) => addRecord(scratch, number));
+  const dir = join(first.dir, '../3');
+  mkdirSync(dir);
+  publish({ ...second, dir, kind: 'plain', reason: '', date: new Date(3000).toISOString() });
+  expect(listRecords(scratch.target).map(numberOf)).toEqual([3, 2, 1]);
+  utimesSync(join(first.dir, 'used'), 10, 10);
+  expect(listRecords(scratch.target).map(numberOf)).toEqual([1, 3, 2]);
+});
+
+const ALL = { kind: 'all', files: ['flake.nix'], reason: 'it is so' };
+
 test.for([
-  ['the latest', [{}, {}], 2],
-  ['not one whose hook has never finished', [{}, { hasPassed: false }], 1],
-  ['the newest if no hook has finished', [{ hasPassed: false }, { hasPassed: false }], 2],
-  ['not one that lacks the program', [{ hasEmacs: true }, {}], 1],
-  ['one with the current lock', [{ lock: 'current' }, { lock: 'other' }], 1],
-])('the last good shell is %s', async ([, records, expected], { scratch }) => {
-  scratch.write('flake.lock', 'current');
-  for (const [index, options] of records.entries()) addRecord(scratch, index + 1, options);
-  expect(numberOf(await lastGoodRecord(scratch.target, { name: 'emacs' }))).toBe(expected);
+  ['"all files" is taken over after an edit to another file', ALL, 'init.el', 'all'],
+  ['but not after an edit to its cause', ALL, 'flake.nix', undefined],
+  ['and a list of files never is', { kind: 'some', files: ['flake.nix'] }, 'init.el', undefined],
+])('%s', ([, found, edited, expected], { scratch }) => {
+  const first = addRecord(scratch, 1);
+  saveDependencies(first.dir, found);
+  scratch.write(edited, 'edited');
+  expect(readDependencies(addRecord(scratch, 2, { earlier: [first] }).dir)?.kind).toBe(expected);
 });
 
 test.for([
-  ['the four that were used last', {}, {}, [6, 5, 4, 3]],
-  ['also the last with the program', { hasEmacs: true }, {}, [6, 5, 4, 3, 1]],
-  ['also the last whose hook has finished', {}, { hasPassed: false }, [6, 5, 4, 3, 1]],
-])('ems keeps %s', ([, first, later, expected], { scratch }) => {
-  for (const number of [1, 2, 3, 4, 5, 6]) addRecord(scratch, number, number === 1 ? first : later);
-  const kept = recordsToKeep(listRecords(scratch.target), [{ name: 'emacs' }]);
-  expect([...new Set(kept.map(numberOf))]).toEqual(expected);
+  'the dev shell uses the whole source or its commit',
+  'this Nix does not show which files it reads',
+  'the search for its dependencies failed (no luck)',
+])('the stored reason "%s" names no cause, and is no finding', (reason, { scratch }) => {
+  const first = addRecord(scratch, 1);
+  saveDependencies(first.dir, { ...ALL, reason });
+  expect([first, addRecord(scratch, 2, { earlier: [first] })].map(({ dir }) => readDependencies(dir))).toEqual([
+    undefined,
+    undefined,
+  ]);
 });

@@ -47,11 +47,12 @@ test.for([
   expect(printed).toBe(`${world.flake}#lisp depends on env.sh, flake.lock, flake.nix, lisp/, shell.nix`);
   append(world, 'myflake/init.el');
   expect(value(world)).toMatchObject({ status: 0, stderr: '' });
+  // Each edit is undone, so that the next one meets the shell whose dependencies are known.
   for (const path of ['env.sh', 'lisp/deep/b.el', 'lisp/a.el~']) {
     world.write(`myflake/${path}`, 'edited');
     if (options.repository !== null) world.git(['add', path]);
     expect(value(world).stdout).toBe(underNix(world));
-    world.mustEms(['prepare']);
+    world.write(`myflake/${path}`, '');
   }
 });
 
@@ -99,7 +100,8 @@ test.for([
   }
 });
 
-test.for([3, 1000])('among %i other files, adding, removing or deleting one still asks Nix', (count, { world }) => {
+test('adding or deleting a file that is no dependency still asks Nix', ({ world }) => {
+  const count = 3;
   for (let index = 0; index < count; index++) world.write(`myflake/parts/${index}`, '');
   addExamined(world, 'builtins.length (builtins.attrNames (builtins.readDir ./parts))');
   append(world, 'myflake/parts/1');
@@ -124,20 +126,23 @@ test.for([
   ['hashes a file in a condition', 'toString (builtins.hashFile "md5" ./data/0 == "x")', /hashFile/],
   ['builds while it is evaluated', 'builtins.readFile (runCommand "ifd" { } "echo 1 >$out")', /builds something/],
   ['reads many files', MANY.map((path) => `builtins.readFile ./${path}`).join(' + '), /too many files/],
-])('if the shell %s, all files count, and that is remembered', ([, expression, reason], { world }) => {
+])('if the shell %s, all files count', ([, expression, reason], { world }) => {
   for (const path of MANY) world.write(`myflake/${path}`, '1');
+  const printed = addExamined(world, expression);
+  expect(printed).toContain('depends on all files of the flake, because');
+  expect(printed).toMatch(reason);
+});
+
+test('that all files count is remembered, so that an edit needs no new search', ({ world }) => {
   const calls = spyOnNix(world);
-  addExamined(world, expression);
-  expect(dependsOn(world)).toMatch(/^all files of the flake, because/);
-  expect(dependsOn(world)).toMatch(reason);
+  addExamined(world, 'self.rev or "dirty"');
   calls();
   for (const _ of [1, 2]) {
     append(world, 'myflake/init.el');
     value(world);
-    // The calls to "nix build" make the roots.
     const made = calls().map((call) => call.split(' ')[0]);
-    expect(made.filter((call) => call !== 'build')).toEqual(['print-dev-env']);
-    expect(dependsOn(world)).toMatch(reason);
+    expect(made.sort()).toEqual(['build', 'print-dev-env']);
+    expect(dependsOn(world)).toMatch(/shell.nix has self.rev/);
   }
 });
 

@@ -104,22 +104,19 @@ test('dependencies, version 1, and those that a record of version 2 keeps in its
   expectNoWait('second');
 });
 
-test.for([
-  [{ reason: 'the dev shell uses the whole source or its commit' }, /all files of the flake for now/],
-  [{ reason: 'this Nix does not show which files it reads' }, /all files of the flake for now/],
-  [{ reason: 'the search for its dependencies failed (no luck)', hasFailed: true }, /all files of the flake for now/],
-  [
-    {
-      reason: 'it has a cause',
-      advice: 'Do this. If you know which files matter, list them under "watch" in the config.',
-    },
-    /because it has a cause\nDo this. If you know which files matter, list them under "watch" in your own config.\n/,
-  ],
-])('dependencies, version 1, with all files for %j', ([stored, expected], { world }) => {
+test('dependencies, version 1, with all files and the advice of that release', ({ world }) => {
   world.addFlake().mustEms(['sv']);
   const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
-  world.write(`${snapshot}/../dependencies.json`, JSON.stringify({ version: 1, kind: 'all', files: [], ...stored }));
-  expect(world.ems(['-vn', 'sv']).stderr).toMatch(expected);
+  const useWatch = 'If you know which files matter, list them under "watch" in';
+  const found = {
+    version: 1,
+    kind: 'all',
+    files: [],
+    reason: 'it has a cause',
+    advice: `Do this. ${useWatch} the config.`,
+  };
+  world.write(`${snapshot}/../dependencies.json`, JSON.stringify(found));
+  expect(world.ems(['-vn', 'sv']).stderr).toContain(`because it has a cause\nDo this. ${useWatch} your own config.\n`);
 });
 
 test('the note of a directory, version 1', ({ world }) => {

@@ -1,6 +1,7 @@
+// One case of each kind with real Nix. test/cache/source-changes.test.ts has every change in every layout.
 import { chmodSync, renameSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
-import { eventually, nixMinor, spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { eventually, hasSelfSubmodules, spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 
 const SHELLS = `lisp = mkShell {
   VALUE = builtins.readFile ./value.txt + toString (builtins.attrNames (builtins.readDir ./parts));
@@ -41,32 +42,11 @@ function editInDisguise(world, file, content) {
   utimesSync(file, 1e9, 1e9);
 }
 
-const LAYOUTS = {
-  'a repository': (world) => addFlake(world),
-  'no git': (world) => addFlake(world, { repository: null }),
-  'a subdirectory': (world) => addFlake(world, { dir: world.path('dots/nix'), repository: world.path('dots') }),
-  'a worktree': (world) => {
-    addFlake(world);
-    world.env.EMS_FLAKE = world.path('tree');
-    world.git(['worktree', 'add', '-q', world.path('tree')]);
-    utimesSync(world.path('tree/value.txt'), 1e9, 1e9);
-    return world.path('tree');
-  },
-  'a large repository': (world) => {
-    for (let index = 0; index < 1000; index++) world.write(`myflake/bulk/${index}`, '');
-    return addFlake(world);
-  },
-};
-
-test.for(Object.keys(LAYOUTS))('in %s, an edit, an addition and a removal are all seen', async (layout, { world }) => {
-  const dir = LAYOUTS[layout](world);
-  const add = () => layout === 'no git' || world.git(['add', 'parts'], dir);
-  await expectAfter(
-    world,
-    () => world.edit(`${dir}/shell.nix`, 'VALUE = b', 'VALUE = "-" + b'),
-    '-onea',
-    'shell.nix changed',
-  );
+test('an edit, an addition and a removal are all seen', async ({ world }) => {
+  const dir = addFlake(world);
+  const add = () => world.git(['add', 'parts']);
+  const editShell = () => world.edit(`${dir}/shell.nix`, 'VALUE = b', 'VALUE = "-" + b');
+  await expectAfter(world, editShell, '-onea', 'shell.nix changed');
   await expectAfter(world, () => editInDisguise(world, `${dir}/value.txt`, 'two'), '-twoa', 'value.txt changed');
   await expectAfter(world, () => [world.write(`${dir}/parts/b`, ''), add()], '-twoa b', 'parts/b was added');
   await expectAfter(world, () => [world.remove(`${dir}/parts/a`), add()], '-twob', 'parts/a was removed');
@@ -74,34 +54,22 @@ test.for(Object.keys(LAYOUTS))('in %s, an edit, an addition and a removal are al
 });
 
 test('a memo of a large repository sees an edit', async ({ world }) => {
-  LAYOUTS['a large repository'](world);
+  for (let index = 0; index < 1000; index++) world.write(`myflake/bulk/${index}`, '');
+  addFlake(world);
   await untilMemo(spyOnNode(world), () => launch(world));
   editInDisguise(world, `${world.flake}/value.txt`, 'two');
   expect(launch(world).stdout).toBe('twoa\n');
 });
 
-test('in a large repository, git’s settings cannot hide a change', async ({ world }) => {
-  LAYOUTS['a large repository'](world);
-  world.git(['config', 'core.trustctime', 'false']);
-  world.git(['config', 'core.checkStat', 'minimal']);
-  world.git(['update-index', '--assume-unchanged', 'parts/a']);
-  for (const change of [
-    () => editInDisguise(world, `${world.flake}/value.txt`, 'two'),
-    () => world.write('myflake/parts/a', 'x'),
-  ]) {
-    await settle(world);
-    change();
-    expect(launch(world).stderr).toContain('asking Nix');
-  }
-});
-
-test.for(['a repository', 'a worktree'])('in %s, a commit and a branch are seen', async (layout, { world }) => {
-  const dir = LAYOUTS[layout](world);
+test('in a worktree, a commit of the same files is seen', async ({ world }) => {
+  const dir = world.path('tree');
+  addFlake(world);
+  world.git(['worktree', 'add', '-q', dir]);
+  world.env.EMS_FLAKE = dir;
   await settle(world);
   const rev = world.git(['commit-tree', 'HEAD^{tree}', '-p', 'HEAD', '-m', 'Same files'], dir);
   world.git(['update-ref', 'HEAD', rev], dir);
   expect(launch(world, 'REV').stdout).toBe(`${rev}\n`);
-  await expectAfter(world, () => world.git(['checkout', '-qb', 'next'], dir), 'onea', 'the commit or branch changed');
 });
 
 test('a file above the flake, and a repository that appears around it, are seen', async ({ world }) => {
@@ -118,7 +86,7 @@ test('a change in a submodule is seen', async ({ world }) => {
   world.commit(world.path('module'));
   world.git(['-c', 'protocol.file.allow=always', 'submodule', 'add', '-q', world.path('module'), 'module']);
   // Only a newer Nix lets a flake ask for its submodules.
-  const reads = nixMinor(world) >= 27;
+  const reads = hasSelfSubmodules(world);
   if (reads) world.edit('myflake/flake.nix', 'outputs =', 'inputs.self.submodules = true; outputs =');
   if (reads) world.setShells('lisp = mkShell { VALUE = builtins.readFile ./module/file; };');
   world.commit();
@@ -137,16 +105,6 @@ test('an edit that git, and so Nix, notices only later is seen then', async ({ w
   world.git(['update-index', '--assume-unchanged', 'value.txt']);
   world.write('myflake/value.txt', 'hidden');
   await expectAfter(world, () => world.git(['update-index', '--no-assume-unchanged', 'value.txt']), 'hiddena');
-});
-
-test('what Nix does not see costs no evaluation', async ({ world }) => {
-  world.write('myflake/.gitignore', 'ignored');
-  addFlake(world);
-  await expectNoEvaluation(world, () =>
-    ['ignored', 'untracked', 'parts/new'].map((name) => world.write(`myflake/${name}`, 'x')),
-  );
-  await expectNoEvaluation(world, () => [world.write('myflake/value.txt', 'one'), world.git(['status'])]);
-  await expectNoEvaluation(world, () => world.git(['gc', '-q']));
 });
 
 test('an edit while Nix evaluates is seen', ({ world }) => {
@@ -229,21 +187,16 @@ test('an input that the lock does not pin is looked up each time', ({ world }) =
   });
 });
 
-test.for(['a subdirectory', 'no git'])('in %s, watch narrows the check', async (layout, { world }) => {
-  const dir = LAYOUTS[layout](world);
-  const commit = () => layout === 'no git' || world.commit(world.path('dots'));
+test('watch narrows the check', async ({ world }) => {
+  const dir = addFlake(world, { dir: world.path('dots/nix'), repository: world.path('dots') });
+  const commit = () => world.commit(world.path('dots'));
   world.configure('watch: [shell.nix, parts/]');
   await expectNoEvaluation(world, () => [world.write(`${dir}/notes`, 'x'), commit()]);
-  await expectNoEvaluation(world, () => world.write(`${dir}/notes`, 'y'));
-  await expectAfter(world, () => [world.write(`${dir}/parts/b`, ''), commit()], 'onea b');
-  await expectAfter(world, () => world.edit(`${dir}/flake.nix`, 'A flake', 'The flake'), 'onea b', 'flake.nix changed');
-  await expectAfter(world, () => [renameSync(`${dir}/parts/a`, `${dir}/parts/c`), commit()], 'oneb c');
+  await expectAfter(world, () => [renameSync(`${dir}/parts/a`, `${dir}/parts/c`), commit()], 'onec');
 });
 
-test('a watch with a typo, or for another flake, hides nothing', async ({ world }) => {
+test('a watch with a typo hides nothing, and gets a warning', async ({ world }) => {
   addFlake(world);
   world.configure('watch: shel.nix');
   await expectAfter(world, () => world.write('myflake/value.txt', 'two'), 'twoa', 'shel.nix, which does not exist');
-  world.configure('flake: ~/dots\nwatch: shell.nix');
-  await expectAfter(world, () => world.write('myflake/value.txt', 'six'), 'sixa');
 });

@@ -41,13 +41,13 @@ test('history lists the generations, and rollback moves among them', ({ world })
   expectFailure(world.ems(['rollback', '9']), 64, 'no generation "9"');
 
   // One step back from here is the lock that it replaced, not one that was given up.
-  update(world, '5');
+  update(world, '5', '--no-verify');
   world.mustEms(['rollback']);
   expect(world.read(LOCK)).toBe(locks[0]);
 });
 
 test('a lock edited by hand is saved first, even if it is not JSON', ({ world }) => {
-  const updated = update(world.addFlake(), '3');
+  const updated = update(world.addFlake(), '3', '--no-verify');
   world.write(LOCK, '<<<<<<< mine');
   expect(world.ems(['history']).stderr).toContain('changed outside ems');
   expect(world.ems(['rollback']).stderr).toContain('now generation 2; "ems rollback 3" undoes it');
@@ -75,6 +75,14 @@ test.for([[], ['--no-verify']].map((args) => ({ args })))(
   },
 );
 
+test('--no-verify roots the old shell, so that it outlasts its record', ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  update(world, '3', '--no-verify');
+  world.remove(world.tree('.local/state/ems/flakes').find((path) => path.endsWith('/shells')));
+  world.collectGarbage();
+  expect(inStore(world)).toEqual(['sbcl-2.2.9']);
+});
+
 test('clean releases the roots and keeps the locks', ({ world }) => {
   update(world.addFlake(), '3');
   world.mustEms(['clean']);
@@ -86,7 +94,7 @@ test('clean releases the roots and keeps the locks', ({ world }) => {
 
 test('damaged notes lose no lock, and a newer format is refused', ({ world }) => {
   const old = world.addFlake().read(LOCK);
-  update(world, '3');
+  update(world, '3', '--no-verify');
   const notes = world.tree('.local/state/ems/history').find((path) => path.endsWith('/1.json'));
   world.write(notes, '{"version": 2}');
   expectFailure(world.ems(['history']), 1, 'written by a newer ems');
@@ -96,9 +104,9 @@ test('damaged notes lose no lock, and a newer format is refused', ({ world }) =>
 });
 
 test('rollback takes --commit, and nothing to commit is a success', ({ world }) => {
-  update(world.addFlake(), '3', '--commit');
+  update(world.addFlake(), '3', '--commit', '--no-verify');
   world.mustEms(['rollback']);
-  expect(world.ems(['u', '--commit'])).toMatchObject({
+  expect(world.ems(['u', '--commit', '--no-verify'])).toMatchObject({
     status: 0,
     stderr: expect.stringContaining('nothing to commit'),
   });
@@ -112,7 +120,7 @@ test('rollback takes --commit, and nothing to commit is a success', ({ world }) 
 });
 
 test('--commit also commits a rollback that was made without it', ({ world }) => {
-  update(world.addFlake(), '3', '--commit');
+  update(world.addFlake(), '3', '--commit', '--no-verify');
   world.mustEms(['rollback', '1']);
   expect(world.ems(['rollback', '1', '--commit'])).toMatchObject({
     status: 0,

@@ -125,7 +125,7 @@ test.for([
   ['strict options', 'set -aeuCfk -o pipefail -o posix +B; IFS=_; VALUE=strict'],
   ['shopts and aliases', 'shopt -s nullglob failglob nocasematch extglob expand_aliases; alias export=false; VALUE=1'],
 ])('a hook with %s gives what it does under Nix', ([, hook], { world }) => {
-  withHook(world, `export VALUE; ${hook}`).mustEms(['prepare']);
+  withHook(world, `export VALUE; ${hook}`).mustEms(['sv']);
   const { stdout, stderr } = world.run('nix', ['develop', '.#lisp', '-c', ...SHOW], { cwd: world.flake });
   expect(stdout).toMatch(/^\[.+\]\n0\n$/);
   expect(stderr).not.toMatch(/failed|cannot/);
@@ -134,7 +134,7 @@ test.for([
 });
 
 test('the caller’s shell options do not get in the way', ({ world }) => {
-  withHook(world, 'export VALUE=hooked').mustEms(['prepare']);
+  withHook(world, 'export VALUE=hooked').mustEms(['sv']);
   for (const env of [
     { POSIXLY_CORRECT: '1' },
     { SHELLOPTS: 'allexport:errexit:noclobber:noglob:nounset:pipefail:posix' },
@@ -149,13 +149,13 @@ test('the caller’s shell options do not get in the way', ({ world }) => {
 });
 
 test('return ends the hook, for a launch and for ems env', ({ world }) => {
-  withHook(world, 'export VALUE=before; [ -d /none ] || return 0; VALUE=after').mustEms(['prepare']);
+  withHook(world, 'export VALUE=before; [ -d /none ] || return 0; VALUE=after').mustEms(['sv']);
   expect(world.ems(['x', 'printenv', 'VALUE'])).toMatchObject({ stdout: 'before\n', stderr: '' });
   expect(world.ems(['env'])).toMatchObject({ stdout: expect.stringContaining("VALUE='before'"), stderr: '' });
 });
 
 test.for(['x', 'v'])('set -%s shows the hook and nothing of ours', (option, { world }) => {
-  withHook(world, `set -${option}\n(export VALUE=traced)`).mustEms(['prepare']);
+  withHook(world, `set -${option}\n(export VALUE=traced)`).mustEms(['sv']);
   for (const args of [['sv'], ['env']]) {
     const lines = world.ems(args).stderr.trim().split('\n');
     expect(lines.filter((line) => !line.includes('VALUE=traced'))).toEqual([]);

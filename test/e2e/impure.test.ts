@@ -32,10 +32,13 @@ test.for([
   expect(world.ems(['doctor']).stdout).not.toContain('is fresh');
 });
 
-test('with watchEnv, an impure shell is cached, verified and has a last good version', ({ world }) => {
-  const calls = spyOnNix(world.addFlake({ shells: SHELLS }));
-  world.configure('nixArgs: --impure\nwatchEnv: [BAR, TOKEN]');
-  world.env.TOKEN = 'hunter2';
+function addWatched(world) {
+  world.addFlake({ shells: SHELLS }).configure('flake: ~/myflake\nnixArgs: --impure\nwatchEnv: [BAR, TOKEN]');
+  return world;
+}
+
+test('with watchEnv, each value of a variable has a cached shell of its own', ({ world }) => {
+  const calls = spyOnNix(addWatched(world));
   expect(launch(world, 'a').stdout).toBe('a\n');
   expect(launch(world, 'b')).toMatchObject({
     stdout: 'b\n',
@@ -44,16 +47,40 @@ test('with watchEnv, an impure shell is cached, verified and has a last good ver
   calls();
   for (const BAR of ['a', 'a', 'a', 'b']) expect(launch(world, BAR)).toMatchObject({ stdout: `${BAR}\n`, stderr: '' });
   expect(calls()).toEqual([]);
-  expect(storedText(world)).not.toContain('hunter2');
+});
 
-  world.release({ sbcl: { broken: true } });
+test('the value of a watched variable is not stored', ({ world }) => {
+  addWatched(world).env.TOKEN = 'hunter2';
+  for (const _ of [1, 2, 3]) world.mustEms(['sv']);
+  expect(storedText(world)).not.toContain('hunter2');
+});
+
+test('with watchEnv, an update that breaks the shell is refused', ({ world }) => {
+  addWatched(world).release({ sbcl: { broken: true } });
   expect(world.ems(['u']).stderr).toContain('does not build with the new lock');
-  world.release({ sbcl: { broken: false, version: '3' } });
+});
+
+test('with watchEnv, an update caches and roots the shell', ({ world }) => {
+  addWatched(world).release({ sbcl: { version: '3' } });
   world.mustEms(['u']);
   world.collectGarbage();
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+});
+
+test('with watchEnv, there is a last good shell', ({ world }) => {
+  addWatched(world).mustEms(['sv']);
   world.setShells('lisp = oops;');
   expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
+});
+
+test('watchEnv does not make another flake cached', ({ world }) => {
+  addWatched(world).addFlake({ dir: world.path('other'), shells: SHELLS });
+  expect(launch(world, 'a', ['--flake', '~/other']).stderr).toContain('plain "nix develop"');
+});
+
+test('watchEnv takes only names', ({ world }) => {
+  world.configure('watchEnv: [A=1]');
+  expectFailure(world.ems(['s']), 78, 'must be the name of an environment variable');
 });
 
 test.for([
@@ -69,16 +96,12 @@ test.for([
   expect(launch(world).stdout).toBe('new\n');
 });
 
-test('an empty watchEnv counts, but only for its own flake, and files read through PWD still count', ({ world }) => {
+test('with an empty watchEnv, a file that is read through PWD is a dependency', ({ world }) => {
   world.write('myflake/data', 'old');
   world.addFlake({ shells: 'lisp = mkShell { FOO = builtins.readFile (builtins.getEnv "PWD" + "/data"); };' });
-  world.addFlake({ dir: world.path('other'), shells: SHELLS });
-  world.configure('flake: ~/myflake\nnixArgs: --impure\nwatchEnv: []');
+  world.configure('nixArgs: --impure\nwatchEnv: []');
   world.mustEms(['prepare']);
   expect(launch(world)).toMatchObject({ stdout: 'old\n', stderr: '' });
   world.write('myflake/data', 'new');
   expect(launch(world).stdout).toBe('new\n');
-  expect(launch(world, 'a', ['--flake', '~/other']).stderr).toContain('plain "nix develop"');
-  world.configure('watchEnv: [A=1]');
-  expectFailure(world.ems(['s']), 78, 'must be the name of an environment variable');
 });

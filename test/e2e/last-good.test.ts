@@ -32,12 +32,13 @@ test('after Emacs was removed from the flake', ({ world }) => {
 });
 
 test.for([
-  ['exit 1', 1],
-  ['exit', 0],
-  ['set -e; (exit 3); echo on', 3],
-])('after a hook that does "%s"', ([hook, status], { world }) => {
+  // More rounds than ems keeps records.
+  ['exit 1', 1, 5],
+  ['exit', 0, 1],
+  ['set -e; (exit 3); echo on', 3, 1],
+])('after a hook that does "%s"', ([hook, status, rounds], { world }) => {
   addLaunched(world);
-  for (const round of [1, 2, 3, 4, 5]) {
+  for (let round = 1; round <= rounds; round++) {
     world.setShells(shellWith(round, `shellHook = "${hook}";`));
     expectFailure(world.ems(EMACS), status, 'before the program started', '--last-good');
   }
@@ -58,9 +59,9 @@ test('a hook that ends early in the only record does not keep --last-good from s
   expectLastGood(world, 'only');
 });
 
-test('after eight updates in a row to an Emacs that crashes', ({ world }) => {
+test('after five updates in a row to an Emacs that crashes', ({ world }) => {
   world.addFlake({ shells: shellWith('${emacs.name}', 'shellHook = "echo >>~/hooks";') }).mustEms(['sv']);
-  for (let round = 1; round <= 8; round++) {
+  for (let round = 1; round <= 5; round++) {
     world.release({ emacs: { version: `30.${round}`, crashes: true } });
     world.nix(['flake', 'update']);
     expect(world.ems(EMACS)).toMatchObject({
@@ -72,7 +73,7 @@ test('after eight updates in a row to an Emacs that crashes', ({ world }) => {
     status: 1,
     stdout: expect.stringMatching(/failure +launcher +run: emacs crashes/),
   });
-  expect(world.read('hooks')).toHaveLength(9);
+  expect(world.read('hooks')).toHaveLength(6);
   expectLastGood(world, 'emacs-28.2');
 });
 

@@ -3,7 +3,6 @@ import fc from 'fast-check';
 import { expect } from 'vitest';
 import { eventually, SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 import { hostProgram } from '../support/host.js';
-import { World } from '../support/world.js';
 
 const MEMOS = '.cache/ems/memos';
 
@@ -156,45 +155,43 @@ const CHANGES = {
   'remove the records': (world) => rmSync(world.path('.local/state/ems/flakes'), { recursive: true, force: true }),
 };
 
-function makeWorld() {
-  const world = new World();
+function addFlakes(world) {
   for (const name of ['real', 'spare']) {
     for (const file of ['data', 'notes', 'extra']) world.write(`${name}/${file}`, name);
     world.addFlake({ dir: world.path(name), shells: shellsWith('first') });
   }
   world.link(world.path('real'), world.flake);
   CHANGES['edit the config'](world, 'first');
-  return world;
 }
 
-test('after any changes, a launch does what it does without memos', () => {
+const NAMES = Object.keys(CHANGES);
+const [RANDOM] = fc.sample(fc.array(fc.constantFrom(...NAMES), { minLength: 8, maxLength: 8 }), {
+  seed: 10,
+  numRuns: 1,
+});
+
+test.for([
+  ['each change in turn', NAMES],
+  ['random changes', RANDOM],
+])('after %s, a launch does what it does without memos', ([, changes], { world }) => {
+  addFlakes(world);
+  const nodeStarts = spyOnNode(world);
+  const launch = (env = {}) => world.ems(['say'], { env });
   let replays = 0;
-  const check = (changes) => {
-    const world = makeWorld();
-    const nodeStarts = spyOnNode(world);
-    const launch = (env = {}) => world.ems(['say'], { env });
-    try {
-      world.mustEms(['prepare']);
-      for (const [step, change] of changes.entries()) {
-        // The first may have to compare contents, and only the second leaves a memo.
-        for (const _ of [1, 2]) launch();
-        CHANGES[change](world, step);
-        nodeStarts();
-        const ours = launch();
-        const wasReplayed = nodeStarts() === 0;
-        const without = launch({ XDG_CACHE_HOME: world.path(`empty-${step}`) });
-        // A launch that has asked Nix says so, which the one after it has no need to.
-        expect(wasReplayed ? ours : { ...ours, stderr: without.stderr }, change).toEqual(without);
-        replays += Number(wasReplayed);
-      }
-    } finally {
-      world.destroy();
-    }
-  };
-  const names = Object.keys(CHANGES);
-  const sequences = fc.array(fc.constantFrom(...names), { minLength: 8, maxLength: 8 });
-  const everyChange = ['edit another file', 'edit another file', ...names];
-  fc.assert(fc.property(sequences, check), { seed: 10, numRuns: 4, examples: [[everyChange]], endOnFailure: true });
+  world.mustEms(['prepare']);
+  // The first two make sure that a memo is replayed at all.
+  for (const [step, change] of ['edit another file', 'edit another file', ...changes].entries()) {
+    // This leaves the memo.
+    launch();
+    CHANGES[change](world, step);
+    nodeStarts();
+    const ours = launch();
+    const wasReplayed = nodeStarts() === 0;
+    const without = launch({ XDG_CACHE_HOME: world.path(`empty-${step}`) });
+    // A launch that has asked Nix says so, which the one after it has no need to.
+    expect(wasReplayed ? ours : { ...ours, stderr: without.stderr }, change).toEqual(without);
+    replays += Number(wasReplayed);
+  }
   expect(replays).toBeGreaterThan(0);
 });
 

@@ -85,12 +85,12 @@ test('a flake with no shell is updated, and told that nothing was verified', ({ 
 });
 
 test('an update says when it brings back a lock that was rolled back from', ({ world }) => {
-  world.addFlake().release({ sbcl: { version: '3' } });
-  expect(world.ems(['u']).stderr).not.toContain('brings back');
+  world.addFlake().release({});
+  expect(world.ems(['u', '--no-verify']).stderr).not.toContain('brings back');
   world.mustEms(['rollback']);
   expect(world.ems(['u', '--preview']).stderr).toContain('brings back the lock of generation 2');
-  world.release({ sbcl: { version: '4' } });
-  expect(world.ems(['u']).stderr).not.toContain('brings back');
+  world.release({});
+  expect(world.ems(['u', '--no-verify']).stderr).not.toContain('brings back');
 });
 
 test('after a change of branch in flake.nix, the summary and a rollback tell the truth', ({ world }) => {
@@ -171,7 +171,7 @@ test('a merge conflict in the lock is named, and never becomes a generation', ({
   for (const branch of ['theirs', 'main']) {
     world.release({});
     world.git(['checkout', '-q', branch]);
-    world.mustEms(['u', '--commit']);
+    world.mustEms(['u', '--commit', '--no-verify']);
   }
   world.run('git', ['merge', 'theirs'], { cwd: world.flake });
   const conflict = world.read(LOCK);

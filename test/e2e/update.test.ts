@@ -1,6 +1,6 @@
 import { chmodSync, lstatSync, renameSync, statSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, nixMinor, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, hasSelfSubmodules, nixMinor, spyOnNix, test } from '../support/fixtures.js';
 
 const LOCK = 'myflake/flake.lock';
 const SHOWS_VERSION = 'lisp = mkShell { packages = [ sbcl ]; VALUE = sbcl.name; };';
@@ -160,7 +160,7 @@ const LAYOUTS = {
     world.commit(world.path('module'));
     world.addFlake({ shells: SHOWS_VERSION });
     world.git(['-c', 'protocol.file.allow=always', 'submodule', 'add', '-q', world.path('module'), 'module']);
-    if (nixMinor(world) >= 27) {
+    if (hasSelfSubmodules(world)) {
       world.edit('myflake/flake.nix', 'outputs =', 'inputs.self.submodules = true; outputs =');
       world.setShells(
         'lisp = mkShell { VALUE = builtins.replaceStrings [ (builtins.readFile ./module/file) ] [ "sbcl-" ] sbcl.name; };',

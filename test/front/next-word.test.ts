@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { commandTable } from '../../src/cli/command-table.ts';
 import { ALL_OPTIONS, split } from '../../src/cli/split.ts';
-import { leaveMemo } from '../../src/front/memo.ts';
+import { saveMemo } from '../../src/front/memo.ts';
 import { EMS } from '../support/host.js';
 import { test } from '../support/scratch.js';
 
@@ -29,7 +29,7 @@ test('a memo is replayed for exactly those words that the parser gives to the ch
     const consulted = { paths: new Map(), variables: new Map(), answers: [] };
     const seen = { kind: 'stamped', stats: lstatSync(program, { bigint: true }), time: Number.POSITIVE_INFINITY };
     consulted.paths.set(program, seen);
-    leaveMemo({ program, memoKey: '__r', words: ['r', word] }, consulted, [['exit', '0']], 1);
+    saveMemo({ program, memoKey: '__r', words: ['r', word] }, consulted, [['exit', '0']], 1);
   }
   const env = { PATH: process.env.PATH, HOME: home };
   const replayed = WORDS.filter((word) => spawnSync(program, ['r', word], { cwd: '/', env }).status === 0);

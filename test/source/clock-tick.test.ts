@@ -1,7 +1,7 @@
 // A file can be saved twice within one tick of the clock, and then has the same stamp with another content.
 import { lstatSync } from 'node:fs';
 import { expect } from 'vitest';
-import { leaveMemo, memoDir } from '../../src/front/memo.ts';
+import { memoDir, saveMemo } from '../../src/front/memo.ts';
 import { makeStatCache, statCacheHolds } from '../../src/source/stat-cache.ts';
 import { surveySource } from '../../src/source/survey.ts';
 import { listDir } from '../../src/system/files.ts';
@@ -43,6 +43,6 @@ test.for(AGES)('a launch $age ms after a save leaves a memo: $isTrusted', ({ age
   const path = scratch.write('data', '');
   const seen = { kind: 'stamped', stats: lstatSync(path, { bigint: true }), time: lstatSync(path).ctimeMs + age };
   const consulted = { paths: new Map([[path, seen]]), variables: new Map(), answers: [] };
-  leaveMemo({ program: '/ems', memoKey: 'key', words: [] }, consulted, [], 0);
+  saveMemo({ program: '/ems', memoKey: 'key', words: [] }, consulted, [], 0);
   expect(listDir(memoDir())).toHaveLength(Number(isTrusted));
 });

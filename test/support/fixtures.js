@@ -24,7 +24,7 @@ export function followAdvice(world, message, pattern, options = {}) {
 
 /** Waits for a condition. The limit only keeps a failing test from hanging. */
 export function eventually(check) {
-  return vi.waitFor(check, { timeout: 30_000, interval: 20 });
+  return vi.waitFor(check, { timeout: 30_000, interval: 40 });
 }
 
 /** A failure as a user should meet it: the code, the cause on stderr, and no stack trace. */
@@ -97,4 +97,14 @@ export function gate(world) {
 /** The minor version of the Nix under test: 8 for 2.8. */
 export function nixMinor(world) {
   return Number(/ 2\.(\d+)/.exec(world.nix(['--version'], world.home))[1]);
+}
+
+/** Which Nix is under test: "Nix", "Lix" or "Determinate Nix". */
+export function nixKind(world) {
+  return /Lix|Determinate Nix|Nix/.exec(world.nix(['--version'], world.home))[0];
+}
+
+/** Whether a flake can ask for its submodules. */
+export function hasSelfSubmodules(world) {
+  return nixKind(world) !== 'Lix' && nixMinor(world) >= 27;
 }

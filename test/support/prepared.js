@@ -1,18 +1,15 @@
 // Most tests begin by locking the example flake and building its packages. Each worker does that once, and its tests
 // get a copy. Store paths hold the path of the store, so all worlds of a worker lie at the same place, one at a time.
-import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { SCRATCH_PLACE } from './host.js';
 import { World } from './world.js';
 
-const MEMORY = '/dev/shm';
-const NEEDED_BYTES = 2 ** 31;
 const PARTS = ['nixpkgs', 'nix/store', 'nix/state', 'home/.cache'];
 
-/** Makes the folder for the worlds of one run: in memory where that is possible, because Nix often waits for the disk. */
+/** Makes the folder for the worlds of one run. */
 export function makeRunDir() {
-  const dir = fs.realpathSync(fs.mkdtempSync(join(canUseMemory() ? MEMORY : tmpdir(), 'ems-')));
+  const dir = fs.realpathSync(fs.mkdtempSync(join(SCRATCH_PLACE, 'ems-')));
   // Some tests run as another user.
   fs.chmodSync(dir, 0o755);
   return dir;
@@ -61,18 +58,4 @@ function prepare(root, template) {
   for (const part of PARTS) world.must('cp', ['-RPp', join(root, part), join(template, 'world', part)]);
   fs.copyFileSync(join(world.flake, 'flake.lock'), join(template, 'flake.lock'));
   world.destroy();
-}
-
-/** It has to have room, allow programs to run, and keep birth times. In a container it often does not. */
-function canUseMemory() {
-  const program = join(MEMORY, `ems-${process.pid}`);
-  try {
-    const { bavail, bsize } = fs.statfsSync(MEMORY);
-    fs.writeFileSync(program, '#!/bin/sh\n', { mode: 0o700, flag: 'wx' });
-    const works = spawnSync(program).status === 0 && fs.statSync(program).birthtimeMs > 0;
-    fs.rmSync(program);
-    return works && bavail * bsize >= NEEDED_BYTES;
-  } catch {
-    return false;
-  }
 }

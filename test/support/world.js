@@ -45,6 +45,8 @@ export class World {
       GIT_CONFIG_NOSYSTEM: '1',
       // Keeps Debian's Emacs from leaving compilers running in the background.
       EMACS_INHIBIT_AUTOMATIC_NATIVE_COMPILATION: '1',
+      // Determinate Nix would report a crash over the network.
+      NIX_SENTRY_ENDPOINT: '',
       NIX_STORE_DIR: join(root, 'nix/store'),
       NIX_STATE_DIR: join(root, 'nix/state'),
       NIX_LOG_DIR: join(root, 'nix/log'),

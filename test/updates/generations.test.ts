@@ -1,8 +1,8 @@
-import { chmodSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { generationDir, lockKey, stateDir } from '../../src/cache/places.ts';
-import { listGenerations } from '../../src/updates/history.ts';
+import { generationPath, historyDir, listGenerations, moveHistory, rolledBackFrom } from '../../src/updates/history.ts';
 import { chooseGeneration, restore, rollbackCommand } from '../../src/updates/rollback.ts';
 import { releaseOldRoots } from '../../src/updates/roots.ts';
 import { installUpdate } from '../../src/updates/transaction.ts';
@@ -81,4 +81,51 @@ test('a lock that changes just before the rename is kept, and the update leaves 
   expect(revOf(currentLock(scratch))).toBe('a9');
   expect(readdirSync(scratch.target.dir).sort()).toEqual(['flake.lock', 'flake.nix']);
   expect(listGenerations(scratch.target.dir).map(({ lock }) => revOf(lock))).toEqual(['a1']);
+});
+
+test.for([
+  ['update a2, rollback', 'a2', 2],
+  ['update a2, rollback, update a3', 'a2', 2],
+  ['update a2, rollback', 'a3', undefined],
+  ['update a2, rollback, rollback 2', 'a2', undefined],
+  ['update a2, rollback, rollback 2', 'a1', undefined],
+  ['update a2, update a3', 'a2', undefined],
+])('after "%s", the lock %s was rolled back from as generation %s', async ([steps, rev, number], { scratch }) => {
+  await play(scratch, steps);
+  expect(rolledBackFrom(scratch.target.dir, lockAt(rev))).toBe(number);
+});
+
+test('more than nine generations keep their order, and none is overwritten', async ({ scratch }) => {
+  const revs = Array.from({ length: 11 }, (_, index) => `a${index + 2}`);
+  await play(scratch, revs.map((rev) => `update ${rev}`).join(', '));
+  expect(listGenerations(scratch.target.dir).map(({ lock }) => revOf(lock))).toEqual(['a1', ...revs]);
+});
+
+test('a rollback keeps a lock with a merge conflict, but not as a generation', async ({ scratch }) => {
+  const conflict = '<<<<<<< a\n=======\n>>>>>>> b';
+  await play(scratch, 'update a2');
+  scratch.write('flake.lock', conflict);
+  await STEPS.rollback(scratch);
+  expect(readFileSync(join(historyDir(scratch.target.dir), 'conflict.lock'), 'utf8')).toBe(conflict);
+  expect([revOf(currentLock(scratch)), listGenerations(scratch.target.dir).length]).toEqual(['a2', 2]);
+});
+
+test('without any notes, a rollback of a removed lock goes to the newest generation', async ({ scratch }) => {
+  const { dir } = scratch.target;
+  await play(scratch, 'update a2, update a3');
+  for (const name of ['1', '2', '3', 'position']) writeFileSync(join(historyDir(dir), `${name}.json`), '{');
+  rmSync(scratch.path('flake.lock'));
+  expect(chooseGeneration(scratch.target, undefined, undefined).number).toBe(3);
+});
+
+test('notes of a newer format are refused', async ({ scratch }) => {
+  await play(scratch, 'update a2');
+  writeFileSync(join(historyDir(scratch.target.dir), '1.json'), '{"version": 2}');
+  expect(() => listGenerations(scratch.target.dir)).toThrow('written by a newer ems');
+});
+
+test('a history that is moved keeps its locks', async ({ scratch }) => {
+  await play(scratch, 'update a2');
+  moveHistory(scratch.target.dir, '/elsewhere');
+  expect(revOf(readFileSync(generationPath('/elsewhere', 2)))).toBe('a2');
 });

@@ -1,0 +1,113 @@
+import { utimesSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { copyPassedChecks, findRegression, lastGoodRecord, recordsToKeep } from '../../src/cache/last-good.ts';
+import { lastCheck, markCheck } from '../../src/cache/marks.ts';
+import { listRecords } from '../../src/cache/record.ts';
+import { addRecord, checksRun, numberOf } from '../support/records.js';
+import { test } from '../support/scratch.js';
+
+const EMACS = { name: 'emacs', check: ['emacs', '--batch'] };
+const WORKS = { hasEmacs: true };
+const CRASHES = { hasEmacs: true, status: 1 };
+
+/** `mark` is how the check has ended in that record before. */
+function addRecords(scratch, list) {
+  return list.map(({ mark, ...options }, index) => {
+    const record = addRecord(scratch, index + 1, options);
+    if (mark) markCheck(record.dir, EMACS.check, mark);
+    return record;
+  });
+}
+
+test.for([
+  ['the latest', [{}, {}], 2],
+  ['not one whose hook has never finished', [{}, { hasPassed: false }], 1],
+  ['the newest if no hook has finished', [{ hasPassed: false }, { hasPassed: false }], 2],
+  ['not one that lacks the program', [WORKS, {}], 1],
+  ['one with the current lock', [{ lock: 'current' }, { lock: 'other' }], 1],
+  ['not one in which the check fails', [WORKS, CRASHES], 1],
+  ['one that was never launched, if the others fail', [{ ...WORKS, hasPassed: false }, CRASHES], 1],
+  ['one whose check has failed before and passes now', [{ ...WORKS, mark: 'failed' }, CRASHES], 1],
+  ['the newest if the check fails in all', [CRASHES, CRASHES], 2],
+])('the last good shell is %s', async ([, records, expected], { scratch }) => {
+  scratch.write('flake.lock', 'current');
+  addRecords(scratch, records);
+  expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(expected);
+});
+
+test('the last good shell is the one that worked last, not the newest', async ({ scratch }) => {
+  const [first] = addRecords(scratch, [WORKS, WORKS]);
+  utimesSync(join(first.dir, 'passed'), 9, 9);
+  expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(1);
+});
+
+const untouched = { hasPassed: false };
+
+test.for([
+  ['the four that were used last', [{}, {}], {}, []],
+  ['also the last with the program', [WORKS, {}], {}, [1]],
+  ['also the last whose hook has finished', [{}, untouched], untouched, [1]],
+  [
+    'also the last that has passed its check',
+    [
+      { ...WORKS, mark: 'passed' },
+      { ...WORKS, mark: 'passed' },
+    ],
+    WORKS,
+    [2],
+  ],
+  ['or else the oldest', [WORKS, WORKS], WORKS, [1]],
+  ['that has not failed it', [{ ...WORKS, mark: 'failed' }, WORKS], WORKS, [2]],
+])('ems keeps %s', ([, old, later, expected], { scratch }) => {
+  addRecords(scratch, [...old, later, later, later, later]);
+  const kept = recordsToKeep(listRecords(scratch.target), [EMACS]);
+  expect([...new Set(kept.map(numberOf))]).toEqual([6, 5, 4, 3, ...expected]);
+  expect(checksRun(scratch)).toBe('');
+});
+
+test.for([
+  ['without a check, the last that has it', { name: 'emacs' }, [2]],
+  ['that is not looked up on PATH, the last that has passed', { check: EMACS.check }, [1]],
+])('for a program %s is kept', ([, program, expected], { scratch }) => {
+  addRecords(scratch, [{ mark: 'passed' }, WORKS, {}, {}, {}, {}]);
+  expect([...new Set(recordsToKeep(listRecords(scratch.target), [program]).map(numberOf))]).toEqual([
+    6,
+    5,
+    4,
+    3,
+    ...expected,
+  ]);
+});
+
+test.for([
+  ['the only record', [CRASHES], false, ''],
+  ['a record that works', [WORKS, WORKS], false, '2'],
+  ['a record that has passed', [WORKS, { ...CRASHES, mark: 'passed' }], false, ''],
+  ['a record that lacks the program', [WORKS, { status: 1 }], false, ''],
+  ['a new crash', [WORKS, CRASHES], true, '21'],
+  [
+    'a known crash',
+    [
+      { ...WORKS, mark: 'passed' },
+      { ...CRASHES, mark: 'failed' },
+    ],
+    true,
+    '2',
+  ],
+  ['a crash in every record', [{ ...CRASHES, mark: 'failed' }, CRASHES], false, '2'],
+  ['the same once more', [CRASHES, { ...CRASHES, mark: 'failed' }], false, ''],
+])('at a launch of %s', async ([, list, warns, checks], { scratch }) => {
+  const problem = await findRegression(scratch.target, addRecords(scratch, list).at(-1), EMACS);
+  expect([problem, checksRun(scratch)]).toEqual([warns ? 'emacs fails its check (exit status 1)' : undefined, checks]);
+});
+
+test.for([
+  ['a pass is copied from an identical script', 'passed', 'script', 'passed'],
+  ['a pass is not copied from another script', 'passed', 'another', undefined],
+  ['a failure is not copied', 'failed', 'script', undefined],
+])('%s', ([, mark, script, expected], { scratch }) => {
+  const [first, second] = addRecords(scratch, [{ mark }, { script }]);
+  copyPassedChecks([first], second);
+  expect(lastCheck(second.dir, EMACS.check)).toBe(expected);
+});

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { nixKind, spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 
 const value = (world, args = []) => world.ems([...args, 'x', 'printenv', 'VALUE']);
 const dependsOn = (world) => /It depends on (.*)/.exec(world.ems(['-v', 'x', 'env']).stderr)[1];
@@ -65,7 +65,8 @@ test('the search starts from the last list, and drops what the shell no longer r
   const first = evaluations();
   world.edit('myflake/shell.nix', 'builtins.readFile ./d.txt', '""');
   expect(world.mustEms(['prepare'])).toMatch(/depends on a.txt, b.txt, c.txt, flake.lock/);
-  expect(evaluations()).toBe(first - files.length);
+  // Lix's log names all the files at once, so there is nothing to save.
+  expect(evaluations()).toBe(nixKind(world) === 'Lix' ? first : first - files.length);
 });
 
 test.for([
@@ -115,7 +116,13 @@ test('adding or deleting a file that is no dependency still asks Nix', ({ world 
   expect(value(world).stdout).toBe(`${count + 1}\n`);
 });
 
-const MANY = Array.from({ length: 13 }, (_, index) => `data/${index}`);
+test('if the shell reads many files, all files count, unless Nix’s log names them', ({ world }) => {
+  const many = Array.from({ length: 13 }, (_, index) => `data/${index}`);
+  for (const path of many) world.write(`myflake/${path}`, '1');
+  expect(addExamined(world, many.map((path) => `builtins.readFile ./${path}`).join(' + '))).toMatch(
+    nixKind(world) === 'Lix' ? `depends on ${many.sort().join(', ')}, flake.lock` : /all files.*too many files/,
+  );
+});
 
 test.for([
   ['copies the source', '"${self}"', /shell.nix has \$\{self\}/],
@@ -125,9 +132,8 @@ test.for([
   ['asks for self ? rev', 'toString (self ? rev)', /shell.nix has self \? rev/],
   ['hashes a file in a condition', 'toString (builtins.hashFile "md5" ./data/0 == "x")', /hashFile/],
   ['builds while it is evaluated', 'builtins.readFile (runCommand "ifd" { } "echo 1 >$out")', /builds something/],
-  ['reads many files', MANY.map((path) => `builtins.readFile ./${path}`).join(' + '), /too many files/],
 ])('if the shell %s, all files count', ([, expression, reason], { world }) => {
-  for (const path of MANY) world.write(`myflake/${path}`, '1');
+  world.write('myflake/data/0', '1');
   const printed = addExamined(world, expression);
   expect(printed).toContain('depends on all files of the flake, because');
   expect(printed).toMatch(reason);

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { spyOnNix, test } from '../support/fixtures.js';
+import { nixKind, spyOnNix, test } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
 
 function doctor(world, env = {}) {
@@ -20,7 +20,7 @@ test('a healthy set-up passes every check', ({ world }) => {
   expect(checks.map(({ check }) => check).join(' ')).toBe(
     'config nix store flake git lock shell record launcher launcher',
   );
-  expect(checks[1].message).toMatch(/^Nix 2\.\d+/);
+  expect(checks[1].message).toMatch(new RegExp(`^${nixKind(world)} 2\\.\\d+`));
 });
 
 test('it builds and changes nothing', ({ world }) => {

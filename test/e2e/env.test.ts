@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectFailure, gate, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { expectFailure, gate, nixKind, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 import { hostProgram } from '../support/host.js';
 
 const ODD = `it's "é" $(touch ran) \`id\` \\ *\nend\n`;
@@ -59,7 +59,9 @@ test('through plain nix develop, the result is the same and nothing is left behi
   addFlake(world);
   const changesIn = (mode) => JSON.parse(world.mustEms([...mode, 'env', '--json'], { env: { ...env, TEMP: '' } }));
   expect(changesIn(['--no-cache'])).toEqual(changesIn([]));
-  expect(world.tree(world.env.TMPDIR)).toEqual([]);
+  // Lix leaves an empty folder of its own, under a name that ems cannot know.
+  const byLix = nixKind(world) === 'Lix' ? [expect.stringContaining('/nix-develop-')] : [];
+  expect(world.tree(world.env.TMPDIR)).toEqual(byLix);
   const load = 'eval "$(ems --no-cache env)"; echo "$PATH $XDG_DATA_DIRS"';
   const [once, twice] = world.must('sh', ['-c', `${load}; ${load}`]).split('\n');
   expect(twice).toBe(once);

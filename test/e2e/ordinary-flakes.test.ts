@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectFailure, followAdvice, SBCL, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, followAdvice, SBCL, spyOnNix, test, withoutLixNotices } from '../support/fixtures.js';
 
 const EMACS = ['r', '--batch', '--eval', '(princ (getenv "VALUE"))'];
 const shellOf = (name, value = name) => `${name} = mkShell { packages = [ emacs sbcl ]; VALUE = "${value}"; };`;
@@ -125,7 +125,9 @@ test('a shell that cannot be recorded costs one call to Nix while the source is 
   calls();
   for (const _ of [1, 2]) {
     const notice = 'ems: using plain "nix develop" for the dev shell "lisp": it has structured attributes\n';
-    expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: notice });
+    const result = world.ems(['sv']);
+    expect(result).toMatchObject(SBCL);
+    expect(withoutLixNotices(result.stderr)).toBe(notice);
     expect(calls()).toEqual(['develop .#lisp -c sbcl --version']);
   }
   world.setShells(shellOf('lisp'));

@@ -1,5 +1,5 @@
 import { describe, expect } from 'vitest';
-import { eventually, test } from '../support/fixtures.js';
+import { eventually, nixKind, test } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
 
 // Prints each signal it gets and survives it, until it reads a line.
@@ -23,7 +23,9 @@ describe.each([
   test('the caller sees the signal that the child died of', ({ world }) => {
     world.addFlake();
     for (const name of ['INT', 'TERM', 'KILL', 'PIPE', 'USR1']) {
-      expect(world.ems([...mode, 'x', 'sh', '-c', `kill -${name} $$`]).signal).toBe(`SIG${name}`);
+      // Lix's "nix develop" leaves SIGPIPE ignored.
+      const isIgnored = name === 'PIPE' && mode.length > 0 && nixKind(world) === 'Lix';
+      expect(world.ems([...mode, 'x', 'sh', '-c', `kill -${name} $$`]).signal).toBe(isIgnored ? null : `SIG${name}`);
     }
   });
 

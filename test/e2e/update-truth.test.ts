@@ -2,7 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import { chmodSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { expect, onTestFinished } from 'vitest';
-import { expectFailure, followAdvice, SBCL, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, followAdvice, SBCL, spyOnNix, test, withoutLixNotices } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
 
 const LOCK = 'myflake/flake.lock';
@@ -205,7 +205,7 @@ test('a shell that needs self.rev gets advice that works', ({ world }) => {
 test('a successful update reads as one story', ({ world }) => {
   world.addFlake().setShells('lisp = mkShell { packages = [ sbcl ]; };');
   const rev = world.release({ sbcl: { version: '3' } });
-  const { stdout } = world.run('sh', ['-c', 'ems u 2>&1']);
+  const stdout = withoutLixNotices(world.run('sh', ['-c', 'ems u 2>&1']).stdout);
   expect(stdout.split(rev.slice(0, 7))).toHaveLength(2);
   expect(stdout).not.toMatch(/ems-update|dirty|warning/);
   expect(stdout).toMatch(

@@ -108,3 +108,8 @@ export function nixKind(world) {
 export function hasSelfSubmodules(world) {
   return nixKind(world) !== 'Lix' && nixMinor(world) >= 27;
 }
+
+/** Leaves out the line that Lix prints at each call. */
+export function withoutLixNotices(text) {
+  return text.replace(/^fetching git input .*\n/gm, '');
+}

@@ -26,7 +26,8 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
       const before = isObject(saved.commands) ? saved.commands[name] : undefined;
       // Of a new launcher, nothing better is known.
       if (before === undefined && !DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name)) return [name, entry];
-      const isOwn = (it: Setting<string>): boolean => name === launcher?.name && !isFromFlag(it);
+      const isOwn = (it: Setting<string>): boolean =>
+        name === launcher?.name && launcher.origin === user?.path && !isFromFlag(it);
       return [name, withProven(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
     });
     const config = {

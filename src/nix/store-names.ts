@@ -7,7 +7,7 @@ const DIGITS = '0123456789abcdfghijklmnpqrsvwxyz';
 
 /**
  * Where a lock's inputs belong in the store. The rule is fixed by Nix's store path specification; asking
- * `nix flake archive --dry-run` instead would add a Nix call to a first launch. A test holds the two together.
+ * `nix flake archive` instead would add a Nix call to a first launch. A test holds the two together.
  */
 export function inputPaths(lock: Buffer | undefined, storeDir: string): string[] {
   const hashes = [...readInputs(lock).values()].flatMap(({ narHash }) => /^sha256-(.+)/.exec(`${narHash}`)?.[1] ?? []);

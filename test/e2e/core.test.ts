@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { version } from '../../package.json';
-import { expectFailure, nixMinor, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, nixKind, nixMinor, spyOnNix, test } from '../support/fixtures.js';
 
 const WHERE = ['--batch', '--eval', '(princ default-directory)'];
 
@@ -45,7 +45,9 @@ for (const mode of [[], ['--no-cache']]) {
 test('s shows the flake and passes its arguments on', ({ world }) => {
   world.addFlake();
   expect(world.ems(['s']).stdout).toContain('lisp');
-  expect(JSON.parse(world.ems(['s', '--json']).stdout)).toHaveProperty('devShells');
+  const shown = JSON.parse(world.ems(['s', '--json']).stdout);
+  expect(shown).toEqual(JSON.parse(world.nix(['flake', 'show', '--json'])));
+  expect(shown.inventory ?? shown).toHaveProperty('devShells');
 });
 
 test("the user's NIX_CONFIG is kept, and flakes are enabled once however deep ems is nested", ({ world }) => {
@@ -57,7 +59,9 @@ test("the user's NIX_CONFIG is kept, and flakes are enabled once however deep em
 
 test('flakes work where nix.conf has not enabled them', ({ world }) => {
   world.addFlake().edit(`${world.env.NIX_CONF_DIR}/nix.conf`, 'nix-command flakes', '');
-  expect(world.run('nix', ['flake', 'show'], { cwd: world.flake }).stderr).toContain('is disabled');
+  // In Determinate Nix, flakes cannot be turned off.
+  const { stderr } = world.run('nix', ['flake', 'show'], { cwd: world.flake });
+  expect(stderr.includes('is disabled')).toBe(nixKind(world) !== 'Determinate Nix');
   for (const args of [['sv'], ['--no-cache', 'sv'], ['s'], ['u']]) expect(world.ems(args).status).toBe(0);
 });
 

@@ -64,6 +64,7 @@ export class World {
       'build-users-group =',
       'substituters =',
       'gc-reserved-space = 0',
+      ...(hasLazyTrees() ? ['lazy-trees = true'] : []),
     ];
     this.write(join(this.env.NIX_CONF_DIR, 'nix.conf'), `${settings.join('\n')}\n`);
     const git = '[user]\nname = ems\nemail = ems@example.invalid\n[init]\ndefaultBranch = main\n';
@@ -275,6 +276,14 @@ export class World {
   #options({ cwd = this.cwd, env = {}, ...rest }) {
     return { cwd, env: { ...this.env, ...env }, ...this.user, ...rest };
   }
+}
+
+let isDeterminate;
+
+/** The installer of Determinate Nix turns lazy trees on, so the tests do too. */
+export function hasLazyTrees() {
+  isDeterminate ??= spawnSync(hostProgram('nix'), ['--version'], { env: {} }).stdout.includes('Determinate');
+  return isDeterminate;
 }
 
 export function removeTree(dir) {

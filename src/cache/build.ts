@@ -26,8 +26,8 @@ const UNKNOWN_FORM = 'ems does not understand the script that Nix prints for it'
 interface BuildOptions {
   /** The flake and lock to build with, if not the user's own. */
   locked?: Locked;
-  /** The directory of a record that was made with the same lock. */
-  sameLock?: string;
+  /** A cached shell that was built with the same lock. */
+  sameLock?: Startable;
 }
 
 /** Builds a shell, and shows Nix's progress. `dir` gets its script, and GC roots for all that it needs offline. */
@@ -81,13 +81,13 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   return { kind: 'script', env, shell, doubt: rooted.doubt };
 }
 
-/** What the record in `dir` has rooted besides its shell and bash. */
-function expectedRoots(dir: string, lock: Buffer | undefined): string[] {
+/** What an earlier record has rooted besides its shell. With lazy trees, that may be only its bash. */
+function expectedRoots({ dir, bash }: Startable, lock: Buffer | undefined): string[] {
   const env = readDevEnv(join(dir, 'profile'));
   if (!env) return [];
-  return [
-    ...new Set([...storedInputs(lock, env), ...loosePaths(readText(join(dir, 'env.sh'), 'latin1') ?? '', env)]),
-  ].filter((path) => path !== env.storePath);
+  const loose = loosePaths(readText(join(dir, 'env.sh'), 'latin1') ?? '', env);
+  const paths = new Set([...storedInputs(lock, env), ...loose, ...namedStorePaths(bash, dirname(env.storePath))]);
+  return [...paths].filter((path) => path !== env.storePath);
 }
 
 function storedInputs(lock: Buffer | undefined, env: DevEnv): string[] {

@@ -17,7 +17,7 @@ import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './def
 import { findFresh, type Stale } from './freshness.ts';
 import { copyPassedChecks, recordsToKeep } from './last-good.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
-import { listRecords, publish, retire, type ShellRecord } from './record.ts';
+import { listRecords, publish, retire, type ShellRecord, type Startable } from './record.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
 
 export interface BuildRequest {
@@ -89,7 +89,8 @@ async function build(target: Target, dir: string, before: SourceState, refresh: 
   const earlier = refresh ? [] : listRecords(target);
   const comparable = earlier.filter((record) => !whyUnfit(target, record, conditions));
   const lock = lockKey(readLock(target.dir));
-  const built = await buildIfPure(target, dir, comparable.find((record) => record.lock === lock)?.dir);
+  const sameLock = comparable.filter((record) => record.kind === 'script').find((record) => record.lock === lock);
+  const built = await buildIfPure(target, dir, sameLock);
   if (built.kind === 'failed') {
     // This throws if our folder was at fault, rather than the flake.
     writeCached(join(dir, 'write-test'), 'test');
@@ -115,7 +116,7 @@ async function build(target: Target, dir: string, before: SourceState, refresh: 
   return { kind: 'cached', target, record };
 }
 
-async function buildIfPure(target: Target, dir: string, sameLock: string | undefined): Promise<Built> {
+async function buildIfPure(target: Target, dir: string, sameLock: Startable | undefined): Promise<Built> {
   if (target.watchEnv || !(await turnsPureEvalOff(target))) return buildShell(target, dir, { sameLock });
   noteFlake(target.dir);
   makePrivateDir(dir);

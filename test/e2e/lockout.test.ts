@@ -1,15 +1,16 @@
 import { expect } from 'vitest';
-import { expectFailure, gate, SBCL, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, gate, goOffline, SBCL, spyOnNix, test } from '../support/fixtures.js';
 import { openTerminal } from '../support/terminal.js';
+import { hasLazyTrees } from '../support/world.js';
 
 test('after a garbage collection, with the inputs’ origin gone, it starts and even evaluates', ({ world }) => {
   world.addFlake().mustEms(['sv']);
-  world.remove(world.nixpkgs);
-  world.remove('.cache/nix');
-  world.collectGarbage();
+  goOffline(world);
   expect(world.ems(['r', '--batch', '--eval', '(princ 42)']).stdout).toBe('42');
   world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
-  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: expect.stringContaining('asking Nix') });
+  // With lazy trees, the inputs were never in the store.
+  if (hasLazyTrees()) expectFailure(world.ems(['sv']), 1, '--last-good');
+  else expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: expect.stringContaining('asking Nix') });
 });
 
 test.for([

@@ -1,16 +1,18 @@
 import { lstatSync, renameSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import {
+  expectFailure,
+  goOffline,
+  restoreInputsIfLazy,
+  SBCL,
+  spyOnNode,
+  test,
+  untilMemo,
+} from '../support/fixtures.js';
 import { buildReleased } from '../support/released.js';
 
 const list = (world) => JSON.parse(world.ems(['list', '--json']).stdout).shells;
 const sbclOf = (world, args = []) => /sbcl-([\d.]+)/.exec(world.ems([...args, 'x', 'printenv', 'PATH']).stdout)?.[1];
-
-function goOffline(world) {
-  world.remove(world.nixpkgs);
-  world.remove('.cache');
-  world.collectGarbage();
-}
 
 test('removing the cache and collecting garbage loses nothing', ({ world }) => {
   world.addFlake().mustEms(['sv']);
@@ -28,7 +30,7 @@ test('what the first release stored is taken over offline, with every root', ({ 
   world.release({ sbcl: { version: '3' } });
   released('u');
   const history = released('history', '--json');
-  world.remove(world.nixpkgs);
+  renameSync(world.nixpkgs, `${world.nixpkgs}.gone`);
   world.collectGarbage();
   const outputs = () => world.tree(world.env.NIX_STORE_DIR).filter((path) => /(\/bin|-source)$/.test(path));
   const before = outputs();
@@ -44,6 +46,7 @@ test('what the first release stored is taken over offline, with every root', ({ 
     '42',
   );
   expect(world.ems(['history', '--json']).stdout.trim()).toBe(history);
+  restoreInputsIfLazy(world);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: expect.stringContaining('earlier version of ems') });
   world.mustEms(['rollback']);
   expect(sbclOf(world)).toBe('2.2.9');
@@ -145,6 +148,7 @@ test('history and records follow a flake that was renamed, but not one that was 
   });
   goOffline(world);
   expect(sbclOf(world, ['--last-good'])).toBe('3');
+  restoreInputsIfLazy(world);
   expect(world.ems(['x', 'printenv', 'out']).stdout).toBe(`${world.path('dots')}/outputs/out\n`);
   world.mustEms(['rollback']);
   expect(sbclOf(world)).toBe('2.2.9');

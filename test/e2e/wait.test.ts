@@ -1,6 +1,15 @@
 // A launch that has to ask Nix, or to start Node, does no work that it does not need.
 import { expect } from 'vitest';
-import { eventually, gate, SBCL, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import {
+  eventually,
+  gate,
+  goOffline,
+  restoreInputsIfLazy,
+  SBCL,
+  spyOnNode,
+  test,
+  untilMemo,
+} from '../support/fixtures.js';
 
 const shellWith = (value) => `lisp = mkShell { packages = [ emacs sbcl ]; VALUE = ${value}; };`;
 const countChecks = (world, status) =>
@@ -55,9 +64,10 @@ test.for([
   const [first] = world.tree('.local/state/ems').filter((path) => path.endsWith('/record.json'));
   world.setShells(shellWith(value));
   world.mustEms(['sv']);
-  for (const path of [`${first}/..`, world.nixpkgs, '.cache']) world.remove(path);
-  world.collectGarbage();
+  world.remove(`${first}/..`);
+  goOffline(world);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+  restoreInputsIfLazy(world);
   world.setShells(shellWith(2));
   expect(world.ems(['sv'])).toMatchObject(SBCL);
 });

@@ -1,7 +1,8 @@
-import { rmSync } from 'node:fs';
+import { renameSync, rmSync } from 'node:fs';
 import { test as base, expect, inject, vi } from 'vitest';
 import { hostProgram } from './host.js';
 import { PreparedWorld } from './prepared.js';
+import { hasLazyTrees } from './world.js';
 
 /** `test`, with a fresh scratch world for whoever asks for one. */
 export const test = base.extend({
@@ -112,4 +113,16 @@ export function hasSelfSubmodules(world) {
 /** Leaves out the line that Lix prints at each call. */
 export function withoutLixNotices(text) {
   return text.replace(/^fetching git input .*\n/gm, '');
+}
+
+/** Removes the caches and the origin of the inputs, and collects garbage. */
+export function goOffline(world) {
+  renameSync(world.nixpkgs, `${world.nixpkgs}.gone`);
+  world.remove('.cache');
+  world.collectGarbage();
+}
+
+/** With lazy trees, no input is in the store. After `goOffline`, such a Nix can evaluate only if their origin is back. */
+export function restoreInputsIfLazy(world) {
+  if (hasLazyTrees()) renameSync(`${world.nixpkgs}.gone`, world.nixpkgs);
 }

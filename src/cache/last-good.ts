@@ -22,7 +22,6 @@ export async function lastGoodRecord(target: Target, program: Program): Promise<
 
 /** Returns the first few `records`, which are in order of use, and for each program the best one. It runs no check. */
 export function recordsToKeep(records: readonly ShellRecord[], programs: readonly Program[]): ShellRecord[] {
-  if (records.length <= KEPT_RECORDS) return [...records];
   const passed = byLastPass(records.filter((record) => record.kind === 'script'));
   const best = programs.flatMap((program) => {
     const providing = passed.filter((record) => program.name === undefined || hasProgram(record, program));

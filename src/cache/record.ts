@@ -87,7 +87,7 @@ export function readRecord(dir: string): Reading {
 /** Makes a record usable, by one rename. A shell with no hook counts as passed, because no hook can fail. */
 export function publish(record: ShellRecord, hasPassed = record.kind === 'script' && !record.hasHook): void {
   const { dir, ...stored } = record;
-  const previous = dirsByUse(dirname(dir)).find((other) => other !== dir && statOf(recordFile(other)));
+  const previous = dirsByUse(dirname(dir)).find((other) => statOf(recordFile(other)));
   createMarks(dir, previous, hasPassed && record.kind === 'script' ? record.path : undefined);
   writeJson(recordFile(dir), { version: VERSION, ...stored });
 }

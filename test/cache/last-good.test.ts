@@ -1,9 +1,9 @@
-import { utimesSync } from 'node:fs';
+import { mkdirSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { copyPassedChecks, findRegression, lastGoodRecord, recordsToKeep } from '../../src/cache/last-good.ts';
-import { lastCheck, markCheck } from '../../src/cache/marks.ts';
-import { listRecords } from '../../src/cache/record.ts';
+import { lastCheck, lastPassed, markCheck } from '../../src/cache/marks.ts';
+import { listRecords, publish } from '../../src/cache/record.ts';
 import { addRecord, checksRun, numberOf } from '../support/records.js';
 import { test } from '../support/scratch.js';
 
@@ -26,6 +26,8 @@ test.for([
   ['the newest if no hook has finished', [{ hasPassed: false }, { hasPassed: false }], 2],
   ['not one that lacks the program', [WORKS, {}], 1],
   ['one with the current lock', [{ lock: 'current' }, { lock: 'other' }], 1],
+  ['the latest with the current lock', [{ lock: 'current' }, { lock: 'current' }, { lock: 'other' }], 2],
+  ['one whose check has passed, without running it again', [WORKS, { ...CRASHES, mark: 'passed' }], 2],
   ['not one in which the check fails', [WORKS, CRASHES], 1],
   ['one that was never launched, if the others fail', [{ ...WORKS, hasPassed: false }, CRASHES], 1],
   ['one whose check has failed before and passes now', [{ ...WORKS, mark: 'failed' }, CRASHES], 1],
@@ -41,6 +43,34 @@ test('the last good shell is the one that worked last, not the newest', async ({
   utimesSync(join(first.dir, 'passed'), 9, 9);
   expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(1);
 });
+
+test('if no hook has finished, the last good shell is the newest, not the one used last', async ({ scratch }) => {
+  const [first] = addRecords(scratch, [{ hasPassed: false }, { hasPassed: false }]);
+  utimesSync(join(first.dir, 'used'), 9, 9);
+  expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(2);
+});
+
+test.for([
+  ['a record that is damaged', (_, { dir }) => rmSync(join(dir, 'env.sh'))],
+  ['a record whose marks are gone', (_, { dir }) => ['used', 'passed'].map((name) => rmSync(join(dir, name)))],
+  ['a note that the shell needs plain Nix', (_, record) => publish({ ...record, kind: 'plain', reason: '' })],
+  [
+    'a flake.lock that cannot be read',
+    ({ path }, { dir }) => [mkdirSync(path('flake.lock')), rmSync(join(dir, 'env.sh'))],
+  ],
+])('%s does not hide the last good shell', async ([, spoil], { scratch }) => {
+  spoil(scratch, addRecords(scratch, [WORKS, WORKS])[1]);
+  expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(1);
+});
+
+test.for([true, false])(
+  'a new record with a hook (%s) has worked only once that has finished',
+  (hasHook, { scratch }) => {
+    const record = addRecord(scratch, 1);
+    publish({ ...record, hasHook });
+    expect(lastPassed(record.dir) === undefined).toBe(hasHook);
+  },
+);
 
 const untouched = { hasPassed: false };
 
@@ -95,6 +125,13 @@ test.for([
     true,
     '2',
   ],
+  [
+    'a known crash that only one of the others does not have',
+    [{ ...WORKS, mark: 'passed' }, CRASHES, { ...CRASHES, mark: 'failed' }],
+    true,
+    '3',
+  ],
+  ['a crash where the others lack the program', [{}, CRASHES], false, '2'],
   ['a crash in every record', [{ ...CRASHES, mark: 'failed' }, CRASHES], false, '2'],
   ['the same once more', [CRASHES, { ...CRASHES, mark: 'failed' }], false, ''],
 ])('at a launch of %s', async ([, list, warns, checks], { scratch }) => {

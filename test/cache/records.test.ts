@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import { expect, vi } from 'vitest';
 import { writeScript } from '../../src/cache/build.ts';
 import { findFresh } from '../../src/cache/freshness.ts';
+import { shellDir } from '../../src/cache/places.ts';
 import { listRecords, publish, retire } from '../../src/cache/record.ts';
-import { readDependencies, saveDependencies } from '../../src/cache/source-files.ts';
+import { readDependencies, saveDependencies, saveStatCache } from '../../src/cache/source-files.ts';
+import { inMemoOnlyIf, startObserving } from '../../src/system/consulted.ts';
 import { addRecord, numberOf } from '../support/records.js';
 import { test } from '../support/scratch.js';
 
@@ -40,12 +42,18 @@ test.for([
   ['its kind', damage({ kind: 'other' }), DAMAGED],
   ['its date', damage({ date: 'soon' }), DAMAGED],
   ['its bash', damage({ bash: '/other' }), DAMAGED],
+  ['its lock', damage({ lock: null }), DAMAGED],
   ['its conditions', damage({ conditions: null }), DAMAGED],
   ['the store', () => vi.stubEnv('NIX_STORE_DIR', '/elsewhere'), 'the Nix store changed'],
   ['a watched variable', () => vi.stubEnv('WATCHED', 'new'), 'a variable that "watchEnv" lists changed'],
   ['the role', ({ target }) => (target.role = 'fallback'), 'the flake may have a dev shell "lisp"'],
   ['the script', (_, { dir }) => writeScript(dir, 'cut sh'), 'the cached shell is damaged'],
   ['a store path', (_, { path }) => rmSync(path, { recursive: true }), 'the store paths of the cached shell are gone'],
+  [
+    'one of its store paths',
+    (_, record) => damage({ needs: [record.bash, '/gone'] })(_, record),
+    'the store paths of the cached shell are gone',
+  ],
   ['its standing', (_, { dir }) => retire(dir, 'it was replaced'), 'it was replaced'],
 ])('whether a record is fresh after a change to %s', ([, change, reason], { scratch }) => {
   scratch.write('init.el', '');
@@ -93,6 +101,48 @@ test.for(['before', 'while', 'after'])(
     expect(findFresh(scratch.target).reason).toMatch(/cannot check the flake's files .* not UTF-8/);
   },
 );
+
+test('files that could not be checked before Nix began make a record stale, also once they can be', ({ scratch }) => {
+  const odd = Buffer.concat([Buffer.from(scratch.path('caf')), Buffer.from([0xe9])]);
+  writeFileSync(odd, '');
+  addRecord(scratch, 1, { meanwhile: () => rmSync(odd) });
+  expect(findFresh(scratch.target).reason).toContain('cannot check');
+});
+
+test('while the stat cache holds, the snapshot is not read', ({ scratch }) => {
+  vi.setSystemTime(Date.now() + 5000);
+  const { dir } = addRecord(scratch, 1);
+  rmSync(join(dir, 'snapshot.json'));
+  expect(findFresh(scratch.target)).toMatchObject({ kind: 'fresh', record: { dir } });
+});
+
+test('what a killed ems has left does not count as a record', ({ scratch }) => {
+  mkdirSync(join(shellDir(scratch.target), '1'), { recursive: true });
+  expect(findFresh(scratch.target).reason).toBe('it is not cached yet');
+});
+
+const touch = ({ write }) => write('flake.nix', '{}');
+const later = () => vi.setSystemTime(vi.getRealSystemTime() + 5000);
+
+test.for([
+  ['a save that a new stat cache covers', (scratch) => [touch(scratch), later()], undefined],
+  ['a save that is too new for one', (scratch) => [touch(scratch), vi.setSystemTime(1)], 'file contents were compared'],
+  ['an edit', ({ write }) => write('flake.nix', 'edited'), 'no cached shell is fresh'],
+  ['a watched variable gets a value', () => vi.stubEnv('WATCHED', 'secret'), expect.stringContaining('watchEnv')],
+])('why there is no memo after %s', ([, change, reason], { scratch }) => {
+  scratch.target.watchEnv = ['WATCHED', 'UNSET'];
+  const { dir } = addRecord(scratch, 1);
+  saveDependencies(dir, { kind: 'some', files: ['flake.nix'] });
+  saveStatCache(dir, undefined);
+  change(scratch);
+  const whyNoMemo = () => {
+    const consulted = startObserving();
+    findFresh(scratch.target);
+    return consulted.whyNoMemo;
+  };
+  // This also forgets what was observed.
+  expect(inMemoOnlyIf(whyNoMemo, () => false)).toEqual(reason);
+});
 
 test('a record that another search has found stale is skipped', ({ scratch }) => {
   const { dir } = addRecord(scratch, 1);

@@ -1,6 +1,6 @@
 // Whether a record is fresh after a change to the source, with real git. Each case starts from a stat cache that holds,
 // because that is where a change could slip through.
-import { chmodSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
+import { chmodSync, copyFileSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
 import { findFresh } from '../../src/cache/freshness.ts';
@@ -111,6 +111,8 @@ describe.for(['a repository', 'a worktree'])('in %s', (layout) => {
 
   test.for([
     ['a commit of the same files', moveBranch, COMMIT],
+    ['a new branch that leaves the index alone', git('symbolic-ref HEAD refs/heads/next'), COMMIT],
+    ['a detached HEAD', git('checkout -q --detach'), COMMIT],
     ['a new branch', git('checkout -qb next'), COMMIT],
     ['untracked and ignored files', ({ write }) => ['ignored', 'parts/new'].map((name) => write(name, '')), undefined],
     ['a save of the same content', (scratch) => [scratch.write('value', 'one'), scratch.git('status')], undefined],
@@ -180,6 +182,23 @@ test.for([undefined, ['value']].map((files) => ({ files })))(
   },
 );
 
+test('a repository that appears above the flake is seen', async ({ scratch }) => {
+  addFlake(scratch, 'no git');
+  expect(await reasonAfter(scratch, ({ git }) => git('init -q', '..'), ['value'])).toBeDefined();
+});
+
+test('a worktree that is linked to another commit is seen', async ({ scratch }) => {
+  addFlake(scratch, 'a worktree');
+  scratch.git('worktree add -q ../other');
+  const relink = ({ path }) => copyFileSync(path('../other/.git'), path('.git'));
+  expect(await reasonAfter(scratch, relink)).toBe(COMMIT);
+});
+
+test('a repository that git can no longer read is not taken for unchanged', async ({ scratch }) => {
+  addFlake(scratch, 'a repository');
+  expect(await reasonAfter(scratch, edit('.git/index'), ['value'])).toContain('cannot check');
+});
+
 test('outside git, a save of the same content counts for self.lastModified', async ({ scratch }) => {
   addFlake(scratch, 'no git');
   expect(await reasonAfter(scratch, ({ path }) => utimesSync(path('notes'), 4e9, 4e9))).toContain('self.lastModified');
@@ -194,9 +213,16 @@ test.for([
     'module/new was added',
   ],
   ['a commit', (scratch) => scratch.git('commit -q --allow-empty -m Next', 'module'), undefined, COMMIT],
-  ['its removal', ({ path }) => rmSync(path('module/.git'), { recursive: true }), ['value'], 'module/file was removed'],
+  [
+    'a change to the status',
+    (scratch) => scratch.git('update-index --chmod=+x file', 'module'),
+    undefined,
+    "git's status changed",
+  ],
+  ['its removal', ({ path }) => rmSync(path('module/.git')), ['value'], 'module/file was removed'],
 ])('%s in a submodule is seen', async ([, change, files, reason], { scratch }) => {
   scratch.write('module/file', '');
+  scratch.git('init -q --separate-git-dir ../../module.git', 'module');
   scratch.commit('module');
   addFlake(scratch, 'a repository');
   expect(await reasonAfter(scratch, change, files)).toBe(reason);

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, readlinkSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { copyReference, copyTree, withCopyDir } from '../../src/source/copy.ts';
 import { test } from '../support/scratch.js';
 
@@ -16,6 +16,22 @@ test.for([
   mkdirSync(dir);
   await withCopyDir('probe', async () => {});
   expect(existsSync(dir)).toBe(stays);
+});
+
+test('another user’s copy stays', async ({ scratch }) => {
+  const dir = join(scratch.home, `ems-update-${deadPid()}-x`);
+  mkdirSync(dir);
+  const getuid = vi.spyOn(process, 'getuid').mockReturnValue(statSync(dir).uid + 1);
+  onTestFinished(() => getuid.mockRestore());
+  await withCopyDir('probe', async () => {});
+  expect(existsSync(dir)).toBe(true);
+});
+
+test('a copy avoids a TMPDIR whose name cannot be part of a flake reference', async ({ scratch }) => {
+  const odd = join(scratch.home, 'a#b');
+  mkdirSync(odd);
+  vi.stubEnv('TMPDIR', odd);
+  expect(await withCopyDir('probe', async (dir) => dir)).not.toContain('#');
 });
 
 test('a copy is removed also after a failure', async ({ scratch }) => {

@@ -24,7 +24,14 @@ test.for([
   ['a file that becomes a link', { 'init.el': 'link a' }, SOME, 'init.el changed'],
   ['a link with a new target', { link: 'link b' }, SOME, 'link changed'],
   ['an editor’s own files', { '.#init.el': 'link a', 'init.el~': 'file -a' }, SOME, undefined],
-  ['the same in a copied directory', { 'lib/a.el~': 'file -a' }, SOME, 'lib/a.el~ was added'],
+  ['more of them', { '#init.el#': 'file -a', '.init.el.swp': 'file -a' }, SOME, undefined],
+  ...['a.#b', 'a#b#', '#a#b', 'a~b', 'a.b.swp', '.a.swp.nix', '.a.swz'].map((name) => [
+    `the new file ${name}, which only looks like one`,
+    { [name]: 'file -a' },
+    SOME,
+    `${name} was added`,
+  ]),
+  ['an editor’s file in a copied directory', { 'lib/a.el~': 'file -a' }, SOME, 'lib/a.el~ was added'],
   ['two changes', { 'shell.nix': 'file -b', link: null }, SOME, 'shell.nix changed (and 1 more)'],
 ])('%s', ([, changes, dependencies, reason]) => {
   expect(changeBetween(snapshot(), snapshot(changes), dependencies)).toBe(reason);
@@ -34,6 +41,7 @@ test.for([
   ['a new commit that counts', { head: 'b' }, 'the commit or branch changed'],
   ['a commit that was not asked for', {}, undefined],
   ['a dependency that git now skips', { unchecked: 'shell.nix' }, expect.stringContaining('git skips')],
+  ['the same among others', { unchecked: 'init.el\0shell.nix' }, expect.stringContaining('git skips')],
   ['another file that git now skips', { unchecked: 'init.el' }, undefined],
 ])('%s', ([, facts, reason]) => {
   expect(changeBetween(snapshot({}, { head: 'a', unchecked: '' }), snapshot({}, facts), SOME)).toEqual(reason);
@@ -45,4 +53,25 @@ test.for([
 ])('an edit to %s that was undone while Nix was reading', ([path, reason]) => {
   const after = snapshot({}, {}, { [path]: '2' });
   expect(changeBetween(seenBetween(snapshot(), after), after, SOME)).toBe(reason);
+});
+
+test.for([
+  ['a commit', snapshot({}, { head: 'a' }), snapshot({}, { head: 'b' }), 'the commit or branch changed'],
+  [
+    'a file that git no longer skips',
+    snapshot({}, { unchecked: 'shell.nix' }),
+    snapshot({}, { unchecked: '' }),
+    expect.stringContaining('git skips'),
+  ],
+  ['an edit within one tick of the clock', snapshot(), snapshot({ 'shell.nix': 'file -b' }), 'shell.nix changed'],
+  ['a new file', snapshot(), snapshot({ new: 'file -a' }), 'new changed'],
+  ['a removed file', snapshot(), snapshot({ 'init.el': null }), 'init.el was removed'],
+  ['a link that becomes a file', snapshot(), snapshot({ link: 'file -a' }), 'link changed'],
+])('%s while Nix was reading makes the shell stale at once', ([, before, after, reason]) => {
+  expect(changeBetween(seenBetween(before, after), after, SOME)).toEqual(reason);
+});
+
+test('a file that became a link while Nix was reading is unknown, also once it is a file again', () => {
+  const seen = seenBetween(snapshot(), snapshot({ 'init.el': 'link a' }));
+  expect(changeBetween(seen, snapshot(), SOME)).toBe('init.el changed');
 });

@@ -40,6 +40,8 @@ test.for([
   ['update a2, update a3, rollback, rollback', 'a1', 'a1 a2 a3'],
   ['update a2, rollback, rollback 2', 'a2', 'a1 a2'],
   ['update a2, rollback, update a3, rollback', 'a1', 'a1 a2 a3'],
+  ['update a2, update a3, update a2, rollback', 'a3', 'a1 a2 a3 a2'],
+  ['update a2, update a3, update a2, rollback 2, rollback', 'a1', 'a1 a2 a3 a2'],
   ['update a2, edit a3, rollback', 'a2', 'a1 a2 a3'],
   ['update a2, edit a3, update a4, rollback', 'a3', 'a1 a2 a3 a4'],
 ])('%s', async ([steps, current, saved], { scratch }) => {
@@ -128,4 +130,41 @@ test('a history that is moved keeps its locks', async ({ scratch }) => {
   await play(scratch, 'update a2');
   moveHistory(scratch.target.dir, '/elsewhere');
   expect(revOf(readFileSync(generationPath('/elsewhere', 2)))).toBe('a2');
+});
+
+test.for([
+  ['9', 'there is no generation "9"'],
+  [undefined, 'there is no earlier generation'],
+])('a rollback to %s, which is not there, is refused', async ([named, message], { scratch }) => {
+  await play(scratch, 'update a2, rollback');
+  expect(() => STEPS.rollback(scratch, named)).toThrow(message);
+});
+
+test('a first lock is generation 1, with nothing before it', async ({ scratch }) => {
+  await install(scratch, undefined, 'a1');
+  expect(listGenerations(scratch.target.dir)).toMatchObject([{ number: 1, parent: null, source: 'update' }]);
+});
+
+test('files that a crash has left in the history are no generations', async ({ scratch }) => {
+  await play(scratch, 'update a2');
+  for (const name of ['3.lock.99.tmp', 'old3.lock']) writeFileSync(join(historyDir(scratch.target.dir), name), '');
+  expect(listGenerations(scratch.target.dir).map(({ number }) => number)).toEqual([1, 2]);
+});
+
+test.for([
+  [1, 2, 2],
+  [2, 1, undefined],
+])(
+  'a stored move to %i from %i, with no list of rollbacks, still counts',
+  async ([current, previous, left], { scratch }) => {
+    const { dir } = scratch.target;
+    await play(scratch, 'update a2');
+    writeFileSync(join(historyDir(dir), 'position.json'), JSON.stringify({ version: 1, current, previous }));
+    expect(rolledBackFrom(dir, lockAt(`a${previous}`))).toBe(left);
+  },
+);
+
+test('a flake without a history can be moved', ({ scratch }) => {
+  moveHistory(scratch.target.dir, '/elsewhere');
+  expect(listGenerations('/elsewhere')).toEqual([]);
 });

@@ -27,13 +27,22 @@ test('the copy has the commit, the index and the tracked files, also of a submod
   scratch.write('module/file', '');
   scratch.commit('module');
   scratch.commit();
-  for (const name of ['flake.nix', 'module/file', 'added', 'untracked']) scratch.write(name, 'edited');
+  for (const name of ['flake.nix', 'module/file', 'added', 'untracked', 'module/untracked'])
+    scratch.write(name, 'edited');
   scratch.git('add added');
   await withStage(scratch.target.dir, OLD, async ({ copy }) => {
     const inCopy = (line) => scratch.git(`-C ${copy} ${line}`);
     expect(inCopy('rev-parse HEAD')).toBe(scratch.git('rev-parse HEAD'));
     expect(inCopy('status --porcelain')).toBe('A  added\n A flake.lock\n M flake.nix\n M module\n');
+    expect(existsSync(join(copy, 'module/untracked'))).toBe(false);
   });
+});
+
+test('the copy of a shallow clone is shallow', async ({ scratch }) => {
+  for (const _ of [1, 2]) scratch.commit();
+  scratch.git(`clone -q --depth 1 file://${scratch.target.dir} ../clone`);
+  const countCommits = async ({ copy }) => scratch.git(`-C ${copy} rev-list --count HEAD`);
+  expect(await withStage(scratch.path('../clone'), OLD, countCommits)).toBe('1\n');
 });
 
 test('the copy of a flake without a commit or a lock has its files', async ({ scratch }) => {

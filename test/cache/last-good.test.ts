@@ -53,7 +53,6 @@ test('if no hook has finished, the last good shell is the newest, not the one us
 test.for([
   ['a record that is damaged', (_, { dir }) => rmSync(join(dir, 'env.sh'))],
   ['a record whose marks are gone', (_, { dir }) => ['used', 'passed'].map((name) => rmSync(join(dir, name)))],
-  ['a note that the shell needs plain Nix', (_, record) => publish({ ...record, kind: 'plain', reason: '' })],
   [
     'a flake.lock that cannot be read',
     ({ path }, { dir }) => [mkdirSync(path('flake.lock')), rmSync(join(dir, 'env.sh'))],
@@ -71,6 +70,11 @@ test.for([true, false])(
     expect(lastPassed(record.dir) === undefined).toBe(hasHook);
   },
 );
+
+test('a note that the shell needs plain Nix is no last good shell', async ({ scratch }) => {
+  publish({ ...addRecord(scratch, 1), kind: 'plain', reason: '' });
+  expect(await lastGoodRecord(scratch.target, EMACS)).toBe(undefined);
+});
 
 const untouched = { hasPassed: false };
 

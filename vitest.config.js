@@ -10,5 +10,4 @@ const e2e = {
   hookTimeout: 60_000,
 };
 
-// Tests often wait for a terminal or for a file to age, so more workers than cores keep all cores busy.
-export default defineConfig({ test: { maxWorkers: '150%', projects: [{ test: unit }, { test: e2e }] } });
+export default defineConfig({ test: { maxWorkers: '100%', projects: [{ test: unit }, { test: e2e }] } });

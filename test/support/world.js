@@ -24,6 +24,7 @@ export class World {
   /** Who runs what, if not the user of the tests. */
   user = {};
   #children = [];
+  #lastJobs = [];
   #mayHaveJobs = false;
 
   constructor(root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'ems-')))) {
@@ -142,9 +143,14 @@ export class World {
 
   /** The process numbers of this world's background jobs. */
   jobs() {
-    const { stdout } = spawnSync(hostProgram('ps'), ['-A', '-ww', '-o', 'pid=,args='], { encoding: 'utf8' });
-    const lines = stdout.split('\n').filter((line) => line.includes('/job.cjs ') && line.includes(`${this.root}/`));
-    return lines.map((line) => Number.parseInt(line, 10));
+    const { stdout } = spawnSync(hostProgram('ps'), ['-A', '-ww', '-o', 'pid=,stat=,args='], { encoding: 'utf8' });
+    const jobs = [...stdout.matchAll(/^ *(\d+) +(\S+) +(.*)$/gm)].filter(([, pid, state, args]) => {
+      // A job that was killed loses its arguments some time before it is dead, and holds its mutex until then.
+      const isDying = this.#lastJobs.includes(Number(pid)) && args.startsWith('[') && !state.startsWith('Z');
+      return isDying || (args.includes('/job.cjs ') && args.includes(`${this.root}/`));
+    });
+    this.#lastJobs = jobs.map(([, pid]) => Number(pid));
+    return this.#lastJobs;
   }
 
   signalGroup(pid, signal) {

@@ -26,7 +26,7 @@ const UNKNOWN_FORM = 'ems does not understand the script that Nix prints for it'
 interface BuildOptions {
   /** The flake and lock to build with, if not the user's own. */
   locked?: Locked;
-  /** A cached shell that was built with the same lock. */
+  /** A cached shell that was built with the same lock. With it, Nix makes the roots while it builds. */
   sameLock?: Startable;
 }
 

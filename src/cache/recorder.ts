@@ -20,6 +20,9 @@ import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
 import { listRecords, publish, retire, type ShellRecord, type Startable } from './record.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
 
+// Two calls to Nix at once each copy the source. From this many files on, that costs more than it saves.
+const SLOW_TO_COPY = 1000;
+
 export interface BuildRequest {
   /** The shell as the user asked for it. */
   target: Target;
@@ -90,7 +93,8 @@ async function build(target: Target, dir: string, before: SourceState, refresh: 
   const comparable = earlier.filter((record) => !whyUnfit(target, record, conditions));
   const lock = lockKey(readLock(target.dir));
   const sameLock = comparable.filter((record) => record.kind === 'script').find((record) => record.lock === lock);
-  const built = await buildIfPure(target, dir, sameLock);
+  const isSmall = before.kind === 'read' && before.snapshot.files.length < SLOW_TO_COPY;
+  const built = await buildIfPure(target, dir, isSmall ? sameLock : undefined);
   if (built.kind === 'failed') {
     // This throws if our folder was at fault, rather than the flake.
     writeCached(join(dir, 'write-test'), 'test');

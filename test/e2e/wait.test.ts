@@ -56,6 +56,13 @@ test('with the same lock, Nix makes the roots while it builds', async ({ world }
   expect(world.read('rooted')).toHaveLength(1);
 });
 
+test('with many files, Nix makes the roots after the build, so that it copies the source only once', ({ world }) => {
+  for (let index = 0; index < 1000; index++) world.write(`${world.flake}/many/${index}`, '');
+  world.addFlake().wrapNix('case $1 in build) [ -e "$(dirname "$3")/profile" ] && echo built >>~/order;; esac');
+  launchVersions(world, ['sv'], 2);
+  expect(world.read('order')).toBe('built\nbuilt\n');
+});
+
 test.for([
   ['its inputs and bash', '1'],
   ['a store path that only its script names', 'toString ./flake.nix'],

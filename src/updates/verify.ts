@@ -99,8 +99,10 @@ async function checkLaunchers(
   for (const launcher of launchersIn(update.settings, target)) {
     const program = programOf(launcher);
     const { name } = program;
-    const before = old ?? (await lastGoodRecord(target, program));
+    // Finding the last good shell can run checks, so it waits until there is something to compare.
+    const shellBefore = async (): Promise<Startable | undefined> => old ?? lastGoodRecord(target, program);
     if (name !== undefined && !hasProgram(after, program)) {
+      const before = await shellBefore();
       // This ignores what the old shell's hook added to PATH, because the new hook may add it too.
       if (before && which(name, before.path)) {
         const loss = old ? `the update removes ${name} from` : `unlike the last good shell, there is no ${name} in`;
@@ -115,6 +117,7 @@ async function checkLaunchers(
       continue;
     }
     const problem = `with the new lock, ${result.problem} in ${place}`;
+    const before = await shellBefore();
     if (before && (await runCheck(target, before, program)).kind === 'passed') {
       write(2, result.output.replace(/[^\n]$/, '$&\n'));
       throw new EmsError(EXIT.failure, problem, blameInputs(update, next));

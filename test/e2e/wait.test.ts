@@ -43,6 +43,15 @@ test('the first launch after an update does not repeat its check', ({ world }) =
   expect(world.read('checks')).toHaveLength(1);
 });
 
+test('if the old shell no longer builds, a check that passes with the new lock runs nowhere else', ({ world }) => {
+  countChecks(world.addFlake(), 0);
+  world.mustEms(['sv']);
+  world.release({ slime: { version: '1' } });
+  world.edit('myflake/shell.nix', 'pkgs.rlwrap', 'pkgs.slime');
+  world.mustEms(['u']);
+  expect(world.read('checks')).toHaveLength(1);
+});
+
 test('with the same lock, Nix makes the roots while it builds', async ({ world }) => {
   const stop = gate(world);
   world.addFlake().wrapNix(`case $WAIT$1 in 1print-dev-env) ${stop.code};; 1build) echo >>~/rooted;; esac`);

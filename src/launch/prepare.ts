@@ -1,4 +1,4 @@
-import { knownTarget } from '../cache/default-shell.ts';
+import { knownTarget, mayFallBack } from '../cache/default-shell.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
@@ -61,7 +61,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   }
   const whyNot = whyUncached(settings, asked);
   if (whyNot) {
-    say(`the dev shell "${asked.shell}" is not cached, because ${whyNot}`);
+    say(`the dev shell${mayFallBack(asked) ? '' : ` "${asked.shell}"`} is not cached, because ${whyNot}`);
     return 0;
   }
   const known = knownTarget(asked);

@@ -128,3 +128,8 @@ test('a verbose dry run of update names the shells and the checks', ({ world }) 
   );
   expect(world.ems(['-vn', 'u', '--no-verify']).stderr).toBe('Would build no dev shell and run no check\n');
 });
+
+test('without a cache, prepare does not name a shell that the flake may lack', ({ world }) => {
+  world.addFlake({ shells: 'default = mkShell { };' }).configure('cache: false');
+  expect(world.ems(['prepare']).stderr).toMatch(/^ems: the dev shell is not cached, because /);
+});

@@ -40,8 +40,8 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   noteFlake(target.dir);
   makePrivateDir(dir);
   // With the same lock, the roots are known beforehand. Otherwise the store may be new, and two calls at once can fail.
-  const lockBefore = lockKey(currentLock());
-  const expected = sameLock ? expectedRoots(sameLock, currentLock()) : [];
+  const lockBefore = currentLock();
+  const expected = sameLock ? expectedRoots(sameLock, lockBefore) : [];
   const words = ['print-dev-env', installable(target, flake), '--profile', profile, NO_EVAL_CACHE];
   const [{ exit, stdout }, early] = await Promise.all([
     capture(nixPlan(target, 'flake', words, locked ? ['--no-write-lock-file'] : [])),
@@ -61,8 +61,8 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   const loose = loosePaths(printed, env);
   const paths = [...new Set([...storedInputs(lock, env), ...loose])];
   // The shell itself is rooted by its profile.
-  const isRooted = early && !early.doubt && lockKey(lock) === lockBefore && paths.every((it) => expected.includes(it));
-  const rooted = isRooted ? early : await root([env.storePath, ...paths]);
+  const isAsExpected = lockKey(lock) === lockKey(lockBefore) && paths.every((it) => expected.includes(it));
+  const rooted = early && !early.doubt && isAsExpected ? early : await root([env.storePath, ...paths]);
   noteRooted(dir);
 
   const body = scriptBeforeHook(printed);

@@ -60,11 +60,16 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
     };
   }
   const failure = readFailure(record.dir);
+  if (failure) {
+    return {
+      files: `all files of the flake for now: the search for its dependencies failed (${failure.cause})`,
+      advice: `To try again: ${prepareCommand(target)}`,
+    };
+  }
   const off = whyNoBackground(target);
-  const state = failure ? `failed (${failure.cause})` : `is ${off ? `off (${off})` : 'pending'}`;
   return {
-    files: `all files of the flake for now: the ${failure ? '' : 'background '}search for its dependencies ${state}`,
-    advice: `${failure ? 'To try again' : 'To find them now'}: ${prepareCommand(target)}`,
+    files: `all files of the flake for now: the background search for its dependencies is ${off ? `off (${off})` : 'pending'}`,
+    advice: `To find them now: ${prepareCommand(target)}`,
   };
 }
 

@@ -42,9 +42,8 @@ export async function commitLock(target: Target, subject: string, summary?: Summ
   if (git(cwd, ['status', '--porcelain', '--untracked-files=all', '--', file]) === '') {
     return say('git sees no change in flake.lock, so there is nothing to commit');
   }
-  const message = [await commitHeading(target, subject), '', ...(summary ? describeSummary(summary, PLAIN) : [])].join(
-    '\n',
-  );
+  const heading = await commitHeading(target, subject);
+  const message = [heading, '', ...(summary ? describeSummary(summary, PLAIN) : [])].join('\n');
   const args = ['commit', '--quiet', '-m', message, '--only', '--', file];
   const { run } = await import('../system/child.ts');
   const exit = await run({ program: 'git', args, cwd, env: NO_GIT_CONTEXT });

@@ -65,6 +65,9 @@ test('after a change to the shell, neither git status nor the end of the job rel
 }) => {
   const { save, saveShell, git, prompt } = addProject(world, shellWith('1'));
   world.allowBackground();
+  // If a file is from the same second as the index, git rewrites that later. The manual states this limit.
+  for (const file of world.git(['ls-files']).split('\n')) utimesSync(world.path(`myflake/${file}`), 1e9, 1e9);
+  world.git(['update-index', '--refresh']);
   // This leaves the index with a time that git status would correct.
   save('main.c', '1');
   utimesSync(world.path('myflake/.git/index'), 2e9, 2e9);

@@ -1,16 +1,18 @@
 import { dirname, join } from 'node:path';
+import { buildWithoutCache } from '../nix/binary-cache.ts';
 import { installable, NO_EVAL_CACHE, nixPlan, type Target } from '../nix/command.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { type Locked, type Rooted, rootWithBash } from '../nix/roots.ts';
 import { inputPaths } from '../nix/store-names.ts';
-import { capture } from '../system/child.ts';
-import type { Exit } from '../system/errors.ts';
+import { type Captured, capture } from '../system/child.ts';
+import type { EmsError, Exit } from '../system/errors.ts';
 import { linkTarget, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { warn } from '../system/output.ts';
 import { which } from '../system/paths.ts';
 import { singleQuote } from '../system/plan.ts';
+import { checkpoint } from '../system/signals.ts';
 import { makePrivateDir, writeCached } from '../system/write.ts';
 import { lockKey, noteFlake } from './places.ts';
 import type { Startable } from './record.ts';
@@ -19,7 +21,10 @@ import { noteRooted } from './roots.ts';
 export type Built =
   | { kind: 'script'; env: DevEnv; shell: Startable; doubt?: string }
   | { kind: 'plain'; env?: DevEnv; reason: string }
-  | { kind: 'failed'; exit: Exit };
+  | Failed;
+
+/** `cause` is set if ems knows that the flake is not to blame. */
+export type Failed = { kind: 'failed'; exit: Exit; cause?: EmsError };
 
 const UNKNOWN_FORM = 'ems does not understand the script that Nix prints for it';
 
@@ -43,12 +48,17 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   const lockBefore = currentLock();
   const expected = sameLock ? expectedRoots(sameLock, lockBefore) : [];
   const words = ['print-dev-env', installable(target, flake), '--profile', profile, NO_EVAL_CACHE];
-  const [{ exit, stdout }, early] = await Promise.all([
-    capture(nixPlan(target, 'flake', words, locked ? ['--no-write-lock-file'] : [])),
+  const build = (...more: string[]): Promise<Captured> =>
+    capture(nixPlan(target, 'flake', words, [...(locked ? ['--no-write-lock-file'] : []), ...more]));
+  const [first, early] = await Promise.all([
+    build(),
     // If ems is interrupted, it still has to wait for the build.
     expected.length > 0 ? root(expected).catch(() => undefined) : undefined,
   ]);
-  if (exit !== 0) return { kind: 'failed', exit };
+  if (first.exit !== 0) await checkpoint(first.exit);
+  const { exit, stdout, cause } =
+    first.exit === 0 ? { ...first, cause: undefined } : await buildWithoutCache(target, flake, first, build);
+  if (exit !== 0) return { kind: 'failed', exit, cause };
   const env = readDevEnv(profile);
   if (!env) {
     const isElsewhere = linkTarget(profile) !== undefined && !statOf(profile);
@@ -66,7 +76,6 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   noteRooted(dir);
 
   const body = scriptBeforeHook(printed);
-  if (env.hasStructuredAttrs) return { kind: 'plain', env, reason: 'it has structured attributes' };
   if (body === undefined) return { kind: 'plain', env, reason: UNKNOWN_FORM };
   const { PATH: path = '', builder = '', shellHook = '' } = env.variables;
   const bash = rooted.bash.kind === 'found' ? rooted.bash.path : which(builder);
@@ -75,10 +84,21 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
     warn(`the dev shell starts under ${bash}, because Nix could not provide bashInteractive: ${rooted.bash.error}`);
   }
 
-  const script = `export NIX_GCROOT=${Buffer.from(singleQuote(env.storePath)).toString('latin1')}\n${body}`;
+  const script = `export NIX_GCROOT=${Buffer.from(singleQuote(env.storePath)).toString('latin1')}\n${keepAttributeFiles(dir, env, body)}`;
   const needs = [env.storePath, bash, ...loose, ...path.split(':').filter((it) => it.startsWith('/') && statOf(it))];
   const shell = { dir, bash, scriptHash: writeScript(dir, script), needs, path, hasHook: shellHook.trim() !== '' };
   return { kind: 'script', env, shell, doubt: rooted.doubt };
+}
+
+/** With structured attributes, Nix's script names temporary files that are gone. The record gets its own. */
+function keepAttributeFiles(dir: string, { attributeFiles }: DevEnv, script: string): string {
+  return script.replace(/^(NIX_ATTRS_(JSON|SH)_FILE)=.*/gm, (line, variable: string, kind: string) => {
+    const name = `.attrs.${kind.toLowerCase()}`;
+    const content = attributeFiles[name];
+    if (typeof content !== 'string') return line;
+    writeCached(join(dir, name), content);
+    return `${variable}=$__ems_record/${name}`;
+  });
 }
 
 /** What an earlier record has rooted besides its shell. With lazy trees, that may be only its bash. */

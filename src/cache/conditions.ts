@@ -34,6 +34,8 @@ export function conditionsOf(target: Target): Conditions {
 /** Says why a record cannot be fresh, whatever the flake's files hold. Undefined if it can be. */
 export function whyUnfit(target: Target, record: ShellRecord, conditions: Conditions): string | undefined {
   if (record.doubt) return record.doubt;
+  if (record.kind === 'plain' && record.reason === 'it has structured attributes')
+    return 'an earlier version of ems could not cache it';
   if (target.role === 'fallback' && !record.standsIn) return 'the flake may have a dev shell "lisp"';
   // A record that lacks a condition was made when it did not apply.
   const hasChanged = ({ name }: Condition): boolean => (record.conditions[name] ?? shortHash('')) !== conditions[name];

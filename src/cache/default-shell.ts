@@ -25,7 +25,9 @@ export async function resolveUncached(target: Target): Promise<Target> {
   if (!mayFallBack(target)) return target;
   const stamp = stampOf(statOf(join(target.dir, 'flake.nix')));
   if (readText(impliedShellNote(target.dir)) === stamp) return target;
-  const used = await resolveTarget(target);
+  // The flake may need its nixConfig to evaluate at all.
+  const { withConsent } = await import('../nix/flake-settings.ts');
+  const used = (await resolveTarget(target)) ?? (await resolveTarget(await withConsent(target)));
   try {
     if (used === target) writeCached(impliedShellNote(target.dir), stamp);
   } catch {

@@ -1,16 +1,17 @@
 import { basename, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { readJson, statOf } from '../system/files.ts';
+import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
 import { lastUsed } from './marks.ts';
 import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';
 import { readRecord, recordFile } from './record.ts';
+import { isGone } from './whereabouts.ts';
 
 /** Everything that is cached for one dev shell. */
 export interface KeptShell {
   flake: string;
   shell: string;
-  /** Whether the flake's directory no longer exists. */
+  /** Whether the flake's directory was deleted. */
   isGone: boolean;
   /** In milliseconds since the epoch. */
   lastUsed: number;
@@ -42,7 +43,7 @@ function shellsOf({ flake, dir }: KeptFlake): KeptShell[] {
     return {
       flake,
       shell: records.map(notedShell).find(Boolean) ?? key.replace(/-\w+$/, ''),
-      isGone: statOf(flake) === undefined,
+      isGone: isGone(flake),
       lastUsed: Math.max(...(records.length > 0 ? records : dirs).map(lastUsed)),
       records: records.filter((path) => readRecord(path).kind === 'usable').length,
       dirs,

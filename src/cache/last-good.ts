@@ -71,7 +71,7 @@ async function compareChecks(target: Target, record: ScriptRecord, program: Prog
   // A check that fails in every shell is not worth a wait at each launch.
   if (known === 'failed' && !hasPassedElsewhere) return undefined;
   const result = await checkUntilPassed(target, record, program);
-  if (result.kind === 'passed') return undefined;
+  if (result.kind !== 'failed') return undefined;
   const unchecked = others.filter((it) => !hasFailedCheck(it, program) && (!name || hasProgram(it, program)));
   return hasPassedElsewhere || (await firstWorking(target, unchecked, program)) ? result.problem : undefined;
 }
@@ -92,7 +92,7 @@ async function checkUntilPassed(target: Target, record: ScriptRecord, program: P
   const { check } = program;
   if (!check || lastCheck(record.dir, check) === 'passed') return { kind: 'passed' };
   const result = await runCheck(target, record, program);
-  markCheck(record.dir, check, result.kind);
+  if (result.kind !== 'unknown') markCheck(record.dir, check, result.kind);
   return result;
 }
 

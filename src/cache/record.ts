@@ -1,5 +1,5 @@
 import { dirname, join } from 'node:path';
-import type { Target } from '../nix/command.ts';
+import type { NixSetting, Target } from '../nix/command.ts';
 import { readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
@@ -8,6 +8,7 @@ import { createMarks, lastPassed, lastUsed } from './marks.ts';
 import { shellDir, subdirs } from './places.ts';
 
 const VERSION = 2;
+const DAMAGED = 'the cached shell is damaged';
 
 /** What it takes to start a built shell. Its script is env.sh, in the same directory as its roots. */
 export interface Startable {
@@ -29,6 +30,8 @@ interface Notes {
   standsIn: boolean;
   /** Hashes of what the shell depends on besides the flake's files. See conditions.ts. */
   conditions: Record<string, unknown>;
+  /** The settings of the flake's nixConfig that the user has allowed for this build. */
+  accepted?: readonly NixSetting[];
   /** The key of the lock that it was made with; empty for none. */
   lock: string;
   /** If not empty, why this record can never be fresh. It is then used only as a last good shell. */
@@ -75,13 +78,14 @@ export function whyNoRecord(target: Target): string | undefined {
 export function readRecord(dir: string): Reading {
   const data = readJson(recordFile(dir));
   const record = isObject(data) && data.version === VERSION ? { ...data, dir } : undefined;
-  if (!isRecord(record) || (record.kind === 'script' && !hasScript(record))) {
-    return { kind: 'unusable', reason: 'the cached shell is damaged' };
-  }
-  const isGone = record.kind === 'script' && !record.needs.every((path) => statOf(path));
-  return isGone
-    ? { kind: 'unusable', reason: 'the store paths of the cached shell are gone' }
-    : { kind: 'usable', record };
+  if (!isRecord(record)) return { kind: 'unusable', reason: DAMAGED };
+  const reason = record.kind === 'script' ? whyCannotStart(record) : undefined;
+  return reason === undefined ? { kind: 'usable', record } : { kind: 'unusable', reason };
+}
+
+export function whyCannotStart({ dir, scriptHash, needs }: Startable): string | undefined {
+  if (shortHash(readText(join(dir, 'env.sh'), 'latin1') ?? '') !== scriptHash) return DAMAGED;
+  return needs.every((path) => statOf(path)) ? undefined : 'the store paths of the cached shell are gone';
 }
 
 /** Makes a record usable, by one rename. A shell with no hook counts as passed, because no hook can fail. */
@@ -113,8 +117,4 @@ function isRecord(value: unknown): value is ShellRecord {
   if (!isStrings([shell, date, lock, doubt]) || !(Date.parse(`${date}`) > 0)) return false;
   if (kind === 'plain') return typeof reason === 'string';
   return kind === 'script' && typeof path === 'string' && isStrings(needs) && needs.some((it) => it === bash);
-}
-
-function hasScript({ dir, scriptHash }: Startable): boolean {
-  return shortHash(readText(join(dir, 'env.sh'), 'latin1') ?? '') === scriptHash;
 }

@@ -3,6 +3,7 @@ import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn } from '../config/target.ts';
 import { nixPlan, type Target } from '../nix/command.ts';
+import { withConsent } from '../nix/flake-settings.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { turnsPureEvalOff, useWatchEnv } from '../nix/purity.ts';
 import { surveySource } from '../source/survey.ts';
@@ -10,8 +11,9 @@ import { capture } from '../system/child.ts';
 import { codeOf, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { withMutex } from '../system/mutex.ts';
+import { isLogging } from '../system/output.ts';
 import { makePrivateDir, remove, writeCached } from '../system/write.ts';
-import { type Built, buildShell } from './build.ts';
+import { type Built, buildShell, type Failed } from './build.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
 import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './default-shell.ts';
 import { findFresh, type Stale } from './freshness.ts';
@@ -40,15 +42,15 @@ export interface BuildRequest {
 export type Outcome = { target: Target } & (
   | { kind: 'cached'; record: ShellRecord }
   | { kind: 'unwritable'; error: string }
-  | { kind: 'failed'; exit: Exit }
+  | Failed
 );
 
 /** Has Nix build a shell, and caches it. If several ems ask at once, one does the work and the others wait. */
 export async function recordShell(request: BuildRequest): Promise<Outcome> {
-  const asked = request.target;
-  const hasLock = statOf(join(asked.dir, 'flake.lock')) !== undefined;
-  const exit = hasLock ? 0 : await createLock(asked);
-  if (exit !== 0) return { kind: 'failed', target: knownTarget(asked), exit };
+  const hasLock = statOf(join(request.target.dir, 'flake.lock')) !== undefined;
+  const exit = hasLock ? 0 : await createLock(request.target);
+  if (exit !== 0) return { kind: 'failed', target: knownTarget(request.target), exit };
+  const asked = await withConsent(request.target, isLogging() ? 'many calls' : 'one build');
   const before = readSource(() => (hasLock && request.stale?.survey) || surveySource(asked, request.stale?.survey));
   const resolved = await resolveTarget(asked);
   request.announce?.(resolved);
@@ -107,6 +109,7 @@ async function build(target: Target, dir: string, before: SourceState, refresh: 
     date: new Date().toISOString(),
     standsIn: target.role === 'fallback',
     conditions,
+    accepted: target.consent?.accepted,
     lock: lockKey(readLock(target.dir)),
     doubt: sourceDoubt ?? (built.kind === 'script' ? built.doubt : undefined) ?? '',
   };

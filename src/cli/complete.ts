@@ -1,4 +1,4 @@
-import { type Command, namesOf } from '../commands/command.ts';
+import { type Command, hasEffect, namesOf } from '../commands/command.ts';
 import { SHELLS } from '../commands/completions.ts';
 import type { GlobalOptions, OptionSpec } from '../commands/options.ts';
 import type { Settings } from '../config/settings.ts';
@@ -76,7 +76,10 @@ async function offersFor(before: readonly string[], current: string): Promise<re
     return typeof offers === 'function' ? offers(await settings('skip')) : offers;
   };
   if (isOurs && pending) return offersOf(pending.value);
-  if (isOurs && current.startsWith('-')) return optionsAfter(spec).map(({ long, description }) => [long, description]);
+  if (isOurs && current.startsWith('-')) {
+    const useful = optionsAfter(spec).filter((option) => hasEffect(option, spec ?? {}));
+    return useful.map(({ long, description }) => [long, description]);
+  }
   if (word === undefined) return commandOffers(table);
   if (args.length > 0 && !spec?.usage?.endsWith('...]')) return [];
   return offersOf(spec?.completes === 'program' && args.length > 0 ? 'file' : spec?.completes);

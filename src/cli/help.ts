@@ -1,6 +1,6 @@
 import { description, version } from '../../package.json';
-import { type Command, GROUPS, namesOf } from '../commands/command.ts';
-import { START_OPTIONS } from '../commands/options.ts';
+import { type Command, GROUPS, hasEffect, namesOf } from '../commands/command.ts';
+import { GLOBAL_OPTIONS, START_OPTIONS, signature } from '../commands/options.ts';
 import { print } from '../system/output.ts';
 import { columns, printable } from '../system/text.ts';
 import { declare, makeCli } from './parse.ts';
@@ -19,9 +19,12 @@ export function printHelp(table: readonly Command[], command?: Command): void {
   entry.usage(command ? `${command.name} [options] ${command.usage ?? ''}` : '[options] <command> [args...]');
   for (const example of command?.examples ?? EXAMPLES) entry.example(`  $ ${example}`);
   if (!command) declare(entry, START_OPTIONS);
+  const idle = Object.values(GLOBAL_OPTIONS).filter((spec) => command && !hasEffect(spec, command));
+  const { globalCommand } = cli;
+  globalCommand.options = globalCommand.options.filter(({ rawName }) => !idle.map(signature).includes(rawName));
   // cac's list of commands has no room for aliases or groups, so our own sections follow its usage line.
   const own = command ? aliases(command) : groups(table);
-  cli.globalCommand.helpCallback = (sections) =>
+  globalCommand.helpCallback = (sections) =>
     [heading(command), ...sections.slice(1, 2), ...own, ...sections.slice(2)].map(tidy);
   // cac prints with console.info, whose stream takes longer to set up than all the rest.
   console.info = print;

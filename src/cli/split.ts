@@ -21,7 +21,7 @@ export interface Line {
   rest: string[];
 }
 
-type Syntax = Pick<Command, 'options' | 'usage' | 'passesOn' | 'takesExtra'>;
+type Syntax = Pick<Command, 'options' | 'usage' | 'passesOn' | 'takesExtra' | 'refuses'>;
 
 /** All launchers take the same options, so a line can be split before the config is read. */
 const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
@@ -64,7 +64,10 @@ export function checkFlags({ word, flags }: Line, command: Syntax = ANY_LAUNCHER
   const given = flags.map(({ spec }) => spec);
   const misplaced = given.find((spec) => !allowed.includes(spec));
   if (misplaced) throw unknownOption(misplaced.long, allowed, word);
+  const refused = new Map(Object.entries(command.refuses ?? {}));
   for (const { long, excludes } of given) {
+    if (refused.has(long))
+      throw usageError(`"${word}" does not take ${long}: ${refused.get(long)}`, `Leave ${long} out.`);
     const other = given.find((spec) => excludes?.includes(spec.long));
     if (other) throw usageError(`${long} and ${other.long} contradict each other`, 'Give one of them.');
   }

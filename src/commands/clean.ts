@@ -1,18 +1,20 @@
 import { keptShells } from '../cache/inventory.ts';
-import { impliedShellNote, keptFlakes, oldCacheDir, stateDir } from '../cache/places.ts';
+import { impliedShellNote, type KeptFlake, keptFlakes, oldCacheDir, oldFlakeDirs } from '../cache/places.ts';
+import { isGone } from '../cache/whereabouts.ts';
+import { isFromFlag } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
 import { memoDir } from '../front/memo.ts';
 import { type Exit, usageError } from '../system/errors.ts';
-import { statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { remove } from '../system/write.ts';
+import { withTurn } from '../updates/mutex.ts';
 import { type Context, defineCommand } from './command.ts';
 
 const DAY = 86_400_000;
 
 const OPTIONS = {
-  all: { long: '--all', description: 'Drop the cached shells of every flake' },
+  all: { long: '--all', description: 'Drop the cached shells of every flake', excludes: ['--flake'] },
   unused: {
     long: '--unused',
     value: 'days',
@@ -20,11 +22,17 @@ const OPTIONS = {
   },
 } as const;
 
-/** The directories to remove. `what` names them for the user, and `none` is the message if there are none. */
-interface Selection {
+/** What the user has asked to drop. Each part that is set narrows it. */
+interface Scope {
+  flake?: string;
+  shell?: string;
+  unusedSince?: number;
+}
+
+/** Directories to remove, and their name for the user. */
+interface Drop {
+  name: string;
   dirs: string[];
-  what: string;
-  none: string;
 }
 
 export const clean = defineCommand({
@@ -32,47 +40,79 @@ export const clean = defineCommand({
   group: 'Updates and disk space',
   description: "Drop the flake's cached shells and their GC roots",
   details:
-    'The last good shell goes too, so the next launch needs Nix and a flake that works. The locks in the update history stay. --unused covers every flake, unless --flake names one.',
+    'The last good shell goes too, so the next launch needs Nix and a flake that works. The locks in the update ' +
+    'history stay. With --shell, only that dev shell goes. --unused covers every flake, unless --flake names one.',
   options: OPTIONS,
-  examples: ['ems clean', 'ems clean --unused 30', 'ems clean --all --dry-run'],
+  ignores: ['--no-cache'],
+  examples: ['ems clean', 'ems clean --shell web', 'ems clean --unused 30'],
   run,
 });
 
 async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
-  const { unused, dryRun } = context.options;
-  const { dirs, what, none } = unused === undefined ? await selectFlakes(context) : await selectUnused(context, unused);
-  const paths = [...dirs, memoDir(), impliedShellNote()];
-  if (dryRun) {
-    print(shellLine(['rm', '-rf', ...paths]));
+  const scope = await scopeOf(context);
+  const flakes = keptFlakes().filter(({ flake }) => (scope.flake ?? flake) === flake);
+  const isWhole = scope.shell === undefined && scope.unusedSince === undefined;
+  const old = isWhole ? oldFlakeDirs().filter((dir) => !scope.flake || dir === oldCacheDir(scope.flake)) : [];
+  const others = [...old, memoDir(), impliedShellNote()];
+  if (context.options.dryRun) {
+    const dirs = flakes.flatMap((kept) => dropsOf(kept, scope)).flatMap((drop) => drop.dirs);
+    print(shellLine(['rm', '-rf', ...dirs, ...others]));
     return 0;
   }
-  for (const path of paths) remove(path);
-  const dropped = `dropped the cached shells of ${what}, including the last good ones`;
-  if (dirs.length > 0) say(dropped, 'Run "nix-collect-garbage" to free the space.');
-  else say(none);
+  const dropped: string[] = [];
+  for (const kept of flakes.filter((it) => dropsOf(it, scope).length > 0)) {
+    // An update needs its shells until its checks have run.
+    await withTurn(kept.flake, async () => {
+      for (const { name, dirs } of dropsOf(kept, scope)) {
+        for (const dir of dirs) remove(dir);
+        dropped.push(name);
+      }
+    });
+  }
+  for (const path of others) remove(path);
+  const what = isWhole ? (scope.flake ?? 'every flake') : dropped.join(', ');
+  if (dropped.length + old.length === 0) sayNothingDropped(scope);
+  else
+    say(
+      `dropped the cached shells of ${what}, including the last good ones`,
+      'Run "nix-collect-garbage" to free the space.',
+    );
   return 0;
 }
 
-async function selectFlakes({ options, settings }: Context<typeof OPTIONS>): Promise<Selection> {
-  const flake = options.all ? undefined : targetFor(await settings()).dir;
+async function scopeOf({ options, settings: load }: Context<typeof OPTIONS>): Promise<Scope> {
+  const { unused, all } = options;
+  if (unused !== undefined && !/^\d+(\.\d+)?$/.test(unused))
+    throw usageError(`--unused needs a number of days, not "${unused}"`, 'Write --unused 30.');
+  const unusedSince = unused === undefined ? undefined : Date.now() - Number(unused) * DAY;
+  if (all && unused === undefined) return { shell: options.shell };
+  const settings = await load();
+  const { dir, shell } = targetFor(settings);
   return {
-    dirs: [stateDir(flake), oldCacheDir(flake)].filter((dir) => statOf(dir)),
-    what: flake ?? 'every flake',
-    none: `nothing is cached for ${flake ?? 'any flake'}`,
+    flake: unused === undefined || options.flake !== undefined ? dir : undefined,
+    // The config's shell and EMS_SHELL say what to start, not what to drop.
+    shell: isFromFlag(settings.values.shell) ? shell : undefined,
+    unusedSince,
   };
 }
 
-async function selectUnused({ options, settings }: Context<typeof OPTIONS>, days: string): Promise<Selection> {
-  if (!/^\d+(\.\d+)?$/.test(days))
-    throw usageError(`--unused needs a number of days, not "${days}"`, 'Write --unused 30.');
-  const target = targetFor(await settings());
-  const only = options.flake === undefined ? undefined : target.dir;
-  const gone = keptFlakes().filter(({ flake }) => (only ?? flake) === flake && !statOf(flake));
-  const old = keptShells(only).filter((it) => !it.isGone && it.lastUsed <= Date.now() - Number(days) * DAY);
-  const names = [...gone.map(({ flake }) => `${flake} (gone)`), ...old.map(({ flake, shell }) => `${flake}#${shell}`)];
-  return {
-    dirs: [...gone.map(({ dir }) => dir), ...old.flatMap(({ dirs }) => dirs)],
-    what: names.join(', '),
-    none: 'no shell has been unused for that long, and no flake is gone',
-  };
+function dropsOf({ flake, dir }: KeptFlake, { shell, unusedSince }: Scope): Drop[] {
+  if (shell === undefined && unusedSince === undefined) return [{ name: flake, dirs: [dir] }];
+  if (shell === undefined && isGone(flake)) return [{ name: `${flake} (gone)`, dirs: [dir] }];
+  const named = keptShells(flake).filter((kept) => (shell ?? kept.shell) === kept.shell);
+  const unused = named.filter((kept) => unusedSince === undefined || kept.isGone || kept.lastUsed <= unusedSince);
+  return unused.map((kept) => ({ name: `${flake}#${kept.shell}`, dirs: kept.dirs }));
+}
+
+function sayNothingDropped({ flake, shell, unusedSince }: Scope): void {
+  const names = [...new Set(keptShells(flake).map((kept) => kept.shell))];
+  const place = flake ?? 'any flake';
+  if (shell !== undefined && !names.includes(shell)) {
+    const cached = names.length > 0 ? `These are cached: ${names.join(', ')}.` : undefined;
+    say(`no dev shell "${shell}" is cached for ${place}, so nothing was dropped`, cached);
+  } else if (unusedSince === undefined) {
+    say(`nothing is cached for ${place}`);
+  } else {
+    say('nothing has been unused for that long or belongs to a deleted flake, so nothing was dropped');
+  }
 }

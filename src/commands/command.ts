@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings.ts';
 import type { Untrusted } from '../config/sources.ts';
 import type { Exit } from '../system/errors.ts';
 import type { Plan } from '../system/plan.ts';
-import type { Given, GlobalOptions, OptionSpecs, StartOptions } from './options.ts';
+import type { Given, GlobalFlag, GlobalOptions, OptionSpec, OptionSpecs, StartOptions } from './options.ts';
 
 /** The headings of --help, in its order. */
 export const GROUPS = [
@@ -46,6 +46,10 @@ export interface Command<Specs = OptionSpecs> {
   description: string;
   details: string;
   options: Specs;
+  /** The global options that have no effect on it. Its help leaves them out. */
+  ignores?: readonly GlobalFlag[];
+  /** The global options that would narrow what it changes, but that it cannot honour, each with the reason. */
+  refuses?: Readonly<Partial<Record<GlobalFlag, string>>>;
   examples: readonly string[];
   launcher?: Launcher;
   /** A script that takes the place of the output after a failure, if a program and not a user is reading. */
@@ -65,6 +69,13 @@ export function defineCommand<const Specs extends OptionSpecs>(command: Command<
 /** Its name, then its aliases. */
 export function namesOf({ name, aliases = [] }: Command): string[] {
   return [name, ...aliases];
+}
+
+export function hasEffect(
+  { long }: OptionSpec,
+  { ignores = [], refuses = {} }: Pick<Command, 'ignores' | 'refuses'>,
+): boolean {
+  return ![...ignores, ...Object.keys(refuses)].includes(long);
 }
 
 export function usageOf({ name, usage = '' }: Command): string {

@@ -22,6 +22,7 @@ export const config = defineCommand({
   description: 'Show the settings and where they came from',
   details: 'It also shows the values of an untrusted JSON or YAML project file, and marks them.',
   options: OPTIONS,
+  ignores: ['--dry-run'],
   examples: ['ems config', 'ems config commands.run.run'],
   run,
 });

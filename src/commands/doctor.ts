@@ -15,6 +15,7 @@ export const doctor = defineCommand({
   description: 'Check Nix, the config, the flake and the cached shells',
   details: 'It says how to fix each problem, and exits with 1 if a check fails. It builds and changes nothing.',
   options: OPTIONS,
+  ignores: ['--dry-run'],
   examples: ['ems doctor', 'ems doctor --json'],
   run,
 });

@@ -1,5 +1,5 @@
 import { hasLastGood } from '../cache/default-shell.ts';
-import { direnvArgs, FAIL_LOAD, loadLastGood } from '../env/direnv.ts';
+import { direnvArgs, FAIL_LOAD, loadLastGood, narrowForDirenv } from '../env/direnv.ts';
 import { asFish, asJson, FORMATS, type Format, isFormat } from '../env/formats.ts';
 import { dryRunPlan, environmentPlan } from '../launch/plan.ts';
 import { chooseFor } from '../launch/start.ts';
@@ -36,6 +36,7 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit | Plan> {
   const choice = await chooseFor(context, start);
   if (options.dryRun) return printPlan(dryRunPlan(choice.target, { ...start, command: ['env'] }));
   if (format === 'direnv') {
+    await narrowForDirenv(choice);
     const recovery = onFailure(options, choice.kind !== 'plain' || hasLastGood(choice.target));
     return environmentPlan(choice, start.hookDir, ['direnv', ...direnvArgs(settings, choice, recovery)]);
   }

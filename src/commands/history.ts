@@ -17,6 +17,7 @@ export const history = defineCommand({
   details:
     'Each lock that ems has replaced or installed is a numbered generation. With -v, it also lists indirect packages.',
   options: OPTIONS,
+  ignores: ['--dry-run', '--shell', '--no-cache'],
   examples: ['ems history', 'ems history --json'],
   run,
 });

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { isFromFlag, type Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
 import { missingNix } from '../nix/program.ts';
-import { EmsError, EXIT, type Exit } from '../system/errors.ts';
+import { EmsError, EXIT, type Exit, usageError } from '../system/errors.ts';
 import { lstatIfPresent, readBytes, statOf } from '../system/files.ts';
 import { CLASSIC_FORMAT, git, NO_SPLIT_INDEX, repositoryOf, requireGit } from '../system/git.ts';
 import { print, say, warn } from '../system/output.ts';
@@ -21,6 +21,8 @@ export const init = defineCommand({
   description: 'Write a starter flake with Emacs, SBCL and rlwrap',
   details: 'It goes in the flake directory unless you name another, and is added to git. Nothing is overwritten.',
   options: {},
+  ignores: ['--no-cache'],
+  refuses: { '--shell': 'the starter flake has one dev shell, "lisp"' },
   examples: ['ems init', 'ems init ~/src/tools'],
   run,
 });
@@ -28,6 +30,8 @@ export const init = defineCommand({
 async function run({ args: [named], options, settings: load }: Context): Promise<Exit> {
   const settings = await load();
   const dir = named === undefined ? settings.namedFlake : realPath(expandPath(named));
+  if (options.flake !== undefined && dir !== settings.namedFlake)
+    throw usageError(`--flake and "${named}" contradict each other`, 'Give one of them.');
   const template = packageFile('templates/default/flake.nix');
   const file = join(dir, 'flake.nix');
   const existing = ancestors(dir).find((path) => statOf(path)) ?? '/';

@@ -17,6 +17,8 @@ export type Given<Specs> = { [Key in keyof Specs]?: Specs[Key] extends { value: 
 
 export type GlobalOptions = Omit<Given<typeof GLOBAL_OPTIONS>, 'verbose'> & { verbose: number };
 
+export type GlobalFlag = (typeof GLOBAL_OPTIONS)[keyof typeof GLOBAL_OPTIONS]['long'];
+
 export type StartOptions = GlobalOptions & Given<typeof START_OPTIONS>;
 
 export const GLOBAL_OPTIONS = {

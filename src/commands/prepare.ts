@@ -1,3 +1,5 @@
+import { isFromFlag } from '../config/settings.ts';
+import { usageError } from '../system/errors.ts';
 import { defineCommand } from './command.ts';
 
 export const prepare = defineCommand({
@@ -13,6 +15,9 @@ export const prepare = defineCommand({
   options: {},
   examples: ['ems prepare', 'ems prepare web', 'ems --flake . prepare'],
   async run({ args: [named], options, settings }) {
+    const { shell } = (await settings()).values;
+    if (named !== undefined && isFromFlag(shell) && shell.value !== named)
+      throw usageError(`the dev shells "${shell.value}" and "${named}" are both named`, 'Give one of them.');
     const { prepareShells } = await import('../launch/prepare.ts');
     return prepareShells(await settings(), named, options.dryRun ?? false);
   },

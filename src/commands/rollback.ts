@@ -10,7 +10,7 @@ import { shellLine } from '../system/plan.ts';
 import { checkCanCommit, commitHeading, commitLock } from '../updates/commit.ts';
 import { generationOf, generationPath } from '../updates/history.ts';
 import { checkWritable, isSameLock, lockPath } from '../updates/replace-lock.ts';
-import { checkFit, chooseGeneration, restore, rollbackCommand } from '../updates/rollback.ts';
+import { checkFit, checkIsLock, chooseGeneration, restore, rollbackCommand } from '../updates/rollback.ts';
 import { describeSummary, PLAIN } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';
 import { COMMIT_OPTION } from './options.ts';
@@ -25,6 +25,8 @@ export const rollback = defineCommand({
   description: 'Go back to the previous lock, or to the one named',
   details: 'ems saves the current lock first, so you can undo a rollback.',
   options: OPTIONS,
+  ignores: ['--no-cache'],
+  refuses: { '--shell': 'all dev shells of a flake share one lock' },
   examples: ['ems rollback', 'ems rollback 3 --commit'],
   run,
 });
@@ -42,6 +44,7 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
   await withUpdateMutex(flake, async () => {
     const lock = readLock(flake);
     const generation = chooseGeneration(target, lock, named);
+    if (options.commit) checkIsLock(target, generation);
     if (isSameLock(lock, generation.lock)) {
       say(`flake.lock is already generation ${generation.number}`);
       if (options.commit) await commitLock(target, subjectFor(generation.number));

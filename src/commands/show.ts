@@ -12,6 +12,7 @@ export const show = defineCommand({
   description: "Show the flake's outputs",
   details: 'Runs "nix flake show" with the arguments given.',
   options: { logFile: LOG_OPTION },
+  ignores: ['--shell', '--no-cache'],
   examples: ['ems s', 'ems s --json'],
   async run(context) {
     const target = checkedTarget(context, await context.settings());

@@ -1,6 +1,8 @@
 import { checkedTarget } from '../config/checked-target.ts';
 import { isTrusted } from '../config/settings.ts';
+import { findArg } from '../nix/args.ts';
 import { missingNix } from '../nix/program.ts';
+import { usageError } from '../system/errors.ts';
 import { isVerbose, verbose } from '../system/output.ts';
 import { defineCommand } from './command.ts';
 import { COMMIT_OPTION, JSON_OPTION, LOG_OPTION } from './options.ts';
@@ -29,6 +31,7 @@ export const update = defineCommand({
   },
   examples: ['ems u', 'ems u nixpkgs --preview', 'ems u --commit --log-file ~/ems.log'],
   async run(context) {
+    checkWordsForNix(context.extra, context.options.noVerify ?? false);
     const settings = await context.settings();
     const target = checkedTarget(context, settings);
     const request = { inputs: context.args, extra: context.extra };
@@ -43,3 +46,18 @@ export const update = defineCommand({
     return updatePlan(target, mayAsk ? await nixVersion(target) : undefined, request);
   },
 });
+
+/** With these words, Nix would write another file than the lock in the copy of the flake, or none. */
+function checkWordsForNix(words: readonly string[], isPlain: boolean): void {
+  if (findArg(words, ['--flake']))
+    throw usageError(
+      '--flake after "--" would make Nix update a flake that ems knows nothing of',
+      'Put it before "--".',
+    );
+  const word = isPlain ? undefined : findArg(words, ['--output-lock-file', '--no-write-lock-file']);
+  if (word === undefined) return;
+  throw usageError(
+    `ems cannot verify an update with ${word}`,
+    'To keep flake.lock, use --preview in its place. To run plain Nix with it, use --no-verify.',
+  );
+}

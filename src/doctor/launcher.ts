@@ -26,6 +26,7 @@ export async function examineLauncher(
   }
   const { name } = launcher;
   const result = await runCheck(target, record, program);
+  if (result.kind === 'unknown') return [warning('launcher', `${name}: ${result.problem}`, 'Run the doctor again.')];
   if (result.kind === 'failed') {
     const output = result.output.trim().split('\n').at(-1);
     const message = `${name}: ${result.problem} in the dev shell "${record.shell}"${output ? `: ${output}` : ''}`;

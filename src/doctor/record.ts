@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { findFresh, type Stale } from '../cache/freshness.ts';
-import { oldCacheDir } from '../cache/places.ts';
+import { oldCacheDir, oldRecordDirs } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
 import { readDependencies, readFailure } from '../cache/source-files.ts';
@@ -11,7 +11,6 @@ import { findDependencies } from '../probe/probe.ts';
 import { isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
 import { isRegularFile, surveySource } from '../source/survey.ts';
-import { statOf } from '../system/files.ts';
 import { isHiddenFromNix } from '../system/git.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, ok, warning } from './finding.ts';
@@ -43,7 +42,10 @@ export function examineStat(): Finding[] {
 }
 
 function describeStale(target: Target, { reason, dirs }: Stale, mayAskNix: boolean): Finding {
-  const cause = dirs.length === 0 && statOf(oldCacheDir(target.dir)) ? 'an earlier version of ems cached it' : reason;
+  const cause =
+    dirs.length === 0 && oldRecordDirs(oldCacheDir(target.dir)).length > 0
+      ? 'an earlier version of ems cached it'
+      : reason;
   const message = `the next launch asks Nix for the dev shell "${target.shell}": ${cause}`;
   const canPrepare = mayAskNix && !isHiddenFromNix(target.dir, 'flake.lock');
   return warning(

@@ -3,6 +3,7 @@ import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { noSuchShell } from '../nix/diagnose.ts';
 import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/evaluate.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
+import { unwritableParent, xdgDir } from '../system/paths.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
 export function withoutBuilds(target: Target): Target {
@@ -26,6 +27,11 @@ export async function examineShell(target: Target): Promise<Finding> {
   }
   if (log.includes('allow-import-from-derivation')) {
     return warning('shell', `the dev shell "${shell}" cannot be checked without a build`, 'Start it to find out.');
+  }
+  const obstacle = unwritableParent(xdgDir('CACHE', 'nix'));
+  if (obstacle && log.includes(obstacle)) {
+    const message = `Nix cannot evaluate the dev shell "${shell}", because it cannot write its cache in ${obstacle}`;
+    return failure('shell', message, 'Make that folder writable, or set XDG_CACHE_HOME to one that is.');
   }
   const meanwhile = scriptRecords(target).length > 0 ? ` To start in the meantime, ${USE_LAST_GOOD}.` : '';
   return failure(

@@ -4,16 +4,18 @@ import { readDependencies, readSnapshot } from '../cache/source-files.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Choice } from '../launch/choice.ts';
 import type { Target } from '../nix/command.ts';
-import { usesWatch } from '../probe/background.ts';
+import { needsProbe, usesWatch } from '../probe/background.ts';
 import type { Dependencies } from '../source/dependencies.ts';
 import { gitFilesOf } from '../source/listing.ts';
 import { isUnknown, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { type FileState, surveySource } from '../source/survey.ts';
 import { kindOf } from '../system/files.ts';
 import { repositoryOf } from '../system/git.ts';
+import { say } from '../system/output.ts';
 import { packageFile } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
-import { watchedDirectories, watchesFor } from './watches.ts';
+import { checkpoint } from '../system/signals.ts';
+import { MAX_WATCHED, watchedDirectories, watchesFor } from './watches.ts';
 
 /** direnv forgets its watches after a load that fails. */
 export const FAIL_LOAD = `log_error 'ems could not load the dev shell. Fix the error above, then run "direnv reload".'; exit 1`;
@@ -21,6 +23,17 @@ export const FAIL_LOAD = `log_error 'ems could not load the dev shell. Fix the e
 /** Makes `ems env direnv` load the last good shell. `words` are the options that name the flake. */
 export function loadLastGood(words: readonly string[]): string {
   return `eval "$(${shellLine([packageFile('bin/ems'), ...words, '--last-good', 'env', 'direnv'])})"`;
+}
+
+/** While the dependencies are not known, direnv watches all files. If they are too many, the search cannot wait. */
+export async function narrowForDirenv(choice: Choice): Promise<void> {
+  if (choice.kind !== 'record') return;
+  const { target, record } = choice;
+  if (!needsProbe(target, record) || (readSnapshot(record.dir)?.files.length ?? 0) <= MAX_WATCHED) return;
+  say(`finding the dependencies of the dev shell "${target.shell}", since direnv cannot watch all files`);
+  const { probeRecord } = await import('../probe/probe-record.ts');
+  // After a failure, the list of watches comes with a warning.
+  await probeRecord(target, record).catch(() => checkpoint());
 }
 
 /** The arguments of libexec/direnv.bash. */

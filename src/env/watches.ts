@@ -6,7 +6,7 @@ import type { FileState } from '../source/survey.ts';
 import { warn } from '../system/output.ts';
 
 // direnv keeps the list in one variable, and no program starts if that grows too long.
-const MAX_WATCHED = 1000;
+export const MAX_WATCHED = 1000;
 
 /** The files of the flake that direnv is to watch. */
 export interface Watches {
@@ -27,9 +27,10 @@ export function watchesFor(origin: Origin, source: Snapshot, found?: Dependencie
   const watches = allWatches(origin, source, found);
   const all = [...watches.dependencies, ...watches.others];
   if (all.length <= MAX_WATCHED) return watches;
-  if (watches.dependencies.length > MAX_WATCHED || found?.kind === 'all') {
-    warn(`the dev shell depends on ${all.length} files, which is too many for direnv; it watches only the Nix files`);
-  }
+  warn(
+    `${all.length} files can affect the dev shell, which is too many for direnv`,
+    'After a change to one that is not a Nix file, run "direnv reload".',
+  );
   const kept = watches.dependencies.length > MAX_WATCHED ? all.filter(isNixFile) : watches.dependencies;
   return { ...watches, dependencies: kept.slice(0, MAX_WATCHED), others: [] };
 }

@@ -1,12 +1,12 @@
+import type { Failed } from '../cache/build.ts';
 import { hasLastGood } from '../cache/default-shell.ts';
 import { type BuildRequest, type Outcome, recordShell } from '../cache/recorder.ts';
 import type { Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
-import { withConsent } from '../nix/flake-settings.ts';
 import { unreachableStore } from '../nix/store.ts';
 import { missingWatch } from '../source/listing.ts';
 import { EmsError, type Exit, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
-import { isLogging, say, warn } from '../system/output.ts';
+import { say, warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { type Choice, plainChoice } from './choice.ts';
 
@@ -15,9 +15,9 @@ export async function askNix(request: BuildRequest): Promise<Choice | Extract<Ou
   const asked = request.target;
   const announce = announcer(asked, request.stale?.reason ?? '--refresh was given');
   try {
-    const outcome = await recordShell({ ...request, announce, target: isLogging() ? await withConsent(asked) : asked });
+    const outcome = await recordShell({ ...request, announce });
     const { target } = outcome;
-    if (outcome.kind === 'failed') throw await explainFailure(target, outcome.exit);
+    if (outcome.kind === 'failed') throw await explainFailure(target, outcome);
     if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
     return outcome;
   } catch (error) {
@@ -34,9 +34,9 @@ export function announcer(asked: Target, reason: string): BuildRequest['announce
   };
 }
 
-async function explainFailure(target: Target, exit: Exit): Promise<EmsError> {
+async function explainFailure(target: Target, { exit, cause }: Failed): Promise<EmsError> {
   await checkpoint(exit);
-  const problem = await unreachableStore(target);
+  const problem = cause ?? (await unreachableStore(target));
   if (problem) return new NoShellError(exit, problem.message, problem.hint);
   const help = await diagnose(target);
   return new NoShellError(exit, help ?? `Nix could not build the dev shell of ${target.dir}; its error is above`);

@@ -1,6 +1,7 @@
 import { activationArgs, activationPlan, type Start, shellEnv } from '../cache/activation.ts';
 import { bashCommand, installable, nixPlan, type Target } from '../nix/command.ts';
 import { findNix } from '../nix/program.ts';
+import { gitOnPath } from '../system/git.ts';
 import { packageFile, which } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
 import type { Choice } from './choice.ts';
@@ -28,7 +29,7 @@ function developPlan(target: Target, { command, args, dir, hookDir }: Start): Pl
   const words = ['develop', installable(target, hookDir === undefined ? '.' : target.dir)];
   const plan = nixPlan(target, 'develop', words, ['-c', ...enter, ...command, ...args]);
   const cwd = hookDir ?? target.dir;
-  return { ...plan, cwd, env: { ...shellEnv(target), PWD: cwd } };
+  return { ...plan, cwd, env: { ...gitOnPath(), ...shellEnv(target), PWD: cwd } };
 }
 
 /** The plan that prints how a shell changes the environment. `formatArgs` go to libexec/env.bash. */

@@ -79,7 +79,8 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   await checkpoint();
   if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);
-  const cause = outcome.kind === 'failed' ? await diagnose(outcome.target) : outcome.error;
+  const cause =
+    outcome.kind === 'failed' ? (outcome.cause?.message ?? (await diagnose(outcome.target))) : outcome.error;
   say(`the dev shell "${outcome.target.shell}" could not be cached${cause ? `: ${cause}` : ''}`);
   return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;
 }

@@ -1,9 +1,8 @@
 import { join } from 'node:path';
-import { oldCacheDir } from '../cache/places.ts';
+import { oldFlakeDirs } from '../cache/places.ts';
 import type { Target } from '../nix/command.ts';
 import { outsideMemo } from '../system/consulted.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
-import { statOf } from '../system/files.ts';
 import { repositoryOf } from '../system/git.ts';
 import { trace } from '../system/output.ts';
 import { noteRootWrites } from '../system/sudo.ts';
@@ -13,7 +12,7 @@ import { followRename } from './renamed-flake.ts';
 export async function migrateState(target: Target): Promise<void> {
   noteWritesInFlake(target.dir);
   try {
-    if (statOf(oldCacheDir())) await (await import('./records-v1.ts')).migrateRecords(target);
+    if (outsideMemo(oldFlakeDirs).length > 0) await (await import('./records-v1.ts')).migrateRecords(target);
     await outsideMemo(() => followRename(target));
   } catch (error) {
     // Nothing is lost, and the next run tries again.

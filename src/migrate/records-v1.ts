@@ -1,7 +1,16 @@
 import { symlinkSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import { loosePaths, writeScript } from '../cache/build.ts';
-import { LOCK_KEY_LENGTH, noteFlake, oldCacheDir, shellDir, stateDir, subdirs } from '../cache/places.ts';
+import {
+  LOCK_KEY_LENGTH,
+  noteFlake,
+  oldCacheDir,
+  oldFlakeDirs,
+  oldRecordDirs,
+  shellDir,
+  stateDir,
+  subdirs,
+} from '../cache/places.ts';
 import { publish } from '../cache/record.ts';
 import { rootAgain, rootedPaths } from '../cache/roots.ts';
 import type { Target } from '../nix/command.ts';
@@ -10,7 +19,7 @@ import { listDir, lstatIfPresent, readJson, readText, statOf } from '../system/f
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { withMutex } from '../system/mutex.ts';
-import { xdgDir } from '../system/paths.ts';
+import { realPath, xdgDir } from '../system/paths.ts';
 import { makePrivateDir, remove } from '../system/write.ts';
 
 // A script of version 1 takes the directory and the program as arguments, and from this line on runs the hook itself.
@@ -26,19 +35,26 @@ export function migrateRecords(target: Target): Promise<void> {
     xdgDir('STATE', 'ems', 'locks', 'migration'),
     { what: 'moving the cached shells of an earlier ems' },
     async () => {
-      for (const old of subdirs(oldCacheDir())) {
-        const wasTried = statOf(join(stateDir(), basename(old))) !== undefined;
+      for (const old of oldFlakeDirs()) {
+        const isInPlace = realPath(old) === realPath(join(stateDir(), basename(old)));
+        const wasTried = !isInPlace && statOf(join(stateDir(), basename(old))) !== undefined;
         if (wasTried && old !== oldCacheDir(target.dir)) continue;
-        const records = subdirs(join(old, 'shells')).flatMap(copyRecord);
+        const records = oldRecordDirs(old).flatMap(copyRecord);
         const generations = subdirs(join(old, 'generations')).flatMap(subdirs).map(copyGeneration);
         noteFlakeOfHistory(basename(old));
         let isRooted = true;
         for (const dir of [...records, ...generations]) isRooted = (await rootAgain(target, dir)) && isRooted;
-        if (isRooted) remove(old);
+        if (isRooted) for (const path of isInPlace ? oldRecordDirs(old).flatMap(oldFiles) : [old]) remove(path);
       }
       if (listDir(oldCacheDir()).length === 0) remove(oldCacheDir());
     },
   );
+}
+
+/** Where the cache and the state are one folder, the roots stay, and only these files go. */
+function oldFiles(old: string): string[] {
+  const record = readJson(join(old, 'record.json'));
+  return [...(isObject(record) ? [join(old, `${record.id}.sh`)] : []), join(old, 'record.json')];
 }
 
 /** Returns the new directory, or none if the old record was damaged. */

@@ -1,36 +1,23 @@
 import { renameSync } from 'node:fs';
-import { join } from 'node:path';
 import { noteFlake, stateDir } from '../cache/places.ts';
 import { rootAllAgain } from '../cache/roots.ts';
+import { notedIdentity, noteIdentity, pathsWithIdentity } from '../cache/whereabouts.ts';
 import type { Target } from '../nix/command.ts';
-import { identityOf, listDir, readJson, statOf } from '../system/files.ts';
-import { isObject } from '../system/json.ts';
+import { identityOf, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
-import { keyOf, realPath, xdgDir } from '../system/paths.ts';
-import { writeCached } from '../system/write.ts';
+import { realPath } from '../system/paths.ts';
 import { historyDir, moveHistory } from '../updates/history.ts';
-
-const VERSION = 1;
 
 /** If the flake's directory is one that ems knew under another path, its history and records follow it. */
 export async function followRename(target: Target): Promise<void> {
   const identity = identityOf(target.dir);
-  const notes = xdgDir('STATE', 'ems', 'directories');
-  const ownNote = join(notes, `${keyOf(target.dir)}.json`);
-  if (identity === undefined || (hasState(target.dir) && pathWithIdentity(ownNote, identity))) return;
+  if (identity === undefined || (hasState(target.dir) && notedIdentity(target.dir) === identity)) return;
 
-  const earlierPaths = listDir(notes).flatMap((name) => pathWithIdentity(join(notes, name), identity) ?? []);
+  const earlierPaths = pathsWithIdentity(identity);
   // The old path may have become a link to the new one.
   const old = earlierPaths.find((path) => hasState(path) && (!statOf(path) || realPath(path) === target.dir));
   if (old !== undefined && !hasState(target.dir)) await moveState(old, target);
-  writeCached(ownNote, JSON.stringify({ version: VERSION, flake: target.dir, identity }));
-}
-
-/** Returns the flake that a note is about, if its directory had this identity. */
-function pathWithIdentity(file: string, identity: string): string | undefined {
-  const note = readJson(file);
-  const matches = isObject(note) && note.version === VERSION && note.identity === identity;
-  return matches && typeof note.flake === 'string' ? note.flake : undefined;
+  noteIdentity(target.dir, identity);
 }
 
 function hasState(flake: string): boolean {

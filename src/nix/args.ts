@@ -20,7 +20,7 @@ const KNOWN: readonly { kind: Kind; values: number; names: string }[] = [
   { kind: 'develop', values: 2, names: '-s --set-env-var --redirect' },
   { kind: 'lock', values: 0, names: '--no-write-lock-file --no-update-lock-file --commit-lock-file' },
   { kind: 'override', values: 0, names: '--recreate-lock-file' },
-  { kind: 'override', values: 1, names: '--update-input --reference-lock-file --output-lock-file' },
+  { kind: 'override', values: 1, names: '--update-input --reference-lock-file --output-lock-file --flake' },
   { kind: 'override', values: 2, names: '--override-input' },
   { kind: 'impure', values: 0, names: '--impure --no-pure-eval' },
   { kind: 'display', values: 0, names: '--quiet' },
@@ -45,6 +45,11 @@ export function unrecordableArg(nixArgs: readonly string[]): string | undefined 
   const found = group(nixArgs).find(({ kind }) => kind === 'develop' || kind === 'override');
   // Its values may be secret.
   return found?.words[0];
+}
+
+/** The first of these options that is given. The value of another option does not count. */
+export function findArg(args: readonly string[], names: readonly string[]): string | undefined {
+  return group(args).find(({ words: [name = ''] }) => names.includes(name))?.words[0];
 }
 
 /** The first option that may turn pure evaluation off. */

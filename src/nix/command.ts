@@ -1,5 +1,5 @@
 import { variable } from '../system/environment.ts';
-import { NO_GIT_CONTEXT } from '../system/git.ts';
+import { gitOnPath, NO_GIT_CONTEXT } from '../system/git.ts';
 import { temporaryDir } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
 import { argsFor, type Call } from './args.ts';
@@ -29,8 +29,24 @@ export interface Target {
   emsOptions: readonly string[];
   /** Keeps Nix from warning of a dirty tree. */
   isQuiet?: boolean;
-  /** The settings of the flake's nixConfig that the user has allowed, if ems has asked in Nix's place. */
-  consent?: { accepted: readonly { name: string; value: string }[]; isFull: boolean };
+  /** What applies of the flake's nixConfig, once ems has found that out. */
+  consent?: Consent;
+}
+
+export interface NixSetting {
+  name: string;
+  value: string;
+}
+
+export interface Consent {
+  /** The settings that the user has allowed when ems asked in Nix's place. */
+  accepted: readonly NixSetting[];
+  /** Those that Nix applies by itself. */
+  trusted: readonly NixSetting[];
+  /** Whether the user was asked, and has allowed them all. */
+  isFull: boolean;
+  /** Whether Nix is to ask about the rest. */
+  isLeftToNix?: boolean;
 }
 
 export const IMPLIED_SHELL = 'lisp';
@@ -54,11 +70,12 @@ export function nixPlan(target: Target, call: Call, words: readonly string[], ta
   return {
     program: nixProgram(target.nix),
     args: [...words, ...argsFor(call, target.nixArgs), ...ownArgs(target, call), ...tail],
-    withoutInput: target.consent !== undefined,
+    withoutInput: target.consent !== undefined && !target.consent.isLeftToNix,
     waitsFor: TASKS[words[0] ?? ''] ?? 'Nix to evaluate the flake',
     cwd: target.dir,
     env: {
       ...NO_GIT_CONTEXT,
+      ...gitOnPath(),
       NIX_CONFIG: nixConfig(),
       // An impure flake may find its root this way.
       PWD: target.dir,
@@ -68,10 +85,14 @@ export function nixPlan(target: Target, call: Call, words: readonly string[], ta
 }
 
 function ownArgs({ isQuiet, consent }: Target, call: Call): string[] {
-  const settings = consent?.accepted.flatMap(({ name, value }) => ['--option', name, value]) ?? [];
+  const settings = asOptions(consent?.accepted ?? []);
   // The flag spares the user a warning that a setting is ignored. But a query may name another flake, as nixpkgs.
   const allowed = consent?.isFull && call !== 'query' ? ['--accept-flake-config'] : settings;
   return [...(isQuiet ? ['--no-warn-dirty'] : []), ...allowed];
+}
+
+export function asOptions(settings: readonly NixSetting[]): string[] {
+  return settings.flatMap(({ name, value }) => ['--option', name, value]);
 }
 
 /** How to name the shell to Nix. Only a bare flake also finds the older output `devShell.<system>`. */

@@ -6,7 +6,8 @@ import { realPath } from '../system/paths.ts';
 export interface DevEnv {
   storePath: string;
   variables: Readonly<Record<string, string>>;
-  hasStructuredAttrs: boolean;
+  /** The files of a shell with structured attributes, by name. An old Nix does not keep them. */
+  attributeFiles: Readonly<Record<string, unknown>>;
 }
 
 const INPUT_VARIABLES = ['buildInputs', 'nativeBuildInputs', 'propagatedBuildInputs', 'propagatedNativeBuildInputs'];
@@ -22,7 +23,7 @@ export function readDevEnv(profile: string): DevEnv | undefined {
   return {
     storePath: realPath(profile),
     variables: Object.fromEntries(Object.entries(data.variables).map(([name, entry]) => [name, textOf(entry)])),
-    hasStructuredAttrs: 'structuredAttrs' in data || 'NIX_ATTRS_JSON_FILE' in data.variables,
+    attributeFiles: isObject(data.structuredAttrs) ? data.structuredAttrs : {},
   };
 }
 

@@ -24,6 +24,9 @@ type Attributes = Readonly<Record<string, unknown>>;
 
 export type Inputs = ReadonlyMap<string, Attributes>;
 
+// Store paths are dated 1970, and many archives 1980, in the place of a date. This is the start of 1981, in seconds.
+const FIRST_REAL_DATE = 347_155_200;
+
 export function readLock(dir: string): Buffer | undefined {
   return readIfPresent(join(dir, 'flake.lock'));
 }
@@ -59,7 +62,8 @@ export function leaderOf(inputs: Inputs, path: string, depth = 0): string {
 }
 
 export function hasConflict(lock: Buffer | undefined): boolean {
-  return /^<{7}.*^={7}.*^>{7}/ms.test(lock?.toString() ?? '');
+  // Jujutsu has other markers in the place of "=======".
+  return /^<{7}.*^[=%+]{7}.*^>{7}/ms.test(lock?.toString() ?? '');
 }
 
 export function changedInputs(before: Buffer | undefined, after: Buffer | undefined): InputChange[] {
@@ -80,7 +84,8 @@ export function changedInputs(before: Buffer | undefined, after: Buffer | undefi
 
 export function pinOf({ rev, narHash, lastModified, follows }: Attributes): Pin {
   const text = (value: unknown): string | null => (typeof value === 'string' ? value : null);
-  const date = typeof lastModified === 'number' ? new Date(lastModified * 1000).toJSON() : null;
+  const date =
+    typeof lastModified === 'number' && lastModified >= FIRST_REAL_DATE ? new Date(lastModified * 1000).toJSON() : null;
   return { rev: text(rev), narHash: text(narHash), date, follows: text(follows) };
 }
 

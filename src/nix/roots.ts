@@ -3,7 +3,7 @@ import { type Captured, query } from '../system/child.ts';
 import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { packageFile } from '../system/paths.ts';
-import { nixPlan, type Target } from './command.ts';
+import { asOptions, nixPlan, type Target } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { readInputs } from './lockfile.ts';
 import { warnOfHiddenLock } from './untracked.ts';
@@ -32,6 +32,8 @@ export async function rootWithBash(
   const emptyRegistry = ['--option', 'flake-registry', packageFile('libexec/empty-registry.json')];
   const wanted = [
     '--json',
+    // Nor does it apply the flake's nixConfig, which may name the cache that has the bash.
+    ...asOptions(target.consent?.trusted ?? []),
     ...(readInputs(lock).has('nixpkgs') ? emptyRegistry : []),
     '--inputs-from',
     flake,

@@ -33,7 +33,7 @@ export function probeInBackground(target: Target, record: ShellRecord): void {
   disableMemo('the dependencies are not known yet');
   // A job that is running goes on to the newest record by itself.
   if (isHeld(mutexPath(target, 'probe'))) return;
-  const args = [packageFile('dist/job.cjs'), JSON.stringify(target), record.dir];
+  const args = [packageFile('dist/job.cjs'), JSON.stringify({ ...target, consent: undefined }), record.dir];
   process.once('exit', () => startDetached(process.execPath, args, JOB_ENVIRONMENT));
 }
 

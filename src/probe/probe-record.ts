@@ -22,7 +22,8 @@ const MAX_ROUNDS = 3;
  */
 export function probeRecord(asked: Target, record: ShellRecord): Promise<boolean> {
   // The result has to hold for every launch that may use the record, not only for the one that has asked.
-  const target: Target = { ...asked, role: record.standsIn ? 'fallback' : 'named' };
+  const consent = { accepted: record.accepted ?? [], trusted: [], isFull: false };
+  const target: Target = { ...asked, consent, role: record.standsIn ? 'fallback' : 'named' };
   const waiting = { what: `finding the dependencies of the dev shell "${target.shell}"` };
   return withMutex(mutexPath(target, 'probe'), waiting, async () => {
     try {

@@ -2,11 +2,12 @@ import { basename, join, relative } from 'node:path';
 import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { checkRanToEnd, type Evaluation, evaluateDerivation, lastError, NEVER_BUILD } from '../nix/evaluate.ts';
 import { sourceInStore } from '../nix/relock.ts';
-import { copyReference, withCopyDir } from '../source/copy.ts';
+import { copyReference } from '../source/copy.ts';
 import { type Dependencies, isAmong } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';
 import { isRegularFile, type Survey } from '../source/survey.ts';
 import { readText } from '../system/files.ts';
+import { withScratchDir } from '../system/scratch.ts';
 import { type BlindCopy, makeBlindCopy } from './blind-copy.ts';
 import { findLogLevel, pathsNamedIn, resolveIn } from './nix-log.ts';
 import { explainDifference, findBlindSpot, looksForFiles, type Reason } from './reasons.ts';
@@ -33,7 +34,7 @@ export function findDependencies(
   survey: Survey,
   likely: readonly string[] = [],
 ): Promise<Dependencies> {
-  return withCopyDir('probe', async (root) => {
+  return withScratchDir('probe', async (root) => {
     const level = await findLogLevel(target, root);
     if (!level) return { kind: 'all', files: [], reason: 'this Nix does not show in its log which files it reads' };
     const options = [level, ...NEVER_BUILD, '--offline'];

@@ -1,21 +1,16 @@
-import { constants, copyFileSync, mkdirSync, mkdtempSync, readlinkSync, symlinkSync } from 'node:fs';
+import { constants, copyFileSync, mkdirSync, readlinkSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { EmsError, EXIT } from '../system/errors.ts';
 import { listDir, lstatIfPresent, statOf } from '../system/files.ts';
-import { isRunning } from '../system/mutex.ts';
-import { realPath, temporaryDir } from '../system/paths.ts';
-import { remove } from '../system/write.ts';
+import { scratchPlace } from '../system/scratch.ts';
 
-/** Does `work` with an empty folder for a throwaway copy of a flake's source. */
-export async function withCopyDir<T>(purpose: 'update' | 'probe', work: (copy: string) => Promise<T>): Promise<T> {
-  // The path becomes part of a flake reference, where few characters are safe.
-  const parent = /^[\w./-]+$/.test(temporaryDir()) ? temporaryDir() : realPath('/tmp');
-  removeAbandoned(parent);
-  const copy = mkdtempSync(join(parent, `ems-${purpose}-${process.pid}-`));
-  try {
-    return await work(copy);
-  } finally {
-    remove(copy);
-  }
+/** Explains an error that came up while a copy was being written. git's own words for a full disk vary. */
+export function cannotCopy(cause: string): EmsError {
+  return new EmsError(
+    EXIT.failure,
+    `cannot make a temporary copy of the flake in ${scratchPlace()}: ${cause}`,
+    'If that folder is full, free some space there, or set TMPDIR to another.',
+  );
 }
 
 /** How to name to Nix the flake in the directory `below` of a copy. */
@@ -37,13 +32,4 @@ export function copyTree(from: string, to: string): void {
   if (stats.isDirectory()) for (const name of listDir(from)) copyTree(join(from, name), join(to, name));
   else if (stats.isSymbolicLink()) symlinkSync(readlinkSync(from, 'buffer'), to);
   else if (stats.isFile()) copyFileSync(from, to, constants.COPYFILE_FICLONE);
-}
-
-/** The copies of an ems that was killed. */
-function removeAbandoned(parent: string): void {
-  for (const name of listDir(parent)) {
-    const pid = /^ems-(?:update|probe)-(\d+)-/.exec(name)?.[1];
-    if (pid === undefined || isRunning(Number(pid))) continue;
-    if (lstatIfPresent(join(parent, name))?.uid === process.getuid?.()) remove(join(parent, name));
-  }
 }

@@ -28,6 +28,15 @@ export function kindOf(path: string): 'file' | 'other' | undefined {
   return stats && (stats.isFile() ? 'file' : 'other');
 }
 
+/** Whether there is surely nothing at a path. One that cannot be reached may well exist. */
+export function isMissing(path: string): boolean {
+  try {
+    return lstatIfPresent(path, 'kind') === undefined;
+  } catch {
+    return false;
+  }
+}
+
 function tryStat(path: string): Stats | undefined {
   try {
     return statSync(path, { throwIfNoEntry: false });

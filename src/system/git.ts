@@ -1,9 +1,10 @@
-import { join } from 'node:path';
+import { delimiter, dirname, join } from 'node:path';
 import { consultAnswer, disableMemo, outsideMemo } from './consulted.ts';
 import { type Environment, environmentWith, variable } from './environment.ts';
-import { EmsError, EXIT } from './errors.ts';
+import { EmsError, EXIT, type Exit } from './errors.ts';
 import { statOf } from './files.ts';
-import { ancestors, which } from './paths.ts';
+import { ancestors, inNixProfile, which } from './paths.ts';
+import { makePrivateDir } from './write.ts';
 
 /** git sets these for its editor and hooks. They would point our git, and an old Nix's, at the caller's repository. */
 export const NO_GIT_CONTEXT: Readonly<Record<string, undefined>> = Object.fromEntries(
@@ -44,6 +45,17 @@ export interface TrackedFile {
   isCheckedByGit: boolean;
 }
 
+export class GitError extends EmsError {
+  readonly cwd: string;
+  readonly reason: string;
+
+  constructor(exit: Exit, cwd: string, reason: string) {
+    super(exit, `git failed in ${cwd}: ${reason}`, 'Check that "git status" works there.');
+    this.cwd = cwd;
+    this.reason = reason;
+  }
+}
+
 /** The repository that Nix takes a flake's source from, found the way Nix finds it. */
 export function repositoryOf(dir: string): string | undefined {
   return ancestors(dir).find((candidate) => candidate !== '/' && isRepository(candidate));
@@ -54,9 +66,15 @@ export function isRepository(dir: string): boolean {
 }
 
 export function requireGit(): string {
-  const program = which('git');
+  const program = which('git') ?? inNixProfile('git');
   if (!program) throw new EmsError(EXIT.failure, 'git is not on PATH', 'Install git and try again.');
   return program;
+}
+
+/** Nix runs git too, and looks for it only on PATH. */
+export function gitOnPath(): Environment {
+  const program = which('git') ? undefined : inNixProfile('git');
+  return program ? { PATH: [variable('PATH'), dirname(program)].filter(Boolean).join(delimiter) } : {};
 }
 
 export function git(cwd: string, args: readonly string[], env: Environment = {}): string {
@@ -77,7 +95,8 @@ export function gitInCopy(cwd: string, args: readonly string[], input?: string):
 }
 
 export function initCopy(dir: string, objectFormat: string): void {
-  gitInCopy('/', ['init', '--quiet', '--template=', `--object-format=${objectFormat}`, dir]);
+  makePrivateDir(dir);
+  gitInCopy(dir, ['init', '--quiet', '--template=', `--object-format=${objectFormat}`]);
   // Nix's own calls to git do read the user's settings.
   gitInCopy(dir, NO_SPLIT_INDEX);
 }
@@ -94,7 +113,7 @@ function runGit(cwd: string, args: readonly string[], env: Environment, input?: 
   });
   if (status === 0) return stdout;
   const cause = error?.message ?? (stderr.trim().split('\n')[0] || 'it gave no reason');
-  throw new EmsError(signal ?? EXIT.failure, `git failed in ${cwd}: ${cause}`, 'Check that "git status" works there.');
+  throw new GitError(signal ?? EXIT.failure, cwd, cause);
 }
 
 export function tryGit(cwd: string, args: readonly string[]): string | undefined {

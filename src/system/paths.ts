@@ -84,6 +84,23 @@ export function which(program: string, searchPath = variable('PATH') ?? ''): str
   return (program.includes('/') ? [program] : dirs.map((dir) => join(dir, program))).find(isExecutable);
 }
 
+/** Finds a program in the standard profiles. The PATH of cron, or of a desktop entry, often has none of them. */
+export function inNixProfile(program: string): string | undefined {
+  const profiles = [
+    join(homeDir(), '.nix-profile'),
+    xdgDir('STATE', 'nix/profile'),
+    '/nix/var/nix/profiles/default',
+    '/run/current-system/sw',
+  ];
+  return which(program, profiles.map((profile) => join(profile, 'bin')).join(delimiter));
+}
+
+/** The nearest folder on the way to `dir` that exists, if the user cannot write to it. */
+export function unwritableParent(dir: string): string | undefined {
+  const existing = ancestors(dir).find((path) => statOf(path)) ?? '/';
+  return mayAccess(existing, 'W_OK') ? undefined : existing;
+}
+
 function isExecutable(path: string): boolean {
   return statOf(path)?.isFile() === true && mayAccess(path, 'X_OK');
 }

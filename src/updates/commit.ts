@@ -1,10 +1,13 @@
-import { basename, dirname } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { changedInputs, readLock } from '../nix/lockfile.ts';
+import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
 import { EmsError, usageError } from '../system/errors.ts';
-import { git, NO_GIT_CONTEXT, repositoryOf, tryGit } from '../system/git.ts';
-import { say } from '../system/output.ts';
+import { git, NO_GIT_CONTEXT, repositoryOf, requireGit, tryGit } from '../system/git.ts';
+import { say, warn } from '../system/output.ts';
+import { shellLine } from '../system/plan.ts';
+import { withScratchDir } from '../system/scratch.ts';
+import { writeCached } from '../system/write.ts';
 import { lockPath } from './replace-lock.ts';
 import { describeSummary, PLAIN, type Summary } from './summary.ts';
 
@@ -23,8 +26,21 @@ export function updateSubject({ inputs }: Summary): string {
 
 /** What has changed between the committed lock and the one on the disk. */
 export function uncommittedChanges(dir: string): Summary {
-  const committed = tryGit(dirname(lockPath(dir)), ['show', `HEAD:./${basename(lockPath(dir))}`]);
-  return { inputs: changedInputs(Buffer.from(committed ?? ''), readLock(dir)), shells: [] };
+  return { inputs: changedInputs(committedLock(dir), readLock(dir)), shells: [] };
+}
+
+/** The lock in the last commit. Undefined if there is none. */
+export function committedLock(dir: string): Buffer | undefined {
+  const text = tryGit(dirname(lockPath(dir)), ['show', `HEAD:./${basename(lockPath(dir))}`]);
+  return text === undefined ? undefined : Buffer.from(text);
+}
+
+/** Whether the lock names other inputs than the committed one, for a flake.nix that is not committed. */
+function needsUncommittedFlake(dir: string): boolean {
+  const sources = (lock: Buffer | undefined): string =>
+    JSON.stringify([...readInputs(lock, 'original')].filter(([name]) => !name.includes('/')));
+  const isModified = Boolean(tryGit(dir, ['status', '--porcelain', '--', 'flake.nix']));
+  return isModified && sources(committedLock(dir)) !== sources(readLock(dir));
 }
 
 /** Puts Nix's own subject, if the user has set one, before ours. A commit hook may insist on it. */
@@ -44,9 +60,19 @@ export async function commitLock(target: Target, subject: string, summary?: Summ
   }
   const heading = await commitHeading(target, subject);
   const message = [heading, '', ...(summary ? describeSummary(summary, PLAIN) : [])].join('\n');
-  const args = ['commit', '--quiet', '-m', message, '--only', '--', file];
+  const isAhead = needsUncommittedFlake(dir);
   const { run } = await import('../system/child.ts');
-  const exit = await run({ program: 'git', args, cwd, env: NO_GIT_CONTEXT });
+  // The message may be too long for an argument.
+  const exit = await withScratchDir('update', (scratch) => {
+    writeCached(join(scratch, 'message'), message);
+    const args = ['commit', '--quiet', '--file', join(scratch, 'message'), '--only', '--', file];
+    return run({ program: requireGit(), args, cwd, env: NO_GIT_CONTEXT });
+  });
   if (exit !== 0) throw new EmsError(exit, 'git did not make the commit', 'Commit flake.lock yourself.');
   say('committed flake.lock');
+  if (!isAhead) return;
+  warn(
+    `the committed lock has the inputs of ${join(dir, 'flake.nix')} as it is now, but that file is not committed`,
+    `To add it to this commit: ${shellLine(['git', '-C', dir, 'commit', '--amend', '--no-edit', '--only', 'flake.nix'])}`,
+  );
 }

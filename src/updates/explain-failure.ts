@@ -13,6 +13,7 @@ import { say } from '../system/output.ts';
 import type { Update } from './update.ts';
 
 const FETCH_ERROR = /while fetching the input|unable to download|Failed to fetch|program 'git' failed/;
+const RATE_LIMIT = /(HTTP error|returned error:) 429\b/;
 
 /** Explains why Nix could not compute the new lock. */
 export async function lockFailure(update: Update, exit: Exit, log: string): Promise<EmsError> {
@@ -26,14 +27,19 @@ export async function lockFailure(update: Update, exit: Exit, log: string): Prom
   const rest = input && others.length > 0 ? ` To update the others: ${emsCommand(target, 'u', ...others)}` : '';
   const which = input === undefined ? 'an input' : `the input "${input}"`;
   const refusal = adviceOnRefusal(log);
-  if (refusal) return new EmsError(exit, `the server has refused access to ${which}`, refusal + rest);
+  const refused = RATE_LIMIT.test(log)
+    ? `you have reached the rate limit of the server that has ${which}`
+    : `the server has refused access to ${which}`;
+  if (refusal) return new EmsError(exit, refused, refusal + rest);
   return FETCH_ERROR.test(log)
     ? new EmsError(exit, `${which} cannot be reached`, `Check the network, and its URL in flake.nix.${rest}`)
     : new EmsError(exit, `Nix could not lock ${which}`, `Nix's error above says why.${rest}`);
 }
 
-/** The next step if Nix's log shows HTTP 401 or 403. */
+/** The next step if Nix's log shows HTTP 401, 403 or 429. */
 export function adviceOnRefusal(log: string): string | undefined {
+  if (RATE_LIMIT.test(log))
+    return 'Try again later. For GitHub or GitLab, "access-tokens" in nix.conf raises the limit.';
   if (!/(HTTP error|returned error:) 40[13]\b/.test(log)) return undefined;
   return (
     'For GitHub or GitLab, set or renew "access-tokens" in nix.conf; that also raises the rate limit. ' +

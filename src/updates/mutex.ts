@@ -1,14 +1,26 @@
+import { EmsError, EXIT } from '../system/errors.ts';
 import { withMutex } from '../system/mutex.ts';
-import { keyOf, xdgDir } from '../system/paths.ts';
+import { keyOf, unwritableParent, xdgDir } from '../system/paths.ts';
 import { releaseOldRoots } from './roots.ts';
 
 /** Does `work` as the only ems that is changing this flake's lock, and then drops the roots that are not needed. */
 export function withUpdateMutex<T>(flake: string, work: () => Promise<T>): Promise<T> {
-  return withMutex(xdgDir('STATE', 'ems', 'locks', keyOf(flake)), { what: 'changing this flake.lock' }, async () => {
+  return withTurn(flake, async () => {
     try {
       return await work();
     } finally {
       releaseOldRoots(flake);
     }
   });
+}
+
+/** Does `work` while no other ems updates, rolls back or cleans this flake. */
+export function withTurn<T>(flake: string, work: () => Promise<T>): Promise<T> {
+  const locks = xdgDir('STATE', 'ems', 'locks');
+  const obstacle = unwritableParent(locks);
+  if (obstacle) {
+    const message = `ems has to keep its history and GC roots in ${xdgDir('STATE', 'ems')}, but ${obstacle} is read-only`;
+    throw new EmsError(EXIT.failure, message, 'Make it writable, or set XDG_STATE_HOME to a folder that is.');
+  }
+  return withMutex(`${locks}/${keyOf(flake)}`, { what: 'changing this flake.lock or its cached shells' }, work);
 }

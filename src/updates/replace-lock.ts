@@ -2,11 +2,12 @@ import { chownSync, renameSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { hasConflict, readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
-import { linkTarget, mayAccess, statOf } from '../system/files.ts';
+import { isMissing, isPlainFile, linkTarget, mayAccess, readBytes, statOf } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit } from '../system/git.ts';
 import { realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { remove, writeDurably } from '../system/write.ts';
+import { generationOf } from './history.ts';
 
 export class LockChangedError extends EmsError {}
 
@@ -51,7 +52,7 @@ function notWritable(path: string): EmsError {
 /** Replaces the lock in one rename, provided that it still holds what was `expected`. */
 export function replaceLock(dir: string, expected: Buffer | undefined, lock: Buffer): void {
   const path = lockPath(dir);
-  const temporary = join(dirname(path), `.${basename(path)}.ems-new`);
+  const temporary = temporaryFor(dir, path);
   const old = statOf(path);
   try {
     writeDurably(temporary, lock, old && old.mode & 0o7777);
@@ -63,6 +64,13 @@ export function replaceLock(dir: string, expected: Buffer | undefined, lock: Buf
   }
   // As Nix does with a lock that it creates.
   if (isHiddenFromNix(dir, 'flake.lock')) tryGit(dir, ['add', '--intent-to-add', 'flake.lock']);
+}
+
+/** A killed ems leaves its file behind, which holds a generation. Any other file of that name is the user's. */
+function temporaryFor(flake: string, lock: string): string {
+  const usual = join(dirname(lock), `.${basename(lock)}.ems-new`);
+  const isFree = isMissing(usual) || (isPlainFile(usual) && generationOf(flake, readBytes(usual)));
+  return isFree ? usual : `${usual}-${process.pid}-${Date.now()}`;
 }
 
 export function checkUnchanged(dir: string, expected: Buffer | undefined): void {

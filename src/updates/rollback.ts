@@ -8,11 +8,13 @@ import { missingNix } from '../nix/program.ts';
 import { notAdded } from '../nix/untracked.ts';
 import { EmsError, EXIT, USE_LAST_GOOD, usageError } from '../system/errors.ts';
 import { isHiddenFromNix } from '../system/git.ts';
+import { isObject, parseJson } from '../system/json.ts';
 import { say } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
 import {
   type Generation,
   generationOf,
+  generationPath,
   listGenerations,
   readPosition,
   saveConflict,
@@ -24,6 +26,22 @@ import { keepRecorded } from './roots.ts';
 
 /** The generation named, or else the one that `lock` replaced. */
 export function chooseGeneration(target: Target, lock: Buffer | undefined, named: string | undefined): Generation {
+  const generation = findGeneration(target, lock, named);
+  // Any other text is what the user had in flake.lock, and may want back.
+  if (/^\s*(\{|\0|$)/.test(generation.lock.toString())) checkIsLock(target, generation);
+  return generation;
+}
+
+export function checkIsLock(target: Target, { number, lock }: Generation): void {
+  if (isObject(parseJson(lock))) return;
+  throw new EmsError(
+    EXIT.failure,
+    `generation ${number} is damaged: ${generationPath(target.dir, number)} is not valid JSON, so flake.lock is unchanged`,
+    `Name another generation. "${emsCommand(target, 'history')}" lists them.`,
+  );
+}
+
+function findGeneration(target: Target, lock: Buffer | undefined, named: string | undefined): Generation {
   const flake = target.dir;
   const generations = listGenerations(flake);
   const listThem = `"${emsCommand(target, 'history')}" lists the generations.`;

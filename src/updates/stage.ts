@@ -1,7 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
-import { copyReference, copyTree, withCopyDir } from '../source/copy.ts';
-import { git, gitInCopy, initCopy, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
+import { cannotCopy, copyReference, copyTree } from '../source/copy.ts';
+import { codeOf, messageOf } from '../system/errors.ts';
+import { GitError, git, gitInCopy, initCopy, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
+import { isWithin } from '../system/paths.ts';
+import { withScratchDir } from '../system/scratch.ts';
 import { remove } from '../system/write.ts';
 
 export interface Stage {
@@ -18,7 +21,14 @@ export interface Stage {
  * is not enough: 2.8 lacks it, and a shell that reads ./flake.lock itself would be verified against the old one.
  */
 export function withStage<T>(dir: string, lock: Buffer | undefined, work: (stage: Stage) => Promise<T>): Promise<T> {
-  return withCopyDir('update', (copy) => work(fill(copy, dir, lock)));
+  return withScratchDir('update', (copy) => {
+    try {
+      return work(fill(copy, dir, lock));
+    } catch (error) {
+      if (error instanceof GitError && isWithin(copy, error.cwd)) throw cannotCopy(error.reason);
+      throw ['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '') ? cannotCopy(messageOf(error)) : error;
+    }
+  });
 }
 
 function fill(copy: string, dir: string, lock: Buffer | undefined): Stage {
@@ -48,6 +58,11 @@ function copyRepository(root: string, copy: string): void {
   if (head) gitInCopy(copy, ['update-ref', 'HEAD', head]);
 
   const tracked = trackedFiles(root);
+  if (tracked.some(({ isSubmodule }) => isSubmodule)) {
+    // A submodule's relative URL starts at the remote, or at the repository if that has none.
+    const base = tryGit(root, ['ls-remote', '--get-url'])?.trim() ?? root;
+    gitInCopy(copy, ['config', '--', 'remote.origin.url', base]);
+  }
   const entries = tracked.map(({ entry, path }) => `${entry}\t${path}\0`);
   gitInCopy(copy, ['update-index', '-z', '--index-info'], entries.join(''));
   for (const { path, isSubmodule } of tracked) {

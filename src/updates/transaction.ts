@@ -1,4 +1,5 @@
 import { changedInputs, readLock } from '../nix/lockfile.ts';
+import { checkNixCanRead } from '../nix/readable.ts';
 import { checkStore } from '../nix/store.ts';
 import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
@@ -30,7 +31,9 @@ export function prepareUpdate(update: Update): Promise<Verified | undefined> {
   return reportLockUnchangedOnError(() =>
     withStage(dir, old, async (stage) => {
       const lock = await computeLock(update, stage);
+      checkUnchanged(dir, old);
       if (!lock || isSameLock(lock, old)) return undefined;
+      await checkNixCanRead(update.target);
       warnOfReturn(dir, lock);
       const shells = await verifyShells(update, old, { lock, flake: stage.flake });
       checkUnchanged(dir, old);

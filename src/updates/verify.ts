@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { buildShell } from '../cache/build.ts';
-import { hasProgram, runCheck } from '../cache/check.ts';
+import { type CheckResult, hasProgram, runCheck } from '../cache/check.ts';
 import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
 import { lastGoodRecord } from '../cache/last-good.ts';
 import { generationDir } from '../cache/places.ts';
 import type { Startable } from '../cache/record.ts';
-import { programOf } from '../config/launchers.ts';
+import { type Program, programOf } from '../config/launchers.ts';
 import { launchersIn } from '../config/target.ts';
 import { diffShells } from '../nix/closure-diff.ts';
 import type { Target } from '../nix/command.ts';
@@ -63,7 +63,7 @@ async function verifyShell(
   say(`building the dev shell "${target.shell}" with the new lock`);
   const after = await buildShell(target, generationDir(target, next.lock), { locked: next });
   await checkpoint();
-  if (after.kind === 'failed') throw await buildFailure(update, target, next, after.exit);
+  if (after.kind === 'failed') throw after.cause ?? (await buildFailure(update, target, next, after.exit));
   const before = old ? await versionBefore(target, old) : {};
   if (after.kind === 'script') await checkLaunchers(update, target, before.shell, after.shell, next);
   else say(`no check can run in the dev shell "${target.shell}": ${after.reason}`);
@@ -111,18 +111,29 @@ async function checkLaunchers(
       }
       if (!which(name)) continue;
     }
-    const result = await runCheck(target, after, program);
+    const result = await runToEnd(target, after, program);
     if (result.kind === 'passed') {
       if (program.check) update.passed.push({ scriptHash: after.scriptHash, check: program.check });
       continue;
     }
     const problem = `with the new lock, ${result.problem} in ${place}`;
     const before = await shellBefore();
-    if (before && (await runCheck(target, before, program)).kind === 'passed') {
+    if (before && (await runToEnd(target, before, program)).kind === 'passed') {
       write(2, result.output.replace(/[^\n]$/, '$&\n'));
       throw new EmsError(EXIT.failure, problem, blameInputs(update, next));
     }
     const earlier = old ? 'It fails with the old lock too.' : 'It fails in your cached shells too.';
     warn(problem, before ? earlier : 'There is no earlier shell to compare with.');
   }
+}
+
+/** A check that could not run must not pass for one that has always failed. */
+async function runToEnd(
+  target: Target,
+  shell: Startable,
+  program: Program,
+): Promise<Exclude<CheckResult, { kind: 'unknown' }>> {
+  const result = await runCheck(target, shell, program);
+  if (result.kind === 'unknown') throw new EmsError(EXIT.failure, result.problem, 'Run the command again.');
+  return result;
 }

@@ -23,14 +23,19 @@ test('an input that only follows another is refused, and the other is named', ({
   expect(followAdvice(world, result.stderr, /that one: (.*)/).stdout).toContain('sbcl 2.2.9 → 3');
 });
 
-test.for([401, 403])('HTTP %i from an input names access-tokens', async (status, { world }) => {
+test.for([
+  [401, 'refused access to'],
+  [403, 'refused access to'],
+  [429, 'rate limit of the server that has'],
+])('HTTP %i from an input names access-tokens', async ([status, cause], { world }) => {
+  world.write('.config/nix/nix.conf', 'download-attempts = 1');
   const server = createServer((_, response) => response.writeHead(status).end());
   await new Promise((listening) => server.listen(0, '127.0.0.1', listening));
   onTestFinished(() => server.close());
   const input = `inputs.data = { url = "http://127.0.0.1:${server.address().port}/data.tar"; flake = false; };`;
   world.addFlake().edit('myflake/flake.nix', 'outputs =', `${input} outputs =`);
   const result = await world.start(['u']).done;
-  expectFailure(result, 1, 'refused access to the input "data"', 'access-tokens');
+  expectFailure(result, 1, `${cause} the input "data"`, 'access-tokens');
   expect(result.stderr).not.toContain('Check the network');
 });
 

@@ -158,3 +158,12 @@ test('a shell that cannot be cached watches only its Nix files', ({ world }) => 
   prompt();
   expect(world.env.VALUE).toBe('2');
 });
+
+test('in a repository of 1,100 files, direnv sees an edit after the first load', ({ world }) => {
+  for (let index = 0; index < 1100; index++) world.write(`myflake/bulk/${index}`, '');
+  const { save, prompt } = addProject(world, shellWith('builtins.readFile ./data'), { prepare: false });
+  prompt();
+  save('data', '2');
+  prompt();
+  expect([world.env.VALUE, prompt()]).toEqual(['2', '']);
+});

@@ -1,5 +1,13 @@
 import { expect } from 'vitest';
-import { expectFailure, followAdvice, SBCL, spyOnNix, test, withoutLixNotices } from '../support/fixtures.js';
+import {
+  expectFailure,
+  followAdvice,
+  SBCL,
+  spyOnNix,
+  test,
+  UNKNOWN_SCRIPT,
+  withoutLixNotices,
+} from '../support/fixtures.js';
 
 const EMACS = ['r', '--batch', '--eval', '(princ (getenv "VALUE"))'];
 const shellOf = (name, value = name) => `${name} = mkShell { packages = [ emacs sbcl ]; VALUE = "${value}"; };`;
@@ -118,18 +126,18 @@ test('a missing flake or program points to the flake where the user stands', ({ 
 });
 
 test('a shell that cannot be recorded costs one call to Nix while the source is unchanged', ({ world }) => {
-  const calls = spyOnNix(
-    world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' }),
-  );
+  const calls = spyOnNix(world.addFlake(), `[ -e ~/understood ] || ${UNKNOWN_SCRIPT}`);
   world.mustEms(['sv']);
   calls();
   for (const _ of [1, 2]) {
-    const notice = 'ems: using plain "nix develop" for the dev shell "lisp": it has structured attributes\n';
+    const notice =
+      'ems: using plain "nix develop" for the dev shell "lisp": ems does not understand the script that Nix prints for it\n';
     const result = world.ems(['sv']);
     expect(result).toMatchObject(SBCL);
     expect(withoutLixNotices(result.stderr)).toBe(notice);
     expect(calls()).toEqual(['develop .#lisp -c sbcl --version']);
   }
+  world.write('understood', '');
   world.setShells(shellOf('lisp'));
   expect(world.ems(['sv']).stderr).not.toContain('plain');
 });

@@ -1,6 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, spyOnNix, test } from '../support/fixtures.js';
+import { expectFailure, goOffline, spyOnNix, test, UNKNOWN_SCRIPT } from '../support/fixtures.js';
 import { EMS } from '../support/host.js';
 
 const RICH = `lisp = mkShell {
@@ -111,22 +111,25 @@ test('--refresh caches the shell again, and --no-cache and cache: false record n
 });
 
 test('--refresh does not trust Nix’s evaluation cache for a shell that cannot be cached either', ({ world }) => {
-  const calls = spyOnNix(
-    world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' }),
-  );
+  const calls = spyOnNix(world.addFlake(), UNKNOWN_SCRIPT);
   world.mustEms(['--refresh', 'sv']);
   expect(calls().at(-1)).toBe('develop .#lisp --no-eval-cache -c sbcl --version');
 });
 
-test('a shell with structured attributes goes through nix develop', ({ world }) => {
-  world.addFlake({ shells: 'lisp = mkShell { __structuredAttrs = true; packages = [ sbcl ]; };' });
-  const result = world.ems(['sv']);
-  expect(result.stderr).toContain('using plain "nix develop" for the dev shell "lisp": it has structured attributes');
-  expect(result.stdout).toMatch(/^SBCL/);
+test('a shell with structured attributes is cached, with what nix develop gives it', ({ world }) => {
+  const shellHook = 'export SEEN=\\"\\${flags[1]} $(cat $NIX_ATTRS_JSON_FILE $NIX_ATTRS_SH_FILE 2>/dev/null)\\"';
+  const attributes = `__structuredAttrs = true; packages = [ sbcl ]; flags = [ "a" "b c" ]; shellHook = "${shellHook}";`;
+  world.addFlake({ shells: `lisp = mkShell { ${attributes} };` });
+  const underNix = world.nix(['develop', '.#lisp', '-c', 'printenv', 'SEEN', 'out']);
+  expect(underNix).toMatch(/^b c/);
+  world.mustEms(['sv']);
+  goOffline(world);
+  const result = world.ems(['x', 'printenv', 'SEEN', 'out']);
+  expect([result.stdout.trim(), result.stderr]).toEqual([underNix, '']);
 });
 
 test.for([
-  ['output of an unknown form', 'if [ $1 = print-dev-env ]; then "$real" "$@"; echo "echo more"; exit; fi'],
+  ['output of an unknown form', UNKNOWN_SCRIPT],
   [
     'a folder that breaks under Nix',
     'if [ $1 = print-dev-env ]; then rm -r ~/.local/state/ems/flakes/*/shells; : >"$(echo ~/.local/state/ems/flakes/*)/shells"; fi',

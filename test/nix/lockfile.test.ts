@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { changedInputs, leaderOf } from '../../src/nix/lockfile.ts';
+import { changedInputs, hasConflict, leaderOf, pinOf } from '../../src/nix/lockfile.ts';
 
 const lock = (locked) =>
   Buffer.from(
@@ -11,8 +11,8 @@ test.each([
   [{ type: 'git', url: 'ssh://git@github.com/me/dots.git' }, 'https://github.com/me/dots/compare/111...222'],
   [{ type: 'gitlab', owner: 'me', repo: 'dots' }, null],
 ])('an input %j has the compare link %s', (input, compareUrl) => {
-  const changes = changedInputs(lock({ ...input, rev: '111', lastModified: 86_400 }), lock({ ...input, rev: '222' }));
-  expect(changes).toMatchObject([{ name: 'a', from: { rev: '111', date: '1970-01-02T00:00:00.000Z' }, compareUrl }]);
+  const changes = changedInputs(lock({ ...input, rev: '111', lastModified: 1e9 }), lock({ ...input, rev: '222' }));
+  expect(changes).toMatchObject([{ name: 'a', from: { rev: '111', date: '2001-09-09T01:46:40.000Z' }, compareUrl }]);
 });
 
 test('an input that moved to another repository has none', () => {
@@ -38,4 +38,15 @@ test.each([
   };
   const inputs = new Map(Object.entries(follows).map(([input, path]) => [input, { follows: path }]));
   expect(leaderOf(inputs, name)).toBe(leader);
+});
+
+test.for([0, 1, 315532800])('an input from the second %i has no date', (lastModified) => {
+  expect(pinOf({ lastModified }).date).toBe(null);
+});
+
+test.for([
+  ['git', '<<<<<<< a\n=======\n>>>>>>> b'],
+  ['Jujutsu', '<<<<<<< Conflict 1 of 1\n%%%%%%% Changes\n-a\n+b\n+++++++ Contents\nc\n>>>>>>> Conflict 1 of 1 ends'],
+])('the markers of %s are a merge conflict', ([, text]) => {
+  expect(hasConflict(Buffer.from(`{\n${text}\n}`))).toBe(true);
 });

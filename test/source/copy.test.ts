@@ -1,43 +1,8 @@
-import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, readlinkSync, statSync, symlinkSync } from 'node:fs';
+import { readFileSync, readlinkSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, vi } from 'vitest';
-import { copyReference, copyTree, withCopyDir } from '../../src/source/copy.ts';
+import { expect } from 'vitest';
+import { copyReference, copyTree } from '../../src/source/copy.ts';
 import { test } from '../support/scratch.js';
-
-const deadPid = () => spawnSync('true').pid;
-
-test.for([
-  ['the copy of a live process stays', () => `ems-probe-${process.pid}-x`, true],
-  ['the copy of a dead process goes', () => `ems-update-${deadPid()}-x`, false],
-  ['a folder that only looks like one stays', () => `my-ems-probe-${deadPid()}-x`, true],
-])('%s', async ([, nameOf, stays], { scratch }) => {
-  const dir = join(scratch.home, nameOf());
-  mkdirSync(dir);
-  await withCopyDir('probe', async () => {});
-  expect(existsSync(dir)).toBe(stays);
-});
-
-test('another user’s copy stays', async ({ scratch }) => {
-  const dir = join(scratch.home, `ems-update-${deadPid()}-x`);
-  mkdirSync(dir);
-  const getuid = vi.spyOn(process, 'getuid').mockReturnValue(statSync(dir).uid + 1);
-  onTestFinished(() => getuid.mockRestore());
-  await withCopyDir('probe', async () => {});
-  expect(existsSync(dir)).toBe(true);
-});
-
-test('a copy avoids a TMPDIR whose name cannot be part of a flake reference', async ({ scratch }) => {
-  const odd = join(scratch.home, 'a#b');
-  mkdirSync(odd);
-  vi.stubEnv('TMPDIR', odd);
-  expect(await withCopyDir('probe', async (dir) => dir)).not.toContain('#');
-});
-
-test('a copy is removed also after a failure', async ({ scratch }) => {
-  const copy = await withCopyDir('update', (dir) => Promise.reject(dir)).catch((dir) => dir);
-  expect([copy.startsWith(`${scratch.home}/ems-update-`), existsSync(copy)]).toEqual([true, false]);
-});
 
 test('a copy keeps contents, modes and links that lead nowhere', ({ scratch }) => {
   scratch.write('deep/script', 'text', { mode: 0o755 });

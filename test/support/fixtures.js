@@ -17,6 +17,9 @@ export const test = base.extend({
 /** The result of `ems sv` where all is well. */
 export const SBCL = { status: 0, stdout: expect.stringMatching(/^SBCL/) };
 
+/** For `spyOnNix`: Nix prints a script that ems does not understand, and so cannot cache. */
+export const UNKNOWN_SCRIPT = 'if [ $1 = print-dev-env ]; then "$real" "$@"; echo "echo more"; exit; fi';
+
 /** Runs the command that a message ends one of its lines with, as a user would who pasted it. */
 export function followAdvice(world, message, pattern, options = {}) {
   expect(message).toMatch(pattern);

@@ -1,0 +1,44 @@
+import { type Captured, query } from '../system/child.ts';
+import { EmsError } from '../system/errors.ts';
+import { say } from '../system/output.ts';
+import { asOptions, nixPlan, type Target } from './command.ts';
+import { evaluateDerivation } from './evaluate.ts';
+import { isAtLeast, nixVersion } from './version.ts';
+
+const NO_CACHE = ['--option', 'substitute', 'false'];
+const ASK_ONCE = ['--refresh', '--option', 'download-attempts', '1'];
+const UNREACHABLE = /unable to download '([^']+)\/(?:\w+\.narinfo|nix-cache-info)'/;
+const TO_BUILD = /(?<=^ {2})\/.*\.drv$/gm;
+
+/**
+ * Nix gives up if a binary cache cannot be reached, even where it needs nothing from there. After a build that has
+ * `failed` for that reason, this builds again without caches, provided that no package would have to be compiled.
+ */
+export async function buildWithoutCache(
+  target: Target,
+  flake: string,
+  failed: Captured,
+  build: (...options: string[]) => Promise<Captured>,
+): Promise<Captured & { cause?: EmsError }> {
+  const shell = await evaluateDerivation(target, flake);
+  if (shell.kind !== 'found') return failed;
+  const outputs = isAtLeast(await nixVersion(target), 15) ? `${shell.value}^*` : `${shell.value}`;
+  const dryRun = async (options: readonly string[]): Promise<string> => {
+    const settings = [...asOptions(target.consent?.trusted ?? []), ...options];
+    return (await query(nixPlan(target, 'query', ['build', '--dry-run', '--no-link', outputs], settings))).stderr;
+  };
+  const cache = UNREACHABLE.exec(await dryRun(ASK_ONCE))?.[1];
+  if (cache === undefined) return failed;
+
+  const problem = `the binary cache ${cache} cannot be reached`;
+  if ((await dryRun(NO_CACHE)).match(TO_BUILD)?.join() !== shell.value) {
+    const hint =
+      'Try again when it is back. To compile what is missing instead, add --offline to "nixArgs" in the config.';
+    return {
+      ...failed,
+      cause: new EmsError(failed.exit, `${problem}, and the dev shell may need packages from it`, hint),
+    };
+  }
+  say(`${problem}; going on without it, since all packages of the dev shell are here`);
+  return build(...NO_CACHE);
+}

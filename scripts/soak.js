@@ -8,7 +8,7 @@ import { removeTree } from '../test/support/world.js';
 const STEPS_A_DAY = 20;
 const { MINUTES, SEED } = process.env;
 const end = SEED ? 0 : Date.now() + Number(MINUTES || 15) * 60_000;
-const total = { days: 0, comparisons: 0, failures: 0 };
+const total = { days: 0, comparisons: 0, quietSteps: 0, failures: 0 };
 const runDir = makeRunDir();
 process.once('exit', () => removeTree(runDir));
 
@@ -18,7 +18,8 @@ do {
   // The jobs are detached, so Ctrl-C would not end them.
   process.removeAllListeners('SIGINT').once('SIGINT', () => [world.destroy(), process.exit(130)]);
   try {
-    total.comparisons += await liveThrough(world, randomDay(seed, STEPS_A_DAY));
+    const counts = await liveThrough(world, randomDay(seed, STEPS_A_DAY));
+    for (const [name, count] of Object.entries(counts)) total[name] += count;
     total.days++;
   } catch (error) {
     total.failures++;
@@ -28,8 +29,8 @@ do {
   }
 } while (Date.now() < end);
 
-const { days, comparisons, failures } = total;
+const { days, comparisons, quietSteps, failures } = total;
 console.log(
-  `${days} days went well, with ${days * STEPS_A_DAY} steps and ${comparisons} comparisons. ${failures} failed.`,
+  `${days} days went well, with ${days * STEPS_A_DAY} steps, ${comparisons} comparisons and ${quietSteps} steps that had to start no Nix. ${failures} failed.`,
 );
 process.exitCode = failures > 0 ? 1 : 0;

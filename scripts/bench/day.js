@@ -1,6 +1,6 @@
 // A day of tinkering: a launch after each step, by ems and by `nix develop`, each in a flake of its own.
-import { setTimeout } from 'node:timers/promises';
-import { median, printTable, verdict } from './report.js';
+import { hostProgram } from '../../test/support/host.js';
+import { median, printTable, untilJobsEnd, verdict } from './report.js';
 
 const DAYS = Number(process.env.DAYS ?? 3);
 const DAY = 'edit commit shell edit commit new edit commit shell edit commit new edit commit'.split(' ');
@@ -29,10 +29,40 @@ export async function measureDays(world) {
     const waits = steps.filter(({ waited }) => waited);
     const longest = Math.max(...waits.map(({ ems, nix }) => ems / nix));
     const [ems, nix] = ['ems', 'nix'].map((who) => steps.reduce((sum, step) => sum + step[who], 0));
-    const target = verdict('4 waits, 0.42 ×', waits.length <= 4 && ems / nix <= 0.42);
+    const target = verdict('2 waits, 0.25 ×', waits.length <= 2 && ems / nix <= 0.25);
     rows.push([`\`${name}\``, waits.length, times(longest), seconds(ems), seconds(nix), times(ems / nix), target]);
   }
   printTable(['shell', 'waits', 'longest wait', 'ems', '`nix develop`', 'the day', 'target'], rows);
+}
+
+/** On a fresh shell, "ems prepare" does just the work of the job. */
+export function measureJob(world) {
+  console.error('The background job…');
+  const rows = [0, 30].map((count) => {
+    const dir = world.path(`job-${count}`);
+    for (let index = 0; index <= count; index++) world.write(`${dir}/data/${index}`, `${index}`);
+    const read =
+      'READ = map (name: builtins.readFile (./data + "/${name}")) (builtins.attrNames (builtins.readDir ./data));';
+    world.addFlake({ dir, shells: slowShell('lisp', count > 0 ? read : '') });
+    world.mustEms(['--flake', dir, 'prepare']);
+    const system = world.nix(['eval', '--impure', '--raw', '--expr', 'builtins.currentSystem']);
+    const nix = cpuOf(world, `nix eval --no-eval-cache ${dir}#devShells.${system}.lisp.drvPath`);
+    const job = cpuOf(world, `ems --flake ${dir} prepare`);
+    return [
+      count > 0 ? `${count + 1} files of a listed directory` : 'no other file',
+      seconds(job),
+      seconds(nix),
+      times(job / nix),
+      verdict('3.5 ×', job / nix <= 3.5),
+    ];
+  });
+  printTable(['the shell reads', "the job's CPU", 'one evaluation', 'ratio', 'target'], rows);
+}
+
+function cpuOf(world, command) {
+  world.must(hostProgram('hyperfine'), ['-N', '--runs', '5', '--export-json', world.path('cpu.json'), command]);
+  const [{ user, system }] = JSON.parse(world.read('cpu.json')).results;
+  return 1000 * (user + system);
 }
 
 export async function measureLargeFlake(world) {
@@ -46,9 +76,13 @@ export async function measureLargeFlake(world) {
 }
 
 /** The Fibonacci number takes the place of evaluating real packages. */
+function slowShell(name, more = '') {
+  return `${name} = let fib = n: if n < 2 then n else fib (n - 1) + fib (n - 2); in
+    mkShell { packages = [ emacs sbcl rlwrap ]; SLOW = fib ${process.env.FIB ?? 31}; EDITS = ""; ${more} };`;
+}
+
 function addFlakes(world, prefix, name, files = 0) {
-  const shells = `${name} = let fib = n: if n < 2 then n else fib (n - 1) + fib (n - 2); in
-    mkShell { packages = [ emacs sbcl rlwrap ]; SLOW = fib ${process.env.FIB ?? 31}; EDITS = ""; };`;
+  const shells = slowShell(name);
   const [ems, nix] = ['ems', 'nix'].map((who) => {
     const dir = world.path(`${prefix}-${who}`);
     for (let index = 0; index < files; index++)
@@ -68,8 +102,7 @@ async function liveThrough(world, flakes, name, steps) {
     const nix = time(world, 'nix', ['develop', `${flakes.nix}#${name}`, '-c', 'sbcl', '--version']);
     const ems = time(world, world.program, ['--flake', flakes.ems, 'sv']);
     results.push({ nix: nix.ms, ems: ems.ms, waited: ems.stderr.includes('asking Nix') });
-    // The user takes longer over a step than the background job does.
-    while (world.jobs().length > 0) await setTimeout(200);
+    await untilJobsEnd(world);
   }
   return results;
 }

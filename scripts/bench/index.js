@@ -2,12 +2,19 @@
 import { cpus } from 'node:os';
 import { ROOT } from '../../test/support/host.js';
 import { World } from '../../test/support/world.js';
-import { measureDays, measureLargeFlake } from './day.js';
+import { measureDays, measureJob, measureLargeFlake } from './day.js';
 import { measureLaunches } from './launches.js';
+import { measureReplay } from './replay.js';
 
 // As large as the script of the real stdenv, and like it mostly functions.
 const STDENV_FUNCTIONS = 150;
-const PARTS = { launches: measureLaunches, day: measureDays, large: measureLargeFlake };
+const PARTS = {
+  launches: measureLaunches,
+  day: measureDays,
+  job: measureJob,
+  replay: measureReplay,
+  large: measureLargeFlake,
+};
 
 const world = new World();
 try {

@@ -1,3 +1,10 @@
+import { setTimeout } from 'node:timers/promises';
+
+/** A user takes longer over a step than the background job does. */
+export async function untilJobsEnd(world) {
+  while (world.jobs().length > 0) await setTimeout(100);
+}
+
 export function printTable(heads, rows) {
   const lines = [heads, heads.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`);
   console.log(`\n${lines.join('\n')}`);

@@ -12,7 +12,8 @@ const SNAPSHOT = 'snapshot.json';
 const STAT_CACHE = 'shortcut.json';
 const DEPENDENCIES = 'dependencies.json';
 const FAILURE = 'probe-failure.json';
-const VERSION = 1;
+const DEPENDENCIES_VERSION = 2;
+const FAILURE_VERSION = 1;
 
 // An earlier release stored these as findings, although it had seen no cause.
 const NO_CAUSE = /^the dev shell uses the whole source or its commit$|^this Nix does not show which|^the search for/;
@@ -55,30 +56,42 @@ export function saveStatCache(dir: string, statCache: StatCache | undefined): vo
 /** Undefined until the probe has found them. */
 export function readDependencies(dir: string): Dependencies | undefined {
   const data = readJson(join(dir, DEPENDENCIES));
-  if (!isObject(data) || data.version !== VERSION || !isDependencies(data)) return undefined;
-  if (data.kind === 'some') return data;
+  const version = isObject(data) ? data.version : undefined;
+  if ((version !== 1 && version !== DEPENDENCIES_VERSION) || !isDependencies(data)) return undefined;
+  if (data.kind === 'some' || version !== 1) return data;
   return NO_CAUSE.test(data.reason) ? undefined : { ...data, advice: data.advice?.replace(OLD_ADVICE, '') };
 }
 
+/** Whether the dependencies come from today's probe. Those of version 1 hold too, but count more than they need to. */
+export function hasCurrentDependencies(dir: string): boolean {
+  const data = readJson(join(dir, DEPENDENCIES));
+  return isObject(data) && data.version === DEPENDENCIES_VERSION && isDependencies(data);
+}
+
 export function saveDependencies(dir: string, dependencies: Dependencies): void {
-  replaceFile(join(dir, DEPENDENCIES), JSON.stringify({ ...dependencies, version: VERSION }));
+  replaceFile(join(dir, DEPENDENCIES), JSON.stringify({ ...dependencies, version: DEPENDENCIES_VERSION }));
 }
 
 export function readFailure(dir: string): ProbeFailure | undefined {
   const data = readJson(join(dir, FAILURE));
-  return isObject(data) && data.version === VERSION
+  return isObject(data) && data.version === FAILURE_VERSION
     ? { cause: `${data.cause}`, attempts: Number(data.attempts) }
     : undefined;
 }
 
 export function saveFailure(dir: string, cause: string, attempts = (readFailure(dir)?.attempts ?? 0) + 1): void {
   try {
-    replaceFile(join(dir, FAILURE), JSON.stringify({ version: VERSION, cause, attempts }));
+    replaceFile(join(dir, FAILURE), JSON.stringify({ version: FAILURE_VERSION, cause, attempts }));
   } catch {
     // The record is gone, or the disk is full.
   }
 }
 
 function isDependencies(data: unknown): data is Dependencies {
-  return isObject(data) && isStrings(data.files) && (data.kind === 'some' || data.kind === 'all');
+  if (!isObject(data) || !isStrings(data.files) || (data.kind !== 'some' && data.kind !== 'all')) return false;
+  const { names } = data;
+  return (
+    names === undefined ||
+    (isObject(names) && [names.listed, names.present, names.missing, names.links].every(isStrings))
+  );
 }

@@ -5,7 +5,13 @@ import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-ca
 import { type FileState, type Survey, surveySource } from '../source/survey.ts';
 import { cannotCheckFiles } from './freshness.ts';
 import type { ShellRecord } from './record.ts';
-import { readDependencies, readSnapshot, saveDependencies, saveSnapshot } from './source-files.ts';
+import {
+  hasCurrentDependencies,
+  readDependencies,
+  readSnapshot,
+  saveDependencies,
+  saveSnapshot,
+} from './source-files.ts';
 
 /** The flake's files at one moment, or why they cannot be read. */
 export type SourceState =
@@ -48,7 +54,7 @@ export function saveSource(
 function earlierReasonForAllFiles(records: readonly ShellRecord[], now: Snapshot): Dependencies | undefined {
   for (const record of records) {
     const found = readDependencies(record.dir);
-    if (found?.kind !== 'all') continue;
+    if (found?.kind !== 'all' || !hasCurrentDependencies(record.dir)) continue;
     const isCause = isAmong(found.files);
     const causes = ({ files }: Snapshot): FileState[] => files.filter(({ path }) => isCause(path));
     const then = readSnapshot(record.dir);

@@ -15,7 +15,7 @@ import { say } from '../system/output.ts';
 import { packageFile } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
-import { MAX_WATCHED, watchedDirectories, watchesFor } from './watches.ts';
+import { MAX_WATCHED, watchesFor } from './watches.ts';
 
 /** direnv forgets its watches after a load that fails. */
 export const FAIL_LOAD = `log_error 'ems could not load the dev shell. Fix the error above, then run "direnv reload".'; exit 1`;
@@ -52,13 +52,13 @@ export function direnvArgs(settings: Settings, choice: Choice, onFailure: string
   const absolute = ({ path }: FileState): string => join(root, path);
   const others = [
     ...watches.others.map(absolute),
-    ...watchedDirectories(watches, source).map((path) => join(root, path)),
+    ...watches.places.map((path) => join(root, path)),
     ...(watches.commit && git ? git.headFiles : []),
     ...settings.sources.map(({ path }) => path),
     // Once the record is dropped, a garbage collection may take what is on PATH.
     ...(record ? [recordFile(record.dir)] : []),
   ];
-  const index = watches.newFiles && git ? git.index : '';
+  const index = watches.index && git ? git.index : '';
   const isOutdated = watches.dependencies.some(isUnknown) ? 'outdated' : '';
   const dependencies = watches.dependencies.map(absolute);
   return [onFailure, isOutdated, record?.dir ?? '', root, index, ...dependencies, '--', ...others, '--'];

@@ -1,8 +1,9 @@
 import { dirname } from 'node:path';
 import type { Choice } from '../launch/choice.ts';
-import { type Dependencies, dependsOn } from '../source/dependencies.ts';
+import { type Dependencies, dependsOn, isAmong } from '../source/dependencies.ts';
 import { readsUnchecked, type Snapshot } from '../source/snapshot.ts';
 import type { FileState } from '../source/survey.ts';
+import { mayNotice, witnessesOf } from '../source/view.ts';
 import { warn } from '../system/output.ts';
 
 // direnv keeps the list in one variable, and no program starts if that grows too long.
@@ -14,17 +15,18 @@ export interface Watches {
   dependencies: FileState[];
   /** Other files that may matter. */
   others: FileState[];
-  /** Whether a new file may matter. */
-  newFiles: boolean;
-  /** Whether the removal of a file that is not watched may matter. */
-  removedFiles?: boolean;
+  /** Directories whose time shows that a file has come or gone, and missing paths. */
+  places: string[];
+  /** Whether it may matter what git tracks. */
+  index: boolean;
   commit: boolean;
 }
 
 type Origin = Choice['kind'];
 
 export function watchesFor(origin: Origin, source: Snapshot, found?: Dependencies): Watches {
-  const watches = allWatches(origin, source, found);
+  const wanted = allWatches(origin, source, found);
+  const watches = { ...wanted, places: wanted.places.slice(0, MAX_WATCHED) };
   const all = [...watches.dependencies, ...watches.others];
   if (all.length <= MAX_WATCHED) return watches;
   warn(
@@ -35,31 +37,43 @@ export function watchesFor(origin: Origin, source: Snapshot, found?: Dependencie
   return { ...watches, dependencies: kept.slice(0, MAX_WATCHED), others: [] };
 }
 
-/** The directories whose time shows that a file has come or gone. In git, the index shows that a file has come. */
-export function watchedDirectories({ newFiles, removedFiles }: Watches, { files, facts }: Snapshot): string[] {
-  if (!(facts.repository ? removedFiles : newFiles)) return [];
-  const directories = files.map((file) => (isDirectory(file) ? file.path : dirname(file.path)));
-  return [...new Set(directories)].slice(0, MAX_WATCHED);
-}
-
 function allWatches(origin: Origin, source: Snapshot, found: Dependencies | undefined): Watches {
   const files = source.files.filter((file) => !isDirectory(file));
   const nixFiles = files.filter(isNixFile);
-  if (origin === 'plain') return { dependencies: nixFiles, others: [], newFiles: false, commit: false };
+  const isInGit = Boolean(source.facts.repository);
+  if (origin === 'plain') return { dependencies: nixFiles, others: [], places: [], index: false, commit: false };
   // Anything may fix a broken flake, and anything may matter while the dependencies are not known.
   if (origin === 'last-good' || found?.kind !== 'some') {
     const others = files.filter((file) => !isNixFile(file));
-    return { dependencies: nixFiles, others, newFiles: true, commit: true };
+    // In git, the index shows that a file has come.
+    return { dependencies: nixFiles, others, places: isInGit ? [] : placesOf(source.files), index: true, commit: true };
   }
   const counts = dependsOn(found);
   const followsGit = readsUnchecked(source, found);
+  const witnesses = witnessesOf(source.files, found);
+  const { listed = [], present = [], missing = [] } = found.names ?? {};
+  const copied = found.files.filter((path) => path.endsWith('/'));
+  const seesNames = found.listsDirectory || [...listed, ...present, ...missing].length > 0;
+  const notices = mayNotice(found);
+  const deleted = files.filter((file) => file.stamp === '' && notices(file));
+  const inCopied = isInGit ? [] : source.files.filter((file) => isAmong(copied)(`${file.path}/`));
+  const places = [...listed, ...missing, ...placesOf([...(seesNames ? witnesses : []), ...inCopied])];
   return {
     dependencies: files.filter((file) => counts(file.path)),
-    others: files.filter((file) => !counts(file.path) && (followsGit || file.digest.startsWith('link '))),
-    newFiles: followsGit || found.listsDirectory || found.files.some((path) => path.endsWith('/')),
-    removedFiles: found.listsDirectory,
+    others: (followsGit ? files : [...witnesses.filter(isLink), ...deleted]).filter((file) => !counts(file.path)),
+    places: [...new Set(places)],
+    // direnv cannot see a new mode, but it can see that git has noted one.
+    index: followsGit || seesNames || copied.length > 0 || found.copiesFiles === true,
     commit: followsGit,
   };
+}
+
+function placesOf(files: readonly FileState[]): string[] {
+  return [...new Set(files.map((file) => (isDirectory(file) ? file.path : dirname(file.path))))];
+}
+
+function isLink({ digest }: FileState): boolean {
+  return digest.startsWith('link ');
 }
 
 function isNixFile({ path }: FileState): boolean {

@@ -92,7 +92,10 @@ function ownArgs({ isQuiet, consent }: Target, call: Call): string[] {
 }
 
 export function asOptions(settings: readonly NixSetting[]): string[] {
-  return settings.flatMap(({ name, value }) => ['--option', name, value]);
+  // Of these two ways to say the same, Nix honours only the flag.
+  return settings.flatMap(({ name, value }) =>
+    name === 'pure-eval' && value === 'false' ? '--impure' : ['--option', name, value],
+  );
 }
 
 /** How to name the shell to Nix. Only a bare flake also finds the older output `devShell.<system>`. */

@@ -7,7 +7,7 @@ export type Evaluation =
   { kind: 'found'; value: unknown; log: string } | { kind: 'missing'; log: string } | { kind: 'broken'; log: string };
 
 export const NEVER_BUILD = ['--option', 'allow-import-from-derivation', 'false'];
-export const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount)' missing/;
+export const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount|dirtyRev|dirtyShortRev)' missing/;
 
 const NO_ATTRIBUTE = 'does not provide attribute';
 const NOT_THE_FLAKE = /was killed by|gave no reason|interrupted by the user|No space left|quota|disk is full|memory/;

@@ -23,7 +23,7 @@ const SAVED = /Using saved setting for '(\S+) = /g;
  * Nix, which can save the answer, unless the calls beside that build need the answer too.
  */
 export async function withConsent(target: Target, purpose: 'one build' | 'many calls' = 'many calls'): Promise<Target> {
-  if (target.consent || !readText(join(target.dir, 'flake.nix'))?.includes('nixConfig')) return target;
+  if (target.consent || !mayHaveNixConfig(target)) return target;
   const words = ['eval', '--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf'];
   const { stdout, stderr: log } = await query(nixPlan(target, 'query', words));
   const listedByLix = log.includes(LIX_QUESTION) ? `${log}\n${stdout}`.matchAll(LIX_SETTING) : [];
@@ -56,6 +56,11 @@ export async function commitSummary(target: Target): Promise<string | undefined>
   return [...SUMMARY_NAMES.map((name) => own[name]), ...general].find(
     (it): it is string => typeof it === 'string' && it !== '',
   );
+}
+
+/** A quick test that saves calls to Nix for most flakes. */
+export function mayHaveNixConfig({ dir }: Target): boolean {
+  return readText(join(dir, 'flake.nix'))?.includes('nixConfig') ?? false;
 }
 
 /** The settings in the flake's nixConfig. There are none if flake.nix does not evaluate. */

@@ -1,8 +1,9 @@
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { readDependencies, readFailure } from '../cache/source-files.ts';
+import { hasCurrentDependencies, readDependencies, readFailure } from '../cache/source-files.ts';
 import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
+import type { SomeFiles } from '../source/dependencies.ts';
 import { missingWatch } from '../source/listing.ts';
 import { disableMemo } from '../system/consulted.ts';
 import { startDetached } from '../system/detach.ts';
@@ -13,6 +14,7 @@ import { sudoUser } from '../system/sudo.ts';
 
 /** After this many failures, launches leave the search to `ems prepare`. */
 export const MAX_ATTEMPTS = 3;
+const SHOWN_PATHS = 50;
 
 // --offline still lets Nix fetch an input that it lacks. curl refuses this proxy without opening a connection.
 const PROXIES = ['http', 'https', 'ftp', 'all'].map((scheme) => [`${scheme}_proxy`, 'offline://offline']);
@@ -38,7 +40,7 @@ export function probeInBackground(target: Target, record: ShellRecord): void {
 }
 
 export function needsProbe(target: Target, record: ShellRecord): boolean {
-  if (!canProbe(target, record) || readDependencies(record.dir)) return false;
+  if (!canProbe(target, record) || hasCurrentDependencies(record.dir)) return false;
   return (readFailure(record.dir)?.attempts ?? 0) < MAX_ATTEMPTS;
 }
 
@@ -51,7 +53,7 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
   if (usesWatch(target)) return { files: 'the files that "watch" lists' };
   if (record.doubt) return { files: `all files of the flake, because ${record.doubt}` };
   const found = readDependencies(record.dir);
-  if (found?.kind === 'some') return { files: found.files.join(', ') };
+  if (found?.kind === 'some') return { files: describeList(found) };
   if (found) {
     const useWatch = `If you know which files matter, list them under "watch" ${target.watchPlace}.`;
     return {
@@ -71,6 +73,21 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
     files: `all files of the flake for now: the background search for its dependencies is ${off ? `off (${off})` : 'pending'}`,
     advice: `To find them now: ${prepareCommand(target)}`,
   };
+}
+
+function describeList({ files, names }: SomeFiles): string {
+  const list = (paths: readonly string[]): string =>
+    paths.slice(0, SHOWN_PATHS).join(', ') +
+    (paths.length > SHOWN_PATHS ? ` and ${paths.length - SHOWN_PATHS} more` : '');
+  const { listed = [], present = [], missing = [] } = names ?? {};
+  return [
+    list(files),
+    listed.length > 0 && `which files are in ${list(listed.map((dir) => `${dir}/`))}`,
+    present.length > 0 && `the presence of ${list(present)}`,
+    missing.length > 0 && `the absence of ${list(missing)}`,
+  ]
+    .filter(Boolean)
+    .join('; and on ');
 }
 
 export function prepareCommand(target: Target): string {

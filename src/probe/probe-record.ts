@@ -1,13 +1,13 @@
 import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
-import { listRecords, type ShellRecord } from '../cache/record.ts';
-import { readDependencies, readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/source-files.ts';
+import type { ShellRecord } from '../cache/record.ts';
+import { readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/source-files.ts';
 import type { Target } from '../nix/command.ts';
-import { type Dependencies, dependsOn } from '../source/dependencies.ts';
+import { onlyFiles } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';
 import { changeBetween, changeOfFiles, filesSeenBetween, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache } from '../source/stat-cache.ts';
-import { type Survey, surveySource } from '../source/survey.ts';
+import { surveySource } from '../source/survey.ts';
 import { messageOf } from '../system/errors.ts';
 import { withMutex } from '../system/mutex.ts';
 import { checkpoint } from '../system/signals.ts';
@@ -41,12 +41,13 @@ export function probeRecord(asked: Target, record: ShellRecord): Promise<boolean
 
 async function probeSnapshot(target: Target, dir: string, cached: Snapshot, round: number): Promise<boolean> {
   const before = surveySource(target, cached);
-  if (changeOfFiles(cached.files, before.files, only(flakeFiles(target, before.source)))) return false;
-  const found = await findDependencies(target, before, likelyFiles(target, dir, before));
+  if (changeOfFiles(cached.files, before.files, onlyFiles(flakeFiles(target, before.source)))) return false;
+  const found = await findDependencies(target, before);
 
   const after = surveySource(target, before);
-  if (changeOfFiles(cached.files, after.files, only(found.files))) return false;
-  const rewritten = changeOfFiles(cached.files, filesSeenBetween(before.files, after.files), only(found.files));
+  const seen = found.kind === 'some' ? found : onlyFiles(found.files);
+  if (changeOfFiles(cached.files, after.files, seen)) return false;
+  const rewritten = changeOfFiles(cached.files, filesSeenBetween(before.files, after.files), seen);
   if (rewritten && round < MAX_ROUNDS) return probeSnapshot(target, dir, cached, round + 1);
   if (rewritten) throw new Error(`${rewritten} each time that ems looked`);
   const isFresh = changeBetween(cached, snapshotOf(after, found), found) === undefined;
@@ -57,20 +58,4 @@ async function probeSnapshot(target: Target, dir: string, cached: Snapshot, roun
   saveDependencies(dir, found);
   if (isFresh) saveStatCache(dir, makeStatCache(after, found));
   return true;
-}
-
-/** The last list of dependencies. A file that has changed since has to be found again, in case it no longer counts. */
-function likelyFiles(target: Target, own: string, now: Survey): string[] {
-  for (const { dir } of listRecords(target)) {
-    const last = dir === own ? undefined : readDependencies(dir);
-    if (last?.kind !== 'some') continue;
-    const digests = new Map(readSnapshot(dir)?.files.map(({ path, digest }) => [path, digest]));
-    const unchanged = now.files.filter(({ path, digest }) => digests.get(path) === digest);
-    return unchanged.map(({ path }) => path).filter(dependsOn(last));
-  }
-  return [];
-}
-
-function only(files: string[]): Dependencies {
-  return { kind: 'some', files };
 }

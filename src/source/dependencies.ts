@@ -1,13 +1,55 @@
-/** The files of the flake that a shell reads or copies. A path that ends in "/" is a whole directory. */
+import { dirname, join } from 'node:path';
+
+/** What a shell looks at in its flake. All paths are relative to the root of the source, which is ".". */
 export type Dependencies =
-  /** `listsDirectory` is set if the shell can also notice which other files there are. */
-  | { kind: 'some'; files: string[]; listsDirectory?: boolean }
+  | SomeFiles
   /** All files and the commit count. The `reason` holds for as long as `files` stay as they are. */
   | { kind: 'all'; files: string[]; reason: string; advice?: string };
 
+export interface SomeFiles {
+  kind: 'some';
+  /** The files whose content counts. A path that ends in "/" is a whole directory. */
+  files: string[];
+  /** Which other names count. If this is not set, every name does. */
+  names?: Names;
+  /** Whether the shell copies a file, whose mode then counts. */
+  copiesFiles?: boolean;
+  /** Where every name counts, whether the shell is known to look at names. */
+  listsDirectory?: boolean;
+}
+
+/** The paths of which a shell sees only whether they exist, and their type. */
+export interface Names {
+  /** The directories of which it sees all entries. */
+  listed: string[];
+  present: string[];
+  missing: string[];
+  /** The symbolic links that it follows. */
+  links: string[];
+}
+
+/** Just the content of these files. */
+export function onlyFiles(files: string[]): SomeFiles {
+  return { kind: 'some', files, names: { listed: [], present: [], missing: [], links: [] } };
+}
+
 /** Returns a test of whether a file's content counts. While the dependencies are not known, that of every file does. */
 export function dependsOn(dependencies: Dependencies | undefined): (path: string) => boolean {
-  return dependencies?.kind === 'some' ? isAmong(dependencies.files) : () => true;
+  return dependencies?.kind === 'some' ? isAmong([...dependencies.files, ...gitRulesFor(dependencies)]) : () => true;
+}
+
+/** The files, present or not, with which git can change what Nix sees of the dependencies. */
+export function gitRulesFor(dependencies: SomeFiles): string[] {
+  const { files, names } = dependencies;
+  if (!names) return [];
+  const dirs = new Set([...namedPaths(dependencies).flatMap(parentsOf), ...names.listed]);
+  const seesDirectories = names.listed.length > 0 || files.some((path) => path.endsWith('/'));
+  return [...[...dirs].map((dir) => join(dir, '.gitattributes')), ...(seesDirectories ? ['.gitmodules'] : [])];
+}
+
+/** Every path that the dependencies name, without a final "/". */
+export function namedPaths({ files, names }: SomeFiles): string[] {
+  return [...files.map((path) => path.replace(/\/$/, '')), ...Object.values(names ?? {}).flat<string[][]>()];
 }
 
 /** Returns a test of whether a path is one of `files`, or lies in one of its directories. */
@@ -15,4 +57,10 @@ export function isAmong(files: readonly string[]): (path: string) => boolean {
   const names = new Set(files);
   const directories = files.filter((path) => path.endsWith('/'));
   return (path) => names.has(path) || directories.some((directory) => path.startsWith(directory));
+}
+
+/** The directories above a path, the nearest first. */
+export function parentsOf(path: string): string[] {
+  const parent = dirname(path);
+  return parent === path ? [] : [parent, ...parentsOf(parent)];
 }

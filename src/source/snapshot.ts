@@ -1,10 +1,8 @@
-import { basename } from 'node:path';
 import { sha256 } from '../system/hash.ts';
 import { type Dependencies, dependsOn } from './dependencies.ts';
 import { type FileState, isRegularFile, type Survey } from './survey.ts';
+import { mayNotice, viewOf } from './view.ts';
 
-// Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
-const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;
 // This equals no real stamp, digest or fact.
 const UNKNOWN = 'unknown';
 
@@ -67,11 +65,11 @@ export function changeOfFiles(
   after: readonly FileState[],
   dependencies?: Dependencies,
 ): string | undefined {
-  const old = visibleContents(before, dependencies);
-  const now = visibleContents(after, dependencies);
+  const old = viewOf(before, dependencies);
+  const now = viewOf(after, dependencies);
   const changes: string[] = [];
-  for (const [path, content] of old) {
-    if (now.get(path) !== content) changes.push(`${path} ${now.has(path) ? 'changed' : 'was removed'}`);
+  for (const [path, { seen }] of old) {
+    if (now.get(path)?.seen !== seen) changes.push(`${path} ${now.has(path) ? 'changed' : 'was removed'}`);
   }
   for (const path of now.keys()) if (!old.has(path)) changes.push(`${path} was added`);
   return changes.length > 1 ? `${changes[0]} (and ${changes.length - 1} more)` : changes[0];
@@ -105,19 +103,6 @@ export function isUnknown({ stamp }: FileState): boolean {
   return stamp === UNKNOWN;
 }
 
-/** What the shell can see of each path. Of a file that is no dependency, it sees only that it exists. */
-function visibleContents(files: readonly FileState[], dependencies: Dependencies | undefined): Map<string, string> {
-  const counts = dependsOn(dependencies);
-  const contents = new Map<string, string>();
-  for (const file of files) {
-    const { path, stamp, digest } = file;
-    if (stamp === '') continue;
-    if (counts(path)) contents.set(path, digest);
-    else if (!EDITOR_FILE.test(basename(path))) contents.set(path, isRegularFile(file) ? 'file' : digest);
-  }
-  return contents;
-}
-
 /** Whether a shell reads a file that git does not check, of which Nix may take the committed version. */
 export function readsUnchecked(snapshot: Snapshot, dependencies: Dependencies): boolean {
   return Boolean(factsThatCount(snapshot, dependencies).unchecked);
@@ -128,7 +113,7 @@ function factsThatCount({ files, facts }: Snapshot, dependencies: Dependencies |
   return { ...facts, unchecked: uncheckedThatCount(facts.unchecked.split('\0'), files, dependencies).join('\0') };
 }
 
-/** Of the files that git does not check, the dependencies and the missing ones, as in a sparse checkout. */
+/** Of the files that git does not check, the dependencies, and the missing ones whose names count, as in a sparse checkout. */
 function uncheckedThatCount(
   unchecked: readonly string[],
   files: readonly FileState[],
@@ -137,5 +122,7 @@ function uncheckedThatCount(
   if (unchecked.length === 0) return [];
   const names = new Set(unchecked);
   const counts = dependsOn(dependencies);
-  return files.filter(({ path, stamp }) => names.has(path) && (!stamp || counts(path))).map(({ path }) => path);
+  const notices = mayNotice(dependencies);
+  const counted = files.filter((file) => names.has(file.path) && (file.stamp ? counts(file.path) : notices(file)));
+  return counted.map(({ path }) => path);
 }

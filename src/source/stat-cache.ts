@@ -3,13 +3,24 @@ import { askGit, repositoryOf } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
-import { type Dependencies, dependsOn } from './dependencies.ts';
+import {
+  type Dependencies,
+  dependsOn,
+  gitRulesFor,
+  isAmong,
+  namedPaths,
+  parentsOf,
+  type SomeFiles,
+} from './dependencies.ts';
 import type { Repository } from './listing.ts';
 import { countsHistory } from './snapshot.ts';
 import { type FileState, isRegularFile, type Survey } from './survey.ts';
+import { mayNotice, witnessesOf } from './view.ts';
 
 // From this many files on, starting git costs less than an lstat of each file.
 const MANY_FILES = 1000;
+// git compares each path that it is given with each file that it tracks.
+const MANY_PATHS = 100;
 
 /** Shows that a snapshot still holds, without reading a file. A memo can make the same checks. */
 export interface StatCache {
@@ -20,6 +31,8 @@ export interface StatCache {
   present: string[];
   /** If set, a hash of the names that git tracks. Unlike the stamp of git's index, it stays the same after a commit. */
   tracked?: string;
+  /** The paths that this hash covers. If there are none, it covers all. */
+  trackedPaths?: string[];
   /** If set, `git diff-files` with these arguments checks the files that are not named above. */
   diffArgs?: string[];
 }
@@ -48,25 +61,54 @@ export function statCacheHolds(cache: unknown, flake: string): boolean {
 
 function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatCache | undefined {
   const { root, repository } = survey.source;
+  if (dependencies?.kind !== 'some') {
+    return repository ? forAllFiles(survey, repository) : { root, stamps: stampsOf(root, survey.files), present: [] };
+  }
   const counts = dependsOn(dependencies);
-  const counted = survey.files.filter((file) => counts(file.path) || !isRegularFile(file));
-  // Outside git, the stamps of the directories show when a file comes or goes.
-  if (!repository) return { root, stamps: stampsOf(root, counted), present: [] };
-  if (dependencies?.kind === 'some') return forSomeFiles(survey, repository, counted);
-  return forAllFiles(survey, repository);
+  const notices = mayNotice(dependencies);
+  const witnesses = witnessesOf(survey.files, dependencies);
+  const counted = survey.files.filter((file) => (file.stamp === '' ? notices(file) : counts(file.path)));
+  const stamps = stampsOf(root, [...counted, ...witnesses.filter((file) => !isRegularFile(file))]);
+  const present = witnesses.filter(isRegularFile);
+  if (!repository) return withoutGit(survey, dependencies, { root, stamps, present: pathsOf(root, present) });
+  if (counted.length >= MANY_FILES) return forAllFiles(survey, repository);
+
+  const inGit = {
+    root,
+    stamps: { ...stamps, ...currentStamps(repository.linkFiles) },
+    present: pathsOf(root, present),
+  };
+  const trackedPaths = pathsForGit(survey, dependencies);
+  const isCovered = isAmong(trackedPaths.map((path) => `${path}/`));
+  const covered = trackedPaths.length === 0 ? survey.files : survey.files.filter(({ path }) => isCovered(`${path}/`));
+  if (covered.length < MANY_FILES) return { ...inGit, trackedPaths, tracked: trackedNames(root, trackedPaths) };
+
+  const withIndex = { ...inGit, stamps: { ...inGit.stamps, ...currentStamps([repository.index]) } };
+  if (present.length < MANY_FILES) return withIndex;
+  const diffArgs = ['--diff-filter=DT'];
+  return { ...withIndex, present: pathsOf(root, notCoveredByGit(root, repository, present, diffArgs)), diffArgs };
 }
 
-/** Of the files that are no dependencies, only the names and types count. */
-function forSomeFiles({ source, files }: Survey, repository: Repository, counted: readonly FileState[]): StatCache {
-  const { root } = source;
-  const stamps = { ...stampsOf(root, counted), ...currentStamps(repository.linkFiles) };
-  const unstamped = (some: readonly FileState[]): string[] =>
-    some.map(({ path }) => `${root}/${path}`).filter((path) => !(path in stamps));
-  if (files.length < MANY_FILES) return { root, stamps, present: unstamped(files), tracked: trackedNames(root) };
+/** Outside git, the stamp of a directory shows when a file comes or goes, and a missing path has to stay missing. */
+function withoutGit({ files }: Survey, { names, files: counted }: SomeFiles, cache: StatCache): StatCache {
+  const { root } = cache;
+  const wanted = new Set([...(names?.listed ?? []), ...counted.map((path) => path.replace(/\/$/, ''))]);
+  const directories = files.filter(({ path, digest }) => digest === 'directory' && (!names || wanted.has(path)));
+  const missing = names?.missing.map((path) => ({ path, stamp: '', digest: '' })) ?? [];
+  return { ...cache, stamps: { ...cache.stamps, ...stampsOf(root, [...directories, ...missing]) } };
+}
 
-  const diffArgs = ['--diff-filter=DT'];
-  const present = unstamped(notCoveredByGit(root, repository, files, diffArgs));
-  return { root, stamps: { ...stamps, ...currentStamps([repository.index]) }, present, diffArgs };
+/** The paths below which it matters what git tracks. There are none if it matters everywhere. */
+function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
+  const { names } = dependencies;
+  if (!names || names.listed.includes('.')) return [];
+  // A link in the place of a missing directory would not match a path below it.
+  const isDirectory = (dir: string): boolean =>
+    dir === '.' || files.some(({ path, stamp }) => stamp !== '' && path.startsWith(`${dir}/`));
+  const missing = names.missing.flatMap(parentsOf).filter((dir) => !isDirectory(dir));
+  const paths = [...new Set([...namedPaths(dependencies), ...missing, ...gitRulesFor(dependencies)])];
+  const few = paths.length < MANY_PATHS ? paths : [...new Set(paths.map((path) => path.replace(/\/.*/s, '')))];
+  return few.length < MANY_PATHS ? few : [];
 }
 
 function forAllFiles({ source, files, time }: Survey, repository: Repository): StatCache | undefined {
@@ -84,11 +126,12 @@ function forAllFiles({ source, files, time }: Survey, repository: Repository): S
 function compare(cache: unknown, flake: string): boolean {
   const root = repositoryOf(flake) ?? flake;
   if (!isObject(cache) || cache.root !== root) return false;
-  const { stamps, present, tracked, diffArgs } = cache;
+  const { stamps, present, tracked, trackedPaths, diffArgs } = cache;
   if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
   if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
   if (!present.every(isPlainFile)) return false;
-  if (tracked !== undefined && tracked !== trackedNames(root)) return false;
+  if (tracked !== undefined && tracked !== trackedNames(root, isStrings(trackedPaths) ? trackedPaths : []))
+    return false;
   return !isStrings(diffArgs) || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);
 }
 
@@ -100,8 +143,12 @@ function currentStamps(paths: readonly string[]): Record<string, string> {
   return Object.fromEntries(paths.map((path) => [path, stampOf(lstatIfPresent(path))]));
 }
 
-function trackedNames(root: string): string {
-  return shortHash(askGit(root, ['ls-files', '-v']).join('\n'));
+function pathsOf(root: string, files: readonly FileState[]): string[] {
+  return files.map(({ path }) => `${root}/${path}`);
+}
+
+function trackedNames(root: string, paths: readonly string[]): string {
+  return shortHash(askGit(root, ['ls-files', '-v', '--', ...paths]).join('\n'));
 }
 
 /** The files whose next change `git diff-files` would not show: it does not check them, or lists them already. */

@@ -77,8 +77,8 @@ export function gitOnPath(): Environment {
   return program ? { PATH: [variable('PATH'), dirname(program)].filter(Boolean).join(delimiter) } : {};
 }
 
-export function git(cwd: string, args: readonly string[], env: Environment = {}): string {
-  return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...env });
+export function git(cwd: string, args: readonly string[], env: Environment = {}, input?: string): string {
+  return runGit(cwd, args, { ...NO_GIT_CONTEXT, ...env }, input);
 }
 
 /** Returns the lines that a read-only git command prints. A memo runs the command again and compares them. */

@@ -47,7 +47,7 @@ async function reasonAfter(scratch, change, dependencies, tick = 1) {
   vi.setSystemTime(vi.getRealSystemTime() + 5000);
   const { dir } = addRecord(scratch, 1);
   if (dependencies) {
-    saveDependencies(dir, { kind: 'some', files: dependencies });
+    saveDependencies(dir, Array.isArray(dependencies) ? { kind: 'some', files: dependencies } : dependencies);
     saveStatCache(dir, undefined);
     findFresh(scratch.target);
   }
@@ -104,6 +104,38 @@ describe.for(Object.keys(LAYOUTS))('in %s', (layout) => {
 const git = (line) => (scratch) => scratch.git(line);
 const edit = (name) => (scratch) => scratch.write(name, 'edited');
 const COMMIT = 'the commit or branch changed';
+
+describe.for(['a repository', 'no git', 'a large repository'])('in %s, where only some names count', (layout) => {
+  const add = (name) => (scratch) => [scratch.write(name, ''), layout === 'no git' || scratch.git('add .')];
+  const remove = (name) => (scratch) => rmSync(scratch.path(name));
+  const link = (name) => (scratch) => [
+    symlinkSync('parts', scratch.path(name)),
+    layout === 'no git' || scratch.git('add .'),
+  ];
+  const vanishes = layout === 'no git' ? undefined : 'parts was removed';
+
+  test.for([
+    ['a new file', {}, add('parts/b'), undefined],
+    ['a deleted file', {}, remove('notes'), undefined],
+    ['a new file in a listed directory', { listed: ['parts'] }, add('parts/b'), 'parts/b was added'],
+    ['a deleted one there', { listed: ['.'] }, remove('notes'), 'notes was removed'],
+    ['a new file further down', { listed: ['.'] }, add('parts/b'), undefined],
+    ['a new directory', { listed: ['.'] }, add('new/b'), 'new was added'],
+    ['the loss of a directory’s only file', { present: ['parts'] }, remove('parts/a'), vanishes],
+    ['a missing file that comes', { missing: ['new/a'] }, add('new/a'), 'new/a was added'],
+    ['its neighbour', { missing: ['new/a'] }, add('new/b'), undefined],
+    ['a link on the way to it', { missing: ['new/a'] }, link('new'), 'new was added'],
+    ['an edit to a file that is only looked for', { present: ['notes'] }, edit('notes'), undefined],
+  ])('the reason after %s', async ([, names, change, reason], { scratch }) => {
+    addFlake(scratch, layout);
+    const found = {
+      kind: 'some',
+      files: ['value'],
+      names: { listed: [], present: [], missing: [], links: [], ...names },
+    };
+    expect(await reasonAfter(scratch, change, found)).toBe(reason);
+  });
+});
 
 describe.for(['a repository', 'a worktree'])('in %s', (layout) => {
   const moveBranch = (scratch) =>

@@ -10,7 +10,7 @@ const dependsOn = (world, env = {}) => /It depends on (.*)/.exec(world.ems(['-nv
 const jobsEnd = (world) => eventually(() => expect(world.jobs()).toEqual([]));
 const builds = (calls) => calls().filter((call) => call.startsWith('print-dev-env'));
 
-/** Launches a shell, and holds its job at the Nix call that matches `pattern`: by default, the first in the copy. */
+/** Launches a shell, and holds its job at the Nix call that matches `pattern`: by default, the watched one. */
 async function launchAndHold(world, { shells = '', pattern = '*ems-probe*drvPath*' } = {}) {
   const stop = gate(world);
   world.write('myflake/init.el', '');
@@ -33,7 +33,7 @@ test.for(['lisp', 'default'])(
       [0, () => world.commit()],
       [1, () => world.edit('myflake/shell.nix', 'ROUND = 0', 'ROUND = 1')],
       [0, edit],
-      [1, () => [world.write('myflake/new.el', ''), world.git(['add', '.'])]],
+      [0, () => [world.write('myflake/new.el', ''), world.git(['add', '.'])]],
       [0, () => world.commit()],
       [0, edit],
     ];
@@ -158,12 +158,11 @@ const FAULTS = {
   'finds the store full': ['echo "error: No space left on device" >&2; exit 1', 'No space left on device'],
 };
 
-// The calls are the test of Nix's log, the real flake, the dirty copy and the clean copy.
+// The calls are the trial on a tiny flake, the watched evaluation and the copy.
 test.for([
   ['is killed', 1],
   ['is killed', 2],
   ['is killed', 3],
-  ['is killed', 4],
   ['finds the store full', 3],
 ])(
   'if Nix %s in call %i of the job, that is a failure, and the next launch tries again',
@@ -171,7 +170,9 @@ test.for([
     const [fault, cause] = FAULTS[how];
     // The unused self.rev must not get the blame.
     world.addFlake({ shells: 'lisp = mkShell { packages = [ sbcl ]; }; unused = self.rev;' });
-    world.wrapNix(`case "$*" in *-vv*) echo >>~/calls; [ $(grep -c '' ~/calls) != ${call} ] || { ${fault}; };; esac`);
+    world.wrapNix(
+      `case "$*" in *ems-probe*) echo >>~/calls; [ $(grep -c '' ~/calls) != ${call} ] || { ${fault}; };; esac`,
+    );
     world.allowBackground().mustEms(['sv']);
     await jobsEnd(world);
     expect(dependsOn(world)).toBe(`all files of the flake for now: the search for its dependencies failed (${cause})`);

@@ -62,6 +62,41 @@ const DAYS = {
     uses: ['read-if-clean a'],
     steps: ['edit b; launch; job finished', 'edit a; launch; job finished', 'commit; launch; job off'],
   },
+  'direnv sees a new name in a listing that the shell filters': {
+    uses: ['list-filtered'],
+    steps: ['nothing; launch; job finished', 'nothing; direnv; job off', 'add b; direnv; job off'],
+  },
+  'direnv sees a file that an input looks for': {
+    uses: ['exists-in-input'],
+    steps: ['nothing; launch; job finished', 'add-other a; direnv launch; job off', 'add c; direnv; job off'],
+    quietSteps: 1,
+  },
+  'a directory comes and goes with its only file': {
+    uses: ['exists-directory'],
+    steps: [
+      'nothing; launch; job finished',
+      'add b; launch; job off',
+      'add-deep; launch; job finished',
+      'nothing; direnv launch launch; job off',
+      'delete-deep; launch direnv; job off',
+    ],
+    quietSteps: 2,
+  },
+  'a file that is deleted from a directory that an input lists is seen': {
+    uses: ['list-in-input', 'hash b'],
+    steps: ['nothing; launch; job finished', 'edit c; launch launch; job off', 'delete a; launch; job off'],
+    quietSteps: 1,
+  },
+  'a filtered copy depends on its own directory': {
+    uses: ['filter'],
+    steps: [
+      'nothing; launch; job finished',
+      'add-other a; launch; job off',
+      'rename c; env; job off',
+      'rename a; launch; job off',
+    ],
+    quietSteps: 2,
+  },
   'a dry run starts nothing after a launch that looked like it': {
     uses: [],
     steps: ['nothing; launch; job finished', 'nothing; launch launch dry-run; job off'],
@@ -70,11 +105,13 @@ const DAYS = {
 
 test.for(Object.keys(DAYS))('%s', async (name, { world }) => {
   const day = { setting: 'ordinary', ...DAYS[name] };
-  expect(await liveThrough(world, day)).toBeGreaterThanOrEqual(day.steps.length);
+  const { comparisons, quietSteps } = await liveThrough(world, day);
+  expect(comparisons).toBeGreaterThanOrEqual(day.steps.length);
+  expect(quietSteps).toBeGreaterThanOrEqual(day.quietSteps ?? 0);
 });
 
 test.for([1, 2, 3])('on the random day %i, ems agrees with Nix', async (seed, { world }) => {
-  expect(await liveThrough(world, randomDay(seed, 6))).toBeGreaterThan(0);
+  expect((await liveThrough(world, randomDay(seed, 6))).comparisons).toBeGreaterThan(0);
 });
 
 test.for(LIMITS.map(({ manual }) => manual))('%s states the limit "%s"', ([page, sentence]) => {

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { nixKind, spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
+import { hasSelfSubmodules, spyOnNix, spyOnNode, test, untilMemo } from '../support/fixtures.js';
 
 const value = (world, args = []) => world.ems([...args, 'x', 'printenv', 'VALUE']);
 const dependsOn = (world) => /It depends on (.*)/.exec(world.ems(['-v', 'x', 'env']).stderr)[1];
@@ -30,7 +30,8 @@ test('no step on another file starts Nix, and an edit or a commit launches from 
   expect(calls()).toEqual([]);
 
   await untilMemo(nodeStarts, () => world.ems(['sv']));
-  for (const step of [edit, git('commit -qam Four')]) {
+  const add = () => [world.write('myflake/new.el', ''), world.git(['add', '.'])];
+  for (const step of [edit, git('commit -qam Four'), add, git('mv init.el old.el'), git('rm -qf new.el')]) {
     step();
     expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
   }
@@ -56,17 +57,89 @@ test.for([
   }
 });
 
-test('the search starts from the last list, and drops what the shell no longer reads', ({ world }) => {
-  const files = ['a', 'b', 'c', 'd'].map((name) => `${name}.txt`);
+test('however many files the shell reads, the search evaluates it twice', ({ world }) => {
+  const files = Array.from({ length: 13 }, (_, index) => `data/${index}`).sort();
   for (const file of files) world.write(`myflake/${file}`, '');
   const calls = spyOnNix(world);
-  const evaluations = () => calls().filter((call) => call.includes('drvPath')).length;
-  addExamined(world, files.map((file) => `builtins.readFile ./${file}`).join(' + '));
-  const first = evaluations();
-  world.edit('myflake/shell.nix', 'builtins.readFile ./d.txt', '""');
-  expect(world.mustEms(['prepare'])).toMatch(/depends on a.txt, b.txt, c.txt, flake.lock/);
-  // Lix's log names all the files at once, so there is nothing to save.
-  expect(evaluations()).toBe(nixKind(world) === 'Lix' ? first : first - files.length);
+  const printed = addExamined(world, files.map((file) => `builtins.readFile ./${file}`).join(' + '));
+  expect(printed).toContain(`depends on ${files.join(', ')}, flake.lock`);
+  expect(calls().filter((call) => call.includes('drvPath'))).toHaveLength(2);
+});
+
+const BASE = 'flake.lock, flake.nix, shell.nix';
+
+test.for([
+  ['hashes a file in a condition', 'toString (builtins.hashFile "md5" ./data/0 == "x")', `data/0, ${BASE}`],
+  ['only mentions what once hid a file', '"hashFile pure-eval submodules = true"', BASE],
+  [
+    'uses the other names of builtins',
+    '__readFile ./data/0 + toString (builtins.builtins.pathExists ./no)',
+    `data/0, ${BASE}; and on the absence of no`,
+  ],
+  ['has a scope of its own', 'scopedImport { } ./asks.nix', `asks.nix, ${BASE}; and on the presence of data/0`],
+  ['reads through self', 'builtins.readFile "${self}/data/../data/0"', `data/0, ${BASE}`],
+  ['copies with builtins.path', 'builtins.path { path = ./data; }', `data/, ${BASE}`],
+  [
+    'filters the whole source',
+    'builtins.path { name = "src"; path = ./.; filter = path: _: builtins.elem (baseNameOf path) [ "data" "0" ]; }',
+    `data/0, ${BASE}; and on which files are in ./, data/`,
+  ],
+])('if the shell %s, the list is exact', ([, expression, list], { world }) => {
+  for (const name of ['data/0', 'data/1']) world.write(`myflake/${name}`, '1');
+  world.write('myflake/asks.nix', 'builtins.pathExists ./data/0');
+  expect(addExamined(world, expression)).toBe(`${world.flake}#lisp depends on ${list}`);
+});
+
+test('a nixConfig that forbids builds during evaluation keeps the short list', ({ world }) => {
+  world.write('.config/nix/nix.conf', 'accept-flake-config = true');
+  expect(addExamined(world, '1', { inputs: 'nixConfig.allow-import-from-derivation = false;' })).toMatch(/shell.nix$/);
+});
+
+test('the code of a flake from getFlake is watched too', ({ world }) => {
+  world.write('tools/flake.nix', '{ outputs = _: { has = builtins.pathExists; }; }');
+  const reference = `git+file://${world.path('tools')}?ref=main&rev=${world.commit(world.path('tools'))}`;
+  expect(addExamined(world, `toString ((builtins.getFlake "${reference}").has ./extra)`)).toMatch(/absence of extra$/);
+});
+
+test('a flake in a subdirectory, with a relative input, has a list that holds', ({ world }) => {
+  const dir = world.path('repo/nix');
+  world.write('repo/nix/sub/flake.nix', '{ outputs = _: { text = builtins.readFile ./text; }; }');
+  for (const name of ['nix/sub/text', 'above', 'other']) world.write(`repo/${name}`, '1');
+  const shells = 'lisp = mkShell { VALUE = inputs.sub.text + builtins.readFile ../above; };';
+  world.addFlake({ dir, repository: world.path('repo'), shells, inputs: 'inputs.sub.url = "path:./sub";' });
+  world.env.EMS_FLAKE = world.flake = dir;
+  expect(world.mustEms(['prepare'])).toMatch(
+    /depends on above, nix\/flake.lock, nix\/flake.nix, nix\/shell.nix, nix\/sub\//,
+  );
+  world.write('repo/other', '2');
+  expect(value(world)).toMatchObject({ stdout: '11\n', stderr: '' });
+  world.write('repo/nix/sub/text', '2');
+  expect(value(world).stdout).toBe(underNix(world));
+});
+
+test('a link that makes a missing path exist is seen', ({ world }) => {
+  world.write('myflake/real/file', '');
+  addExamined(world, 'toString (builtins.pathExists ./soon/file)');
+  for (const _ of [1, 2]) value(world);
+  world.link('real', 'myflake/soon');
+  world.git(['add', 'soon']);
+  expect(value(world).stdout).toBe(underNix(world));
+});
+
+test('a shell that uses the whole source does so also if it reads every file', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { VALUE = "${self}"; };' });
+  expect(world.mustEms(['prepare'])).toContain('all files');
+});
+
+test('a file of a submodule makes all files count', ({ world }) => {
+  world.write('myflake/lib/text', '1');
+  world.commit(world.path('myflake/lib'));
+  world.write('myflake/.gitmodules', `[submodule "lib"]\npath = lib\nurl = ${world.path('myflake/lib')}\n`);
+  const inputs = hasSelfSubmodules(world) ? 'inputs.self.submodules = true;' : '';
+  const printed = addExamined(world, 'if builtins.pathExists ./lib/text then builtins.readFile ./lib/text else ""', {
+    inputs,
+  });
+  expect(printed.includes('uses the submodule lib')).toBe(hasSelfSubmodules(world));
 });
 
 test.for([
@@ -101,7 +174,7 @@ test.for([
   }
 });
 
-test('adding or deleting a file that is no dependency still asks Nix', ({ world }) => {
+test('adding or deleting a file in a listed directory asks Nix', ({ world }) => {
   const count = 3;
   for (let index = 0; index < count; index++) world.write(`myflake/parts/${index}`, '');
   addExamined(world, 'builtins.length (builtins.attrNames (builtins.readDir ./parts))');
@@ -116,21 +189,12 @@ test('adding or deleting a file that is no dependency still asks Nix', ({ world 
   expect(value(world).stdout).toBe(`${count + 1}\n`);
 });
 
-test('if the shell reads many files, all files count, unless Nix’s log names them', ({ world }) => {
-  const many = Array.from({ length: 13 }, (_, index) => `data/${index}`);
-  for (const path of many) world.write(`myflake/${path}`, '1');
-  expect(addExamined(world, many.map((path) => `builtins.readFile ./${path}`).join(' + '))).toMatch(
-    nixKind(world) === 'Lix' ? `depends on ${many.sort().join(', ')}, flake.lock` : /all files.*too many files/,
-  );
-});
-
 test.for([
   ['copies the source', '"${self}"', /shell.nix has \$\{self\}/],
   ['has src = ./.', '1; src = ./.', /shell.nix has src = \.\/\./],
   ['uses toString', 'toString ./data/0', /shell.nix has toString \.\/data\/0/],
   ['uses self.rev', 'self.rev or "dirty"', /shell.nix has self.rev/],
   ['asks for self ? rev', 'toString (self ? rev)', /shell.nix has self \? rev/],
-  ['hashes a file in a condition', 'toString (builtins.hashFile "md5" ./data/0 == "x")', /hashFile/],
   ['builds while it is evaluated', 'builtins.readFile (runCommand "ifd" { } "echo 1 >$out")', /builds something/],
 ])('if the shell %s, all files count', ([, expression, reason], { world }) => {
   world.write('myflake/data/0', '1');
@@ -159,13 +223,13 @@ test('the advice about toString works', ({ world }) => {
   expect(world.mustEms(['prepare'])).toMatch(/depends on env.sh, flake.lock, flake.nix, shell.nix$/);
 });
 
-test('with a Nix whose log does not name the files that it reads, all files count', ({ world }) => {
-  spyOnNix(world, 'case "$*" in *unreadable*) echo \'""\'; exit;; esac');
+test('with a Nix that cannot be watched, all files count', ({ world }) => {
+  spyOnNix(world, `case "$*" in *#trial*) echo "error: attribute 'scopedImport' missing" >&2; exit 1;; esac`);
   addExamined(world, '1');
   expect(dependsOn(world)).toMatch(/because this Nix does not show/);
 });
 
-test('a Nix that logs imports only with -vvv, as Lix does, gives the short list', ({ world }) => {
+test('a Nix that logs copies only with -vvv gives the short list', ({ world }) => {
   world.wrapNix('for word; do shift; [ "$word" = -vv ] || set -- "$@" "$word"; done');
   expect(addExamined(world, '1')).toMatch(/depends on flake.lock, flake.nix, shell.nix$/);
 });
@@ -173,18 +237,8 @@ test('a Nix that logs imports only with -vvv, as Lix does, gives the short list'
 test('an impure shell with watchEnv gets the short list', ({ world }) => {
   world.configure('nixArgs: [--impure]\nwatchEnv: [GPU]');
   world.write('myflake/data', '');
-  expect(addExamined(world, 'builtins.readFile ./data')).toMatch(/depends on data, flake.lock, flake.nix, shell.nix$/);
-});
-
-test('the advice about a filtered copy is true, and works', ({ world }) => {
-  world.write('myflake/src/a.c', '');
-  const toSource = `({ root, fileset }: builtins.filterSource (path: _: baseNameOf path != "init.el") root)`;
-  const call = 'lib.fileset.toSource { root = ./.; fileset = ./src; }';
-  const printed = addExamined(world, `let lib.fileset.toSource = ${toSource}; in ${call}`);
-  expect(printed).toMatch(/possible cause: shell.nix has toSource\n.*filtered copy.*as in \.\/src/);
-  expect(printed).not.toContain('Copy only');
-  world.edit('myflake/shell.nix', call, './src');
-  expect(world.mustEms(['prepare'])).toMatch(/depends on flake.lock, flake.nix, shell.nix, src\/$/);
+  const expression = 'builtins.readFile ./data + builtins.getEnv "PWD"';
+  expect(addExamined(world, expression)).toMatch(/depends on data, flake.lock, flake.nix, shell.nix$/);
 });
 
 test('of a file that git skips, the search puts no version in the store that Nix would not', ({ world }) => {

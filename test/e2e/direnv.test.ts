@@ -1,4 +1,4 @@
-import { readFileSync, utimesSync } from 'node:fs';
+import { chmodSync, readFileSync, statSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
 import { eventually, spyOnNix, test } from '../support/fixtures.js';
 import { hostProgram, ROOT } from '../support/host.js';
@@ -166,4 +166,13 @@ test('in a repository of 1,100 files, direnv sees an edit after the first load',
   save('data', '2');
   prompt();
   expect([world.env.VALUE, prompt()]).toEqual(['2', '']);
+});
+
+test('direnv reloads once git has noted a new mode of a copied file', ({ world }) => {
+  const { git, prompt } = addProject(world, shellWith('"${./data}"'));
+  prompt();
+  chmodSync(world.path('myflake/data'), 0o755);
+  git('add', 'data');
+  prompt();
+  expect(statSync(world.env.VALUE).mode & 0o100).toBe(0o100);
 });

@@ -4,7 +4,7 @@ import { statSync } from 'node:fs';
 import { expect } from 'vitest';
 import { shortHash } from '../../src/system/hash.ts';
 import { keyOf } from '../../src/system/paths.ts';
-import { test } from '../support/fixtures.js';
+import { eventually, test } from '../support/fixtures.js';
 import { hostProgram } from '../support/host.js';
 
 test('the names of stored files stay the same', () => {
@@ -127,4 +127,33 @@ test('the note of a directory, version 1', ({ world }) => {
   world.write(`.local/state/ems/directories/${keyOf(old)}.json`, JSON.stringify(note));
   world.write(`.local/state/ems/history/${keyOf(old)}/1.lock`, 'first');
   expect(world.mustEms(['history'])).toMatch(/^1 .* made outside ems$/);
+});
+
+test('dependencies, version 1, count every name until the job has searched again', async ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
+  const found = { version: 1, kind: 'some', files: ['flake.lock', 'flake.nix', 'shell.nix'], listsDirectory: false };
+  world.write(`${snapshot}/../dependencies.json`, JSON.stringify(found));
+  const afterNewFile = () => {
+    world.write('myflake/new', '');
+    world.git(['add', 'new']);
+    const { stderr } = world.ems(['-vn', 'sv']);
+    world.git(['rm', '-qf', 'new']);
+    return stderr;
+  };
+  expect(afterNewFile()).toContain('new was added');
+  world.allowBackground().mustEms(['sv']);
+  await eventually(() => expect(world.jobs()).toEqual([]));
+  expect(afterNewFile()).toContain('which is fresh');
+});
+
+test('dependencies, version 2', ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
+  const names = { listed: [], present: ['shell.nix'], missing: ['no'], links: [] };
+  const found = { version: 2, kind: 'some', files: ['flake.nix'], names, copiesFiles: false };
+  world.write(`${snapshot}/../dependencies.json`, JSON.stringify(found));
+  expect(world.ems(['-vn', 'sv']).stderr).toContain(
+    'flake.nix; and on the presence of shell.nix; and on the absence of no',
+  );
 });

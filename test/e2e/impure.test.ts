@@ -91,7 +91,7 @@ test.for([
   world.write('myflake/data', 'old');
   world.addFlake({ shells: `lisp = mkShell { FOO = builtins.readFile ${pathIn(world)}; };` });
   world.configure(`nixArgs: --impure\nwatchEnv: [${name === 'HOME' ? name : ''}]`);
-  expect(world.mustEms(['prepare'])).toContain("can read the flake's files unseen");
+  expect(world.mustEms(['prepare'])).toContain('depends on data, flake.lock');
   world.write('myflake/data', 'new');
   expect(launch(world).stdout).toBe('new\n');
 });
@@ -105,3 +105,26 @@ test('with an empty watchEnv, a file that is read through PWD is a dependency', 
   world.write('myflake/data', 'new');
   expect(launch(world).stdout).toBe('new\n');
 });
+
+test('an impure shell that fetches its own repository depends on all files', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { FOO = fetchGit (builtins.getEnv "PWD"); };' });
+  world.configure('nixArgs: --impure\nwatchEnv: []');
+  expect(world.mustEms(['prepare'])).toContain('all files of the flake, because the dev shell fetches its own source');
+});
+
+test('a shell that its nixConfig makes impure is watched as impure', ({ world }) => {
+  world.write('myflake/data', '');
+  world.addFlake({
+    shells: 'lisp = mkShell { FOO = if builtins.getEnv "BAR" == "" then "" else builtins.readFile ./data; };',
+  });
+  turnPureEvalOff(world);
+  world.configure('watchEnv: [BAR]');
+  const isImpure = honoursNixConfig(world);
+  expect(world.mustEms(['prepare'], { env: { BAR: '1' } }).includes('depends on data')).toBe(isImpure);
+});
+
+/** Whether this Nix lets a nixConfig turn pure evaluation off. */
+function honoursNixConfig(world) {
+  const args = ['eval', '.#devShells', '--apply', '_: builtins.getEnv "BAR"'];
+  return world.must('nix', args, { cwd: world.flake, env: { BAR: '1' } }) === '"1"';
+}

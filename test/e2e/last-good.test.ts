@@ -82,7 +82,7 @@ test('a check runs without the hook or input, and never at a warm launch', ({ wo
   world.configure(`commands: { mine: { run: [sbcl, --version], check: 'echo "$VALUE $(cat)" >>~/checks' } }`);
   world.setShells(shellWith('next', 'shellHook = "export VALUE=hooked";'));
   for (const _ of [1, 2, 3]) expect(world.ems(['mine'], { input: 'typed' })).toMatchObject(SBCL);
-  // A new file makes ems ask Nix, but the shell is the same.
+  // No job has run, so a new file makes ems ask Nix. But the shell is the same.
   world.write('myflake/new.el', '');
   world.commit();
   expect(world.ems(['mine']).stderr).toContain('asking Nix');

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { watchedDirectories, watchesFor } from '../../src/env/watches.ts';
+import { watchesFor } from '../../src/env/watches.ts';
 
 const FILES = {
   'flake.nix': 'file -a',
@@ -10,16 +10,15 @@ const FILES = {
 };
 const EVERYTHING = 'flake.nix other.nix data lib/a.el link new-files commit';
 const some = (more = {}) => ({ kind: 'some', files: ['flake.nix', 'data'], ...more });
+const seeing = (names) => some({ names: { listed: [], present: [], missing: [], links: [], ...names } });
 
 function watched(origin, found, facts = {}, digests = FILES) {
   const files = Object.entries(digests).map(([path, digest]) => ({ path, digest, stamp: '1' }));
   const source = { files, facts: { repository: '/flake', ...facts } };
   const watches = watchesFor(origin, source, found);
   const paths = [...watches.dependencies, ...watches.others].map(({ path }) => path);
-  const directories = watchedDirectories(watches, source).map((path) => `${path}/`);
-  return [...paths, ...directories, watches.newFiles && 'new-files', watches.commit && 'commit']
-    .filter(Boolean)
-    .join(' ');
+  const directories = watches.places.map((path) => `${path}/`);
+  return [...paths, ...directories, watches.index && 'new-files', watches.commit && 'commit'].filter(Boolean).join(' ');
 }
 
 test.for([
@@ -33,8 +32,13 @@ test.for([
   [
     'a copied directory outside git',
     ['record', some({ files: ['lib/'] }), { repository: '' }],
-    'lib/a.el link ./ lib/ new-files',
+    'lib/a.el link lib/ new-files',
   ],
+  ['a shell that sees no other names', ['record', seeing({})], 'flake.nix data'],
+  ['a shell that follows a link', ['record', seeing({ links: ['link'] })], 'flake.nix data link'],
+  ['a shell that lists one directory', ['record', seeing({ listed: ['lib'] })], 'flake.nix data lib/ new-files'],
+  ['a shell that misses a file', ['record', seeing({ missing: ['no'] })], 'flake.nix data no/ new-files'],
+  ['a shell that copies a file', ['record', { ...seeing({}), copiesFiles: true }], 'flake.nix data new-files'],
   [
     'a dependency that git skips',
     ['record', some(), { unchecked: 'data' }],

@@ -1,17 +1,18 @@
 // Lives through a day, and after each step compares ems with `nix develop --no-eval-cache`.
 import assert from 'node:assert/strict';
 import { rmSync, statSync, utimesSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { hostProgram } from '../host.js';
 import { LIMITS } from './limits.js';
-import { CHANGES, expressionOf, FILES, SETTINGS } from './script.js';
+import { CHANGES, expressionOf, FILES, looksAt, SETTINGS, TOOLS, touchedBy } from './script.js';
 
 const SAY = `commands: { say: [sh, -c, 'echo >>~/started; printf %s "$VALUE"'] }`;
-// While ~/hold exists, a job stops at its first evaluation in the copy of the flake.
+// While ~/hold exists, a job stops at its first evaluation of the flake.
 const HOLD_JOB = 'case "$*" in *ems-probe*drvPath*) [ ! -e ~/hold ] || { : >~/held; kill -STOP $$; };; esac';
 const FAILED = Symbol('no dev shell');
 
-/** Returns how many comparisons were made. An error names the day and the step. */
+/** Returns how many comparisons were made, and how many steps had to start no Nix. An error names the day and the step. */
 export async function liveThrough(world, script) {
   const day = new Day(world, script);
   for (const [index, step] of script.steps.entries()) {
@@ -22,12 +23,13 @@ export async function liveThrough(world, script) {
       throw new Error(`${error.message}\nIt went wrong at the last step of this day: ${story}`, { cause: error });
     }
   }
-  return day.comparisons;
+  return { comparisons: day.comparisons, quietSteps: day.quietSteps };
 }
 
 class Day {
   edits = 1;
   comparisons = 0;
+  quietSteps = 0;
   /** By directory: whether a launch has worked, and what direnv has loaded there. */
   #flakes = new Map();
 
@@ -38,7 +40,7 @@ class Day {
     if (second) this.#addFlake(world.path('project'), uses);
     world.configure(`${SAY}\n${config}`);
     if (uses.some((use) => use.includes('through-root'))) world.env.ROOT = world.flake;
-    world.allowBackground().wrapNix(HOLD_JOB);
+    world.allowBackground().wrapNix(`echo "$*" >>~/nix-calls; ${HOLD_JOB}`);
     world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
     for (const dir of this.#flakes.keys()) world.must('direnv', ['allow', dir]);
   }
@@ -54,12 +56,28 @@ class Day {
       const isAffected = other === dir || change === 'variable' || this.world.env.ROOT !== undefined;
       flake.isDirenvBlind ||= isAffected && this.#isLimit('blindsDirenv', other, change);
     }
+    const needsNoNix = this.#needsNoNix(dir, change, file);
+    this.world.write('nix-calls', '');
     const results = ways.split(' ').map((way) => ({ way, value: this.#WAYS[way](dir) }));
+    if (needsNoNix)
+      assert.equal(this.world.read('nix-calls'), '', 'Nix ran, although the shell looks at nothing that changed');
     await this.#leaveJobs(job);
     if (ways.endsWith('direnv')) assert.equal(this.#prompt(dir), '', 'direnv reloaded at an idle prompt');
 
     const expected = this.#underNix(dir);
     for (const { way, value } of results) this.#compare(dir, way, value, expected);
+    const hasCached = expected !== FAILED && /launch|env( |$)/.test(ways.replaceAll('direnv', ''));
+    this.#flakes.get(dir).isSettled = needsNoNix || (hasCached && job === 'finished' && this.#flakes.size === 1);
+  }
+
+  /** The other half of the oracle: once the job is done, a step that the shell cannot notice must start no Nix. */
+  #needsNoNix(dir, change, file) {
+    this.hasHidden ||= change === 'hide';
+    const touched = touchedBy(change, file);
+    if (!this.#flakes.get(dir).isSettled || this.hasHidden || this.setting.isPersonal || !touched) return false;
+    const isQuiet = [...touched, { path: 'the commit' }].every((it) => !this.uses.some((use) => looksAt(use, it)));
+    if (isQuiet) this.quietSteps++;
+    return isQuiet;
   }
 
   git(dir, ...args) {
@@ -178,7 +196,10 @@ class Day {
     for (const name of FILES) world.link(name, `${dir}/link-${name}`);
     world.write(`${dir}/.envrc`, 'eval "$(ems --flake . env direnv)"');
     const value = ['""', 'sbcl.name', ...uses.map(expressionOf)].join(' + ');
-    world.addFlake({ dir, shells: `lisp = mkShell { packages = [ sbcl ]; VALUE = ${value}; };` });
+    const needsTools = uses.some((use) => use.includes('in-input'));
+    if (needsTools && !world.exists('tools')) world.commit(dirname(world.write('tools/flake.nix', TOOLS)));
+    const inputs = needsTools ? `inputs.tools.url = "git+file://${world.path('tools')}?ref=main";` : '';
+    world.addFlake({ dir, inputs, shells: `lisp = mkShell { packages = [ sbcl ]; VALUE = ${value}; };` });
     if (this.setting.isPersonal) this.#hideFlake(dir);
     // "git checkout -" then switches between two branches.
     world.git(['checkout', '-qb', 'next'], dir);

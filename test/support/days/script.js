@@ -19,9 +19,36 @@ export const USES = {
   'import-directory': () =>
     'toString (map (name: import (./mods + "/${name}")) (builtins.attrNames (builtins.readDir ./mods)))',
   'copy-directory': () => '"${./mods}"',
+  'list-filtered': () =>
+    'toString (builtins.filter (name: name == "b") (builtins.attrNames (builtins.readDir ./mods)))',
+  'exists-in-input': () => 'inputs.tools.hasExtra ./.',
+  'exists-directory': () => 'toString (__pathExists ./mods/deep)',
+  'list-in-input': () => 'inputs.tools.listAll ./mods',
+  filter: () => 'builtins.filterSource (path: _: baseNameOf path != "z") ./mods',
   rev: () => '(self.shortRev or "")',
+  'dirty-rev': () => '(self.dirtyShortRev or "")',
   source: () => '"${self}"',
 };
+
+/** An input whose code looks at the files of the flake that uses it. */
+export const TOOLS = `{ outputs = _: rec {
+  hasExtra = root: toString (builtins.pathExists (root + "/extra"));
+  listAll = dir: toString (builtins.attrValues (builtins.mapAttrs
+    (name: type: if type == "directory" then listAll (dir + "/\${name}") else name) (builtins.readDir dir)));
+}; }`;
+
+/** Whether a use looks at a path that a step has edited, or has `moved`: added, removed or renamed. */
+export function looksAt(use, { path, moved }) {
+  const [name, file] = use.split(' ');
+  if (['read', 'import', 'condition', 'try', 'copy', 'hash'].includes(name)) return path === file;
+  if (name === 'read-link') return /^(link-)?[abc]$/.test(path);
+  if (name === 'exists' || name === 'exists-in-input') return moved && path === 'extra';
+  if (name === 'exists-directory') return moved && path.startsWith('mods/deep');
+  if (name === 'list') return moved;
+  if (name === 'list-filtered' || name === 'list-in-input') return moved && path.startsWith('mods/');
+  if (['import-directory', 'copy-directory', 'filter'].includes(name)) return path.startsWith('mods/');
+  return true;
+}
 
 const IMPURE_USES = {
   'import-if-gpu': (file) => `(if builtins.getEnv "GPU" == "1" then toString (import ./${file}) else "")`,
@@ -52,13 +79,17 @@ export const CHANGES = {
   edit: (day, dir, file) => day.world.write(`${dir}/${file}`, `${++day.edits}`),
   'edit-module': (day, dir) => day.world.write(`${dir}/mods/a`, `${++day.edits}`),
   'edit-shell': (day, dir) => day.world.edit(`${dir}/shell.nix`, 'VALUE = "', `VALUE = "${++day.edits} `),
-  add: (day, dir, file) => {
-    const path = file === 'c' ? 'extra' : `mods/${file}`;
-    day.world.write(`${dir}/${path}`, `${++day.edits}`);
-    day.git(dir, 'add', path);
-  },
+  add: (day, dir, file) => addFile(day, dir, file === 'c' ? 'extra' : `mods/${file}`),
   remove: (day, dir, file) => day.git(dir, 'rm', '-qf', { a: 'a', b: 'mods/b', c: 'extra' }[file]),
   delete: (_, dir, file) => rmSync(`${dir}/${{ a: 'mods/a', b: 'mods/b', c: 'extra' }[file]}`, { force: true }),
+  'add-other': (day, dir, file) => addFile(day, dir, `notes/${file}`),
+  'delete-other': (_, dir, file) => rmSync(`${dir}/notes/${file}`, { force: true }),
+  'add-deep': (day, dir) => addFile(day, dir, 'mods/deep/default.nix'),
+  'delete-deep': (_, dir) => rmSync(`${dir}/mods/deep/default.nix`, { force: true }),
+  rename: (day, dir, file) => {
+    const [from, to] = RENAMES[file];
+    return day.git(dir, 'mv', from, to) || day.git(dir, 'mv', to, from);
+  },
   relink: (day, dir, file) => {
     rmSync(`${dir}/link-${file}`);
     day.world.link(FILES[++day.edits % FILES.length], `${dir}/link-${file}`);
@@ -80,11 +111,52 @@ export const CHANGES = {
   collect: (day) => day.world.collectGarbage(),
 };
 
+const RENAMES = { a: ['mods/z', 'mods/y'], b: ['mods/deep', 'mods/other'], c: ['notes', 'papers'] };
+
+/** The paths that a step may touch. Undefined if it may touch anything. */
+export function touchedBy(change, file) {
+  const edited = (path) => [{ path, moved: false }];
+  const moved = (...paths) => paths.map((path) => ({ path, moved: true }));
+  const module = file === 'c' ? 'extra' : `mods/${file}`;
+  return {
+    nothing: [],
+    commit: [],
+    collect: [],
+    // It may bring back a file that was removed.
+    edit: file === 'a' ? moved(file) : edited(file),
+    'edit-module': moved('mods/a'),
+    add: moved(module),
+    remove: moved(file === 'a' ? file : module),
+    delete: moved(module),
+    'add-other': moved('notes/'),
+    'delete-other': moved('notes/'),
+    'add-deep': moved('mods/deep'),
+    'delete-deep': moved('mods/deep'),
+    rename: moved(...(RENAMES[file] ?? [])),
+    relink: moved(`link-${file}`),
+  }[change];
+}
+
+function addFile(day, dir, path) {
+  day.world.write(`${dir}/${path}`, `${++day.edits}`);
+  day.git(dir, 'add', path);
+}
+
 const pick = (...values) => fc.constantFrom(...values);
 const file = pick(...FILES);
 const withFile = (names) => fc.tuple(pick(...names), file).map((words) => words.join(' '));
 // Edits come more often than the rest, as in real life.
-const change = withFile([...Object.keys(CHANGES), 'edit', 'edit', 'edit', 'edit', 'add', 'commit', 'variable']);
+const change = withFile([
+  ...Object.keys(CHANGES),
+  'edit',
+  'edit',
+  'edit',
+  'edit',
+  'add',
+  'add-other',
+  'commit',
+  'variable',
+]);
 const ways = fc.array(pick('launch', 'launch', 'env', 'direnv', 'direnv'), { minLength: 1, maxLength: 2 });
 const extra = pick([], [], ['last-good'], ['dry-run']);
 const job = pick('finished', 'finished', 'finished', 'running', 'killed', 'off');

@@ -1,0 +1,143 @@
+// Turns the paths that an evaluation has looked at into dependencies.
+import { dirname, isAbsolute, join, normalize, relative } from 'node:path';
+import type { Target } from '../nix/command.ts';
+import { readInputs, readLock } from '../nix/lockfile.ts';
+import { isAmong, parentsOf, type SomeFiles } from '../source/dependencies.ts';
+import type { Survey } from '../source/survey.ts';
+import { linkTarget } from '../system/files.ts';
+import { isWithin, realPath } from '../system/paths.ts';
+import type { Look, Sighting, Watched } from './watch.ts';
+
+const MAX_LINKS = 40;
+
+export interface Seen {
+  dependencies: SomeFiles;
+  /** The files that are only imported. A comment in one of them changes nothing. */
+  imported: string[];
+  /** What the shell does that no list of files can cover, if it does. */
+  beyondList?: string;
+}
+
+type Kind = 'file' | 'directory' | 'link';
+
+export function dependenciesSeen(target: Target, survey: Survey, watched: Watched): Seen {
+  const { root, repository } = survey.source;
+  const kinds = kindsOf(survey);
+  const found = {
+    import: new Set<string>(),
+    read: new Set<string>(),
+    copy: new Set<string>(),
+    list: new Set<string>(),
+    test: new Set<string>(),
+  };
+  const links = new Set<string>();
+  let beyondList: string | undefined;
+
+  function note(look: Exclude<Look, 'fetch'>, start: string): void {
+    const path = followLinks(root, kinds, start, links);
+    if (path === undefined) return;
+    const isDirectory = kinds.get(path) === 'directory';
+    if (!kinds.has(path) || look === 'test') found.test.add(path);
+    else if (!isDirectory) found[look === 'keep' ? 'copy' : look === 'list' ? 'test' : look].add(path);
+    else if (look === 'import') note(look, join(path, 'default.nix'));
+    else if (look !== 'copy') found.list.add(path);
+    else if (path === '.') beyondList = 'copies the whole source';
+    else found.copy.add(`${path}/`);
+  }
+
+  for (const { look, path } of [...readByNix(target, watched, root), ...watched.sightings]) {
+    const absolute = look === 'fetch' ? path.replace(/^[\w+]+:(\/\/(?=\/))?|\?.*/g, '') : path;
+    const own = isAbsolute(absolute) ? inSource(normalize(absolute), watched.source, root) : undefined;
+    if (own !== undefined && look === 'fetch') beyondList = 'fetches its own source, as getFlake and fetchGit do';
+    else if (own !== undefined && look !== 'fetch') note(look, own);
+    else if (look === 'copy' && isWithin(realPath(absolute), root)) beyondList = 'copies the whole source';
+  }
+
+  const counted = [...found.import, ...found.read, ...found.copy];
+  const isInCopied = isAmong([...found.copy].filter((path) => path.endsWith('/')));
+  const outsideCopied = (paths: Iterable<string>): string[] =>
+    [...new Set(paths)].filter((path) => !isInCopied(path.replace(/\/$/, ''))).sort();
+  const files = outsideCopied(counted);
+  const listed = outsideCopied(found.list);
+  const implied = new Set([...files, ...listed].flatMap((path) => [path.replace(/\/$/, ''), ...parentsOf(path)]));
+  const tested = outsideCopied(found.test).filter((path) => !implied.has(path));
+  const names = {
+    listed,
+    present: tested.filter((path) => kinds.has(path) && !found.list.has(dirname(path))),
+    missing: tested.filter((path) => !kinds.has(path) && !found.list.has(dirname(path))),
+    links: outsideCopied(links),
+  };
+  // Which version of a submodule Nix reads depends on the state of the whole repository.
+  const entered = [...files, ...listed, ...tested];
+  const submodule = repository?.submodules.find(
+    (dir) => isInCopied(dir) || entered.some((path) => isWithin(dir, path)),
+  );
+  if (watched.hasSubmodules && submodule) beyondList ??= `uses the submodule ${submodule}`;
+  const isUsedAsData = isAmong([...found.read, ...found.copy]);
+  return {
+    dependencies: { kind: 'some', files, names, copiesFiles: found.copy.size > 0 },
+    imported: [...found.import].filter((path) => !isUsedAsData(path)),
+    beyondList,
+  };
+}
+
+/** What Nix reads before the evaluation: the flake's own two files, and those of the inputs that lie in its source. */
+function readByNix(target: Target, { source }: Watched, root: string): Sighting[] {
+  const dirs = new Map([['.', join(source, relative(root, target.dir))]]);
+  const sightings: Sighting[] = [];
+  for (const [name, { type, path, narHash }] of readInputs(readLock(target.dir))) {
+    const parent = dirs.get(dirname(name));
+    if (type !== 'path' || typeof path !== 'string' || isAbsolute(path) || parent === undefined) continue;
+    dirs.set(name, join(parent, path));
+    // An old Nix makes a source of its own out of such an input.
+    if (narHash !== undefined) sightings.push({ look: 'copy', path: join(parent, path) });
+  }
+  const ofFlakes = [...dirs.values()].flatMap((dir): Sighting[] => [
+    { look: 'import', path: join(dir, 'flake.nix') },
+    { look: 'read', path: join(dir, 'flake.lock') },
+  ]);
+  return [...sightings, ...ofFlakes];
+}
+
+/** Makes a path relative to the root of the source. An impure shell can also name the files in the user's directory. */
+function inSource(path: string, source: string, root: string): string | undefined {
+  if (isWithin(source, path)) return relative(source, path) || '.';
+  const top = [path, ...parentsOf(path)].findLast((parent) => isWithin(root, realPath(parent)));
+  return top && (relative(root, join(realPath(top), relative(top, path))) || '.');
+}
+
+/** Returns where a path leads, and adds the links on the way to `links`. Undefined if it leaves the source. */
+function followLinks(
+  root: string,
+  kinds: ReadonlyMap<string, Kind>,
+  path: string,
+  links: Set<string>,
+): string | undefined {
+  const steps = path.split('/');
+  let reached = '.';
+  for (let followed = 0; steps.length > 0 && followed < MAX_LINKS; ) {
+    const next = join(reached, steps.shift() ?? '');
+    if (isWithin('..', next)) return undefined;
+    const target = kinds.get(next) === 'link' ? linkTarget(join(root, next)) : undefined;
+    if (target === undefined) {
+      reached = next;
+      continue;
+    }
+    links.add(next);
+    followed++;
+    if (isAbsolute(target)) reached = '.';
+    steps.unshift(...(isAbsolute(target) ? relative(root, target) : target).split('/'));
+  }
+  return reached;
+}
+
+/** In git, a directory exists for as long as it has a file. */
+function kindsOf({ files }: Survey): Map<string, Kind> {
+  const kinds = new Map<string, Kind>([['.', 'directory']]);
+  for (const { path, stamp, digest } of files) {
+    if (stamp === '') continue;
+    kinds.set(path, digest === 'directory' ? digest : digest.startsWith('link ') ? 'link' : 'file');
+    for (let parent = dirname(path); !kinds.has(parent); parent = dirname(parent)) kinds.set(parent, 'directory');
+  }
+  return kinds;
+}

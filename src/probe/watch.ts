@@ -1,0 +1,119 @@
+import { dirname, join } from 'node:path';
+import type { Target } from '../nix/command.ts';
+import { evaluate, lastError } from '../nix/evaluate.ts';
+import { leaderOf, readInputs } from '../nix/lockfile.ts';
+import { readBytes } from '../system/files.ts';
+import { parseJson } from '../system/json.ts';
+import { packageFile } from '../system/paths.ts';
+import { writeCached } from '../system/write.ts';
+
+/** How an evaluation has looked at a path. A filter `keep`s a file to copy it, and a directory to list it. */
+export type Look = 'import' | 'read' | 'copy' | 'keep' | 'list' | 'test' | 'fetch';
+
+export interface Sighting {
+  look: Look;
+  path: string;
+}
+
+/** What libexec/watch.nix has seen. */
+export interface Watched {
+  /** Where Nix has the flake's source. */
+  source: string;
+  isClean: boolean;
+  hasSubmodules: boolean;
+  sightings: Sighting[];
+}
+
+/** How to have Nix evaluate a flake under the watcher: a flake to name in its place, and options. */
+export interface Watcher {
+  flake: string;
+  options: string[];
+}
+
+interface WatchedFlake {
+  reference: string;
+  /** Its directory in its source. */
+  dir: string;
+  lock?: Buffer;
+  nixConfig?: Record<string, unknown>;
+}
+
+const TRACE = /^trace: ems-saw (.*)$/gm;
+// The watcher cannot see "${./file}", but Nix logs it.
+const COPIED = /^copied source '(.*)' -> '/gm;
+
+const TRIAL = {
+  'flake.nix': '{ outputs = _: { trial = [ (import ./imported) "${./copied}" ]; }; }',
+  imported: 'builtins.pathExists ./missing',
+  copied: '',
+};
+
+/** Writes to `dir` a flake that has the outputs of another one, evaluated under the watcher. */
+export function makeWatcher(dir: string, watched: WatchedFlake): Watcher {
+  const settings = Object.entries(watched.nixConfig ?? {}).map(
+    ([name, value]) => `${nixString(name)} = ${nixString([value].flat().join(' '))};`,
+  );
+  const flakeNix = `{
+    nixConfig = { ${settings.join(' ')} };
+    inputs.flake.url = "path:/overridden";
+    outputs = { flake, ... }: import ./watch.nix { inherit flake; lock = builtins.fromJSON (builtins.readFile ./lock.json); };
+  }`;
+  writeCached(join(dir, 'flake.nix'), flakeNix);
+  writeCached(join(dir, 'watch.nix'), readBytes(packageFile('libexec/watch.nix')));
+  writeCached(join(dir, 'lock.json'), JSON.stringify(describeLock(watched)));
+  return { flake: `path:${dir}`, options: ['--override-input', 'flake', watched.reference] };
+}
+
+/** Reads the log of an evaluation under the watcher. Undefined if the watcher has not run. */
+export function readWatched(log: string): Watched | undefined {
+  const traces = [...new Set([...log.matchAll(TRACE)].map(([, json = '']) => json))].map((json) =>
+    [parseJson(json)].flat(),
+  );
+  const [, source, state, hasSubmodules] = traces.find(([kind]) => kind === 'source') ?? [];
+  if (typeof source !== 'string') return undefined;
+  const traced = traces.flatMap(([look, path]) => (look === 'source' ? [] : { look: look as Look, path: `${path}` }));
+  const copied = [...log.matchAll(COPIED)].map(([, path = '']): Sighting => ({ look: 'copy', path }));
+  return {
+    source,
+    isClean: state === 'clean',
+    hasSubmodules: hasSubmodules === true,
+    sightings: [...traced, ...copied],
+  };
+}
+
+/** Watches a tiny flake in `dir`, and returns the log level at which all shows. Undefined if there is none. */
+export async function findLogLevel(target: Target, dir: string): Promise<string | undefined> {
+  const tiny = join(dir, 'tiny');
+  for (const [name, text] of Object.entries(TRIAL)) writeCached(join(tiny, name), text);
+  const { flake, options } = makeWatcher(join(dir, 'watcher'), { reference: `path:${tiny}`, dir: '' });
+  for (const level of ['-vv', '-vvv']) {
+    const result = await evaluate(target, `${flake}#trial`, 'builtins.toJSON', [...options, level, '--offline']);
+    if (result.kind !== 'found' && !lastError(result.log).includes('scopedImport'))
+      throw new Error(lastError(result.log));
+    const watched = readWatched(result.log);
+    const isSeen = (name: string): boolean =>
+      watched?.sightings.some(({ path }) => path === `${watched.source}/${name}`) ?? false;
+    if (['imported', 'missing', 'copied'].every(isSeen)) return level;
+  }
+  return undefined;
+}
+
+/** The argument `lock` of watch.nix. */
+function describeLock({ lock, dir }: WatchedFlake): Record<string, unknown> {
+  const inputs = readInputs(lock);
+  const paths = [...inputs.keys()];
+  const describe = (path: string): object => {
+    const own = paths.filter((other) => dirname(other) === (path || '.'));
+    return {
+      names: path.split('/').filter(Boolean),
+      dir: path === '' ? dir : (inputs.get(path)?.dir ?? ''),
+      inputs: Object.fromEntries(own.map((other) => [other.split('/').at(-1), leaderOf(inputs, other)])),
+    };
+  };
+  const pinned = paths.filter((path) => inputs.get(path)?.follows === undefined);
+  return Object.fromEntries(['', ...pinned].map((path) => [path, describe(path)]));
+}
+
+function nixString(text: string): string {
+  return `"${text.replace(/["\\$]/g, '\\$&')}"`;
+}

@@ -1,0 +1,63 @@
+// What a shell can see of its source. Snapshots, stat caches, direnv's watches and the probe's copy all go by this.
+import { basename, dirname } from 'node:path';
+import { type Dependencies, dependsOn, namedPaths, parentsOf } from './dependencies.ts';
+import { type FileState, isRegularFile } from './survey.ts';
+
+// Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
+const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;
+
+/** What the shell sees at one path, and the file that makes it so. For a directory in git, that is a file in it. */
+interface Sight {
+  seen: string;
+  witness: FileState;
+}
+
+/** Each path that the shell can see, with its content, or only its type if no more counts. */
+export function viewOf(files: readonly FileState[], dependencies: Dependencies | undefined): Map<string, Sight> {
+  const counts = dependsOn(dependencies);
+  const namesShownBy = nameFinder(dependencies);
+  const view = new Map<string, Sight>();
+  for (const witness of files) {
+    const { path, stamp, digest } = witness;
+    if (stamp === '') continue;
+    for (const name of namesShownBy(witness)) {
+      // A file that came or went while Nix was reading does not show that its directory was there.
+      const directory = digest === 'unknown' ? digest : 'directory';
+      const seen = name !== path ? directory : isRegularFile(witness) ? 'file' : digest;
+      if (view.get(name)?.seen !== 'directory') view.set(name, { seen, witness });
+    }
+    if (counts(path)) view.set(path, { seen: digest, witness });
+  }
+  return view;
+}
+
+/** The files that are no dependencies, but without which the shell would see other names. */
+export function witnessesOf(files: readonly FileState[], dependencies: Dependencies | undefined): FileState[] {
+  const counts = dependsOn(dependencies);
+  const witnesses = new Set([...viewOf(files, dependencies).values()].map(({ witness }) => witness));
+  return [...witnesses].filter(({ path }) => !counts(path));
+}
+
+/** Returns a test of whether the shell might notice if a file came or went. */
+export function mayNotice(dependencies: Dependencies | undefined): (file: FileState) => boolean {
+  const counts = dependsOn(dependencies);
+  const namesShownBy = nameFinder(dependencies);
+  return (file) => counts(file.path) || namesShownBy(file).length > 0;
+}
+
+/** Returns a function that gives those names that count among a file's own and its directories'. */
+function nameFinder(dependencies: Dependencies | undefined): (file: FileState) => string[] {
+  if (dependencies?.kind !== 'some') return ({ path }) => [path];
+  const { names } = dependencies;
+  if (!names) return ({ path }) => (EDITOR_FILE.test(basename(path)) ? [] : [path]);
+  const listed = new Set(names.listed);
+  const tested = new Set([...names.listed, ...names.present, ...names.missing, ...names.links]);
+  const onTheWay = new Set(namedPaths(dependencies).flatMap(parentsOf));
+  const isSeen = (path: string): boolean => path !== '.' && (tested.has(path) || listed.has(dirname(path)));
+  return (file) => {
+    const seen = [file.path, ...parentsOf(file.path)].filter(isSeen);
+    // A link in the place of a directory can make a missing path exist.
+    const mayBeLink = !isRegularFile(file) && file.digest !== 'directory';
+    return mayBeLink && onTheWay.has(file.path) ? [file.path, ...seen] : seen;
+  };
+}

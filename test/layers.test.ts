@@ -10,7 +10,7 @@ const ROWS = [
   'env updates doctor',
   'launch probe',
   'cache',
-  'source config',
+  'source config locks',
   'nix front',
   'system',
 ];

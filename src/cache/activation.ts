@@ -32,7 +32,7 @@ export function activationPlan(target: Target, shell: Startable, start: Start): 
     program: shell.bash,
     args: activationArgs(target, shell.dir, { ...start, command }),
     cwd: start.hookDir ?? target.dir,
-    env: shellEnv(target),
+    env: { ...shellEnv(target), ...(start.modes?.includes('last-good') ? { EMS_LAST_GOOD: '1' } : {}) },
   };
 }
 
@@ -45,7 +45,7 @@ export function activationArgs(target: Target, recordDir: string, start: Start):
 
 /** What ems changes in the environment of a program in a shell. */
 export function shellEnv(target: Target): Environment {
-  const env = { NIX_CONFIG: nixConfig(), EMS_ACTIVE: target.shell };
+  const env = { NIX_CONFIG: nixConfig(), EMS_ACTIVE: target.shell, EMS_LAST_GOOD: undefined };
   return variable(markerOf(target)) === undefined
     ? env
     : { ...env, PATH: outerPath(target), [markerOf(target)]: undefined };

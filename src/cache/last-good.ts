@@ -29,7 +29,13 @@ export function recordsToKeep(records: readonly ShellRecord[], programs: readonl
     // A launch runs no check in the first record of a shell. So that one may have worked without leaving a mark.
     return providing.find((it) => outcome(it) === 'passed') ?? providing.findLast((it) => !outcome(it)) ?? [];
   });
-  return [...records.slice(0, KEPT_RECORDS), ...passed.slice(0, 1), ...best];
+  // With this one, a rollback from a lock that came from outside works offline.
+  const ofEarlierLock = records.filter(
+    (it) =>
+      it.lock !== records[0]?.lock &&
+      !(it.kind === 'script' && programs.some((program) => hasFailedCheck(it, program))),
+  );
+  return [...records.slice(0, KEPT_RECORDS), ...passed.slice(0, 1), ...best, ...ofEarlierLock.slice(0, 1)];
 }
 
 /** Returns the first record in which the program's check passes. If some records have the program, only they count. */
@@ -81,6 +87,10 @@ export function copyPassedChecks(earlier: readonly ShellRecord[], record: ShellR
   const twin =
     record.kind === 'script' && earlier.find((it) => it.kind === 'script' && it.scriptHash === record.scriptHash);
   if (twin) copyPasses(twin.dir, record.dir);
+}
+
+export function hasPassedWithLock(target: Target, lock: string, { check }: Program): boolean {
+  return scriptRecords(target).some((it) => it.lock === lock && check && lastCheck(it.dir, check) === 'passed');
 }
 
 export function hasFailedCheck(record: ScriptRecord, { check }: Program): boolean {

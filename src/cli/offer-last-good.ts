@@ -2,8 +2,8 @@ import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
 import type { SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
 import { lastLoadedSources } from '../config/last-loaded.ts';
-import { resolveSettings, type Settings } from '../config/settings.ts';
-import type { ConfigSource } from '../config/sources.ts';
+import { resolveSettings, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
+import { type ConfigSource, UntrustedError } from '../config/sources.ts';
 import { targetFor } from '../config/target.ts';
 import { EmsError, EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { print, say, warn } from '../system/output.ts';
@@ -19,6 +19,7 @@ interface WayOut {
   /** Whether they come from the copy of the config that last led to a launch. */
   isEarlier: boolean;
   shell: string;
+  isUnasked: boolean;
 }
 
 /**
@@ -39,6 +40,10 @@ export async function offerLastGood(error: unknown, invocation: Invocation, load
   if (!wayOut || recovery !== undefined) throw error;
 
   const shell = `the last good shell "${wayOut.shell}"${wayOut.isEarlier ? ', with your config as it was at the last launch' : ''}`;
+  if (wayOut.isUnasked && !options.dryRun && !(error instanceof UntrustedError)) {
+    warn(error.message, [error.hint, `Starting ${shell}, because "whenBroken" says so.`].filter(Boolean).join('\n'));
+    return wayOut.settings;
+  }
   if (options.dryRun || !canAsk()) throw error.withHint(`To start ${shell}, ${USE_LAST_GOOD}.`);
   say(error.message, error.hint);
   if (confirm(`ems: Start ${shell}?`, true)) return wayOut.settings;
@@ -58,7 +63,8 @@ async function findWayOut(invocation: Invocation, load: SettingsLoader): Promise
     if (!settings || !command || !('lastGood' in command.options)) continue;
     const migrated = withMigration(async () => settings, { ...invocation, command });
     const target = targetFor(await migrated(), command.launcher);
-    if (hasLastGood(target)) return { settings, isEarlier, shell: knownTarget(target).shell };
+    const isUnasked = startsLastGoodUnasked(settings, command.launcher);
+    if (hasLastGood(target)) return { settings, isEarlier, shell: knownTarget(target).shell, isUnasked };
   }
   return undefined;
 }

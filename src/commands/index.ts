@@ -15,6 +15,7 @@ import { shell } from './shell.ts';
 import { show } from './show.ts';
 import { trust } from './trust.ts';
 import { update } from './update.ts';
+import { verify } from './verify.ts';
 
 /** The commands that are not launchers. A command loads what is slow to load only when it runs. */
 export const COMMANDS: readonly Command[] = [
@@ -24,6 +25,7 @@ export const COMMANDS: readonly Command[] = [
   shell,
   env,
   prepare,
+  verify,
   history,
   rollback,
   list,

@@ -50,5 +50,5 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
 async function sizeOf(target: Target, { dirs }: KeptShell): Promise<number | null> {
   if (missingNix(target.nix)) return null;
   const { closureSize } = await import('../nix/closure-diff.ts');
-  return (await closureSize({ ...target, dir: '/' }, [...new Set(dirs.flatMap(rootedPaths))])) ?? null;
+  return (await closureSize(target, [...new Set(dirs.flatMap(rootedPaths))])) ?? null;
 }

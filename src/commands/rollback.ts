@@ -1,16 +1,18 @@
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { recordedTargets } from '../cache/inventory.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
-import { flakeFor, targetFor, usedTargets } from '../config/target.ts';
+import { emsCommand, flakeFor, targetFor, usedTargets } from '../config/target.ts';
+import { type Generation, generationOf, generationPath } from '../locks/history.ts';
+import { checkWritable, isSameLock, lockPath } from '../locks/replace-lock.ts';
+import { checkIsLock, chooseGeneration, earlierGenerations, rollbackCommand } from '../locks/way-back.ts';
+import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
-import { checkCanCommit, commitHeading, commitLock } from '../updates/commit.ts';
-import { generationOf, generationPath } from '../updates/history.ts';
-import { checkWritable, isSameLock, lockPath } from '../updates/replace-lock.ts';
-import { checkFit, checkIsLock, chooseGeneration, restore, rollbackCommand } from '../updates/rollback.ts';
+import { checkCanCommit, commitHeading, commitLock, committedLock } from '../updates/commit.ts';
+import { checkFit, findWorkingGeneration, restore } from '../updates/rollback.ts';
 import { describeSummary, PLAIN } from '../updates/summary.ts';
 import { type Context, defineCommand } from './command.ts';
 import { COMMIT_OPTION } from './options.ts';
@@ -23,7 +25,7 @@ export const rollback = defineCommand({
   usage: '[generation]',
   completes: 'generation',
   description: 'Go back to the previous lock, or to the one named',
-  details: 'ems saves the current lock first, so you can undo a rollback.',
+  details: 'It passes over a lock that fails a check. ems saves the current lock first, so you can undo a rollback.',
   options: OPTIONS,
   ignores: ['--no-cache'],
   refuses: { '--shell': 'all dev shells of a flake share one lock' },
@@ -43,7 +45,7 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
   const { withUpdateMutex } = await import('../updates/mutex.ts');
   await withUpdateMutex(flake, async () => {
     const lock = readLock(flake);
-    const generation = chooseGeneration(target, lock, named);
+    const generation = await choose(settings, lock, named);
     if (options.commit) checkIsLock(target, generation);
     if (isSameLock(lock, generation.lock)) {
       say(`flake.lock is already generation ${generation.number}`);
@@ -58,15 +60,43 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
     const undo = previous === null ? undefined : rollbackCommand(target, previous);
     say(`flake.lock is now generation ${generation.number}${undo ? `; "${undo}" undoes it` : ''}`);
     if (options.commit) await commitLock(target, subjectFor(generation.number), summary);
+    else if (lock && committedLock(flake)?.equals(lock)) explainUncommitted(target, generation.number);
   });
   return 0;
+}
+
+async function choose(settings: Settings, lock: Buffer | undefined, named: string | undefined): Promise<Generation> {
+  const target = targetFor(settings);
+  if (named !== undefined || !isTrusted(settings)) return chooseGeneration(target, lock, named);
+  const generation = chooseGeneration(target, lock, (await findWorkingGeneration(settings, lock))?.toString());
+  const earlier = earlierGenerations(target.dir, lock).map(({ number }) => number);
+  const passed = earlier.slice(0, earlier.indexOf(generation.number));
+  if (passed.length > 0) say(`passing over generation ${passed.join(', ')}, which did not pass the launchers' checks`);
+  return generation;
+}
+
+function explainUncommitted(target: Target, generation: number): void {
+  const takeBack = shellLine([
+    'git',
+    '-C',
+    dirname(lockPath(target.dir)),
+    'checkout',
+    'HEAD',
+    '--',
+    basename(lockPath(target.dir)),
+  ]);
+  say(
+    'flake.lock now differs from the commit, so git will not pull a newer lock over it',
+    `To keep it, commit it: ${emsCommand(target, 'rollback', `${generation}`, '--commit')}\n` +
+      `Or, once there is a fix to pull, take the committed lock back: ${takeBack}`,
+  );
 }
 
 async function printRollback(settings: Settings, named: string | undefined, commit: boolean): Promise<Exit> {
   const target = targetFor(settings);
   const flake = target.dir;
   const lock = readLock(flake);
-  const { number } = chooseGeneration(target, lock, named);
+  const { number } = await choose(settings, lock, named);
   const isUnsaved = lock && !generationOf(flake, lock);
   say(`would go to generation ${number}`, isUnsaved ? 'Unlike the line below, ems saves flake.lock first.' : undefined);
   const path = lockPath(flake);

@@ -81,6 +81,11 @@ export function mergeLaunchers(
   return [...byName.values()];
 }
 
+/** Whether it starts the program of the built-in launcher of its name. */
+export function isBuiltIn({ name, run }: Launcher): boolean {
+  return DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name && programName(builtIn.run) === programName(run));
+}
+
 export function programOf({ name, run, check }: Launcher): Program {
   return { name: programName(run), check: typeof check === 'string' ? bashCommand(check, name) : check };
 }

@@ -39,6 +39,11 @@ export const configSchema = v.strictObject({
     oneOrMany(v.pipe(v.string('text'), v.regex(/^[A-Za-z_]\w*$/, 'the name of an environment variable'))),
     'Lets an impure dev shell be cached. Apart from the flake, these variables must be all that it depends on.',
   ),
+  verify: key(oneOrMany(text), 'Outputs of the flake that an update has to build too, such as checks.'),
+  whenBroken: key(
+    v.picklist(['ask', 'last-good'], '"ask" or "last-good"'),
+    'Whether a launcher offers the last good shell, or starts it without asking. Default: ask.',
+  ),
   commands: key(
     v.record(name, v.union([text, program, launcherSchema], 'a command line, a list, or a mapping with "run"')),
     'Launchers, by name.',

@@ -23,6 +23,8 @@ export interface Values {
   watch: Setting<readonly string[]>;
   /** Null if the key is not set, which is not the same as an empty list. */
   watchEnv: Setting<readonly string[] | null>;
+  verify: Setting<readonly string[]>;
+  whenBroken: Setting<'ask' | 'last-good'>;
 }
 
 export interface Settings {
@@ -31,9 +33,9 @@ export interface Settings {
   configured: Values;
   /** The flake directory as it was named, before any search upward for flake.nix. */
   namedFlake: string;
-  /** `watch` and `watchEnv`, by the flake that they were written for. They say nothing about any other. */
+  /** `watch`, `watchEnv` and `verify`, by the flake that they were written for. They say nothing about any other. */
   watched: ReadonlyMap<string, Watched>;
-  /** The flake that these two keys in the user's own file would apply to. */
+  /** The flake that these keys in the user's own file would apply to. */
   usersFlake: string;
   /** The value of --config. */
   configFlag: string | undefined;
@@ -41,7 +43,7 @@ export interface Settings {
   sources: readonly ConfigSource[];
 }
 
-export type Watched = Partial<Pick<Values, 'watch' | 'watchEnv'>>;
+export type Watched = Partial<Pick<Values, 'watch' | 'watchEnv' | 'verify'>>;
 
 export interface Flags {
   flake?: string;
@@ -63,7 +65,7 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
     launchers = mergeLaunchers(launchers, config, path, origin);
     const named = flakeUnlessFlag(configured, env);
     if (kind === 'user') usersFlake = named;
-    for (const key of ['watch', 'watchEnv'] as const) {
+    for (const key of ['watch', 'watchEnv', 'verify'] as const) {
       if (config[key] === undefined) continue;
       const dir = (kind === 'project' && !config.flake && flakeAround(path)) || named;
       watched.set(dir, { ...watched.get(dir), [key]: configured[key] });
@@ -96,6 +98,11 @@ export function isTrusted(settings: Settings): boolean {
   return settings.sources.every(({ trusted, config }) => trusted || !config);
 }
 
+/** Only a launcher does so. Scripts rely on `exec`, `shell` and `env` to fail. */
+export function startsLastGoodUnasked({ values }: Settings, launcher: Launcher | undefined): boolean {
+  return launcher !== undefined && values.whenBroken.value === 'last-good';
+}
+
 export function isFromFlag({ origin }: Setting<unknown>): boolean {
   return origin.startsWith('--');
 }
@@ -126,6 +133,8 @@ function defaults(): Values {
     background: { value: true, origin },
     watch: { value: [], origin },
     watchEnv: { value: null, origin },
+    verify: { value: [], origin },
+    whenBroken: { value: 'ask', origin },
   };
 }
 
@@ -133,7 +142,7 @@ function apply(values: Values, config: Config, origin: string, base?: string): V
   const over = <T>(old: Setting<T>, value: T | undefined): Setting<T> =>
     value === undefined || value === '' ? old : { value, origin };
   const flake = config.flake ? parseFlake(config.flake, base, origin) : undefined;
-  const { nix, nixArgs, watch, watchEnv } = config;
+  const { nix, nixArgs, watch, watchEnv, verify } = config;
   return {
     flake: over(values.flake, flake?.dir),
     shell: over(values.shell, config.shell ?? flake?.shell),
@@ -143,6 +152,8 @@ function apply(values: Values, config: Config, origin: string, base?: string): V
     background: over(values.background, config.background),
     watch: over(values.watch, typeof watch === 'string' ? [watch] : watch),
     watchEnv: over(values.watchEnv, typeof watchEnv === 'string' ? [watchEnv] : watchEnv),
+    verify: over(values.verify, typeof verify === 'string' ? [verify] : verify),
+    whenBroken: over(values.whenBroken, config.whenBroken),
   };
 }
 

@@ -1,5 +1,5 @@
 import { variable } from '../system/environment.ts';
-import { configError } from '../system/errors.ts';
+import { configError, EmsError, EXIT } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { trace } from '../system/output.ts';
 import { expandPath, realPath } from '../system/paths.ts';
@@ -21,6 +21,9 @@ export interface ConfigSource {
   /** Undefined if the file was left out. */
   config: Config | undefined;
 }
+
+/** There was no terminal on which to ask for trust. Nothing is broken. */
+export class UntrustedError extends EmsError {}
 
 export const HOW_TO_TRUST = 'Read that file, and if you agree with it, run "ems trust".';
 
@@ -84,7 +87,7 @@ function askForTrust(file: ConfigFile, state: 'changed' | 'new'): boolean {
   const answer = confirm(`ems: ${problem}. It can make ems run any program.\n${preview(file)}\nTrust it?`, false);
   if (answer === false) return false;
   checkSupported(file.path);
-  if (answer === undefined) throw configError(problem, HOW_TO_TRUST);
+  if (answer === undefined) throw new UntrustedError(EXIT.config, problem, HOW_TO_TRUST);
   trust(file);
   return true;
 }

@@ -21,7 +21,7 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
   const { nix, nixArgs, background } = settings.values;
   const dir = flakeFor(settings, launcher).value;
   const shell = shellFor(settings, launcher);
-  const { watch, watchEnv } = settings.watched.get(dir) ?? {};
+  const { watch, watchEnv, verify } = settings.watched.get(dir) ?? {};
   return {
     dir,
     shell: shell.value,
@@ -31,6 +31,7 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
     background: background.value,
     watch: watch?.value.map((path) => expandPath(path, dir)) ?? [],
     watchEnv: watchEnv?.value ?? null,
+    verify: verify?.value ?? [],
     watchPlace: watchPlaceFor(settings, dir),
     emsOptions: emsOptionsFor(settings, dir),
   };

@@ -42,7 +42,8 @@ function checkSize(data: unknown, file: string): void {
 function normalize(data: Record<string, unknown>, file: string): Record<string, unknown> {
   const config = respell(data, Object.keys(configSchema.entries), file, '');
   // A key whose entries are all commented out.
-  for (const key of ['nixArgs', 'watch', 'watchEnv', 'commands']) if (config[key] === null) delete config[key];
+  for (const key of ['nixArgs', 'watch', 'watchEnv', 'verify', 'commands'])
+    if (config[key] === null) delete config[key];
   // YAML is read as text, so that `1.10` and `~` stay as typed.
   if (config.version === '1') config.version = 1;
   for (const key of ['cache', 'background']) {

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { emsCommand } from '../config/target.ts';
+import { rollbackCommand } from '../locks/way-back.ts';
 import type { Target } from '../nix/command.ts';
 import { storeDir } from '../nix/identity.ts';
 import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
@@ -8,7 +9,6 @@ import { linkTarget } from '../system/files.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { isWithin, realPath } from '../system/paths.ts';
-import { rollbackCommand } from '../updates/rollback.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
 const OLD_AFTER_DAYS = 90;

@@ -3,10 +3,10 @@ import { lastPassed } from '../cache/marks.ts';
 import { type ScriptRecord, scriptRecords } from '../cache/record.ts';
 import { type Launcher, programOf } from '../config/launchers.ts';
 import { isDefault } from '../config/settings.ts';
+import { rollbackCommand } from '../locks/way-back.ts';
 import type { Target } from '../nix/command.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
 import { which } from '../system/paths.ts';
-import { rollbackCommand } from '../updates/rollback.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
 /** Checks a launcher's program. A missing Emacs or SBCL is fine in a project, and a warning in the user's flake. */

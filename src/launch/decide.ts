@@ -1,14 +1,16 @@
 import type { Start } from '../cache/activation.ts';
 import { knownTarget, resolveUncached } from '../cache/default-shell.ts';
 import { type Freshness, findFresh } from '../cache/freshness.ts';
-import { findRegression, hasFailedCheck, lastGoodRecord } from '../cache/last-good.ts';
+import { findRegression, hasFailedCheck, hasPassedWithLock, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
 import { NAME_FLAKE } from '../config/flake-dir.ts';
 import { rememberConfig } from '../config/last-loaded.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
-import { isTrusted, type Settings } from '../config/settings.ts';
+import { isTrusted, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
 import { targetFor, whyUncachable, whyUncached } from '../config/target.ts';
+import { noteLockInUse } from '../locks/note-use.ts';
+import { rollbackCommand } from '../locks/way-back.ts';
 import { NO_EVAL_CACHE, type Target } from '../nix/command.ts';
 import { disableMemo } from '../system/consulted.ts';
 import { EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
@@ -30,6 +32,7 @@ export interface Launch {
 /** Decides how the program gets its shell. A dry run always gets plain `nix develop`. */
 export async function decide(launch: Launch): Promise<Choice> {
   const choice = await choose(launch);
+  if (choice.kind === 'plain' && !launch.options.dryRun) await noteLockInUse(choice.target.dir);
   if (choice.kind !== 'plain' || !launch.options.refresh) return choice;
   return { ...choice, target: { ...choice.target, nixArgs: [...choice.target.nixArgs, NO_EVAL_CACHE] } };
 }
@@ -56,7 +59,7 @@ async function choose(launch: Launch): Promise<Choice> {
   if (startsAnyProgram(launch) && settings.launchers.some((it) => hasFailedCheck(choice.record, programOf(it)))) {
     disableMemo('it would also start a program that has failed its check, with no warning');
   }
-  return (await wantsLastGood(choice, programFor(launch))) ? chooseLastGood(choice.target, programFor(launch)) : choice;
+  return (await wantsLastGood(choice, launch)) ? chooseLastGood(choice.target, programFor(launch)) : choice;
 }
 
 /** With `exec`, the program is one of the caller's words, so one memo serves for all programs. */
@@ -65,12 +68,21 @@ function startsAnyProgram({ start }: Launch): boolean {
 }
 
 /** Warns if the program has stopped working in this shell, and asks the user what to do. */
-async function wantsLastGood({ target, record }: CachedChoice, program: Program): Promise<boolean> {
+async function wantsLastGood({ target, record }: CachedChoice, launch: Launch): Promise<boolean> {
+  const program = programFor(launch);
   const problem = await findRegression(target, record, program);
   if (problem === undefined) return false;
-  const advice = canAsk() ? undefined : `To start the last good shell, ${USE_LAST_GOOD}.`;
-  warn(`${problem} in the dev shell "${target.shell}", but it worked in an earlier version of that shell`, advice);
-  return confirm(`ems: Start the last good shell "${target.shell}" instead?`, true) ?? false;
+  const isLockNew = !hasPassedWithLock(target, record.lock, program);
+  if (isLockNew) await noteLockInUse(target.dir, 'failed');
+  const rollback = isLockNew ? rollbackCommand(target) : undefined;
+  const fallsBack = startsLastGoodUnasked(launch.settings, launch.launcher);
+  const advice = [
+    !canAsk() && !fallsBack && `To start the last good shell, ${USE_LAST_GOOD}.`,
+    rollback && `To go back to an earlier lock: ${rollback}`,
+  ];
+  const message = `${problem} in the dev shell "${target.shell}", but it worked in an earlier version of that shell`;
+  warn(message, advice.filter(Boolean).join('\n') || undefined);
+  return fallsBack || (confirm(`ems: Start the last good shell "${target.shell}" instead?`, true) ?? false);
 }
 
 /** `exec` uses the check of a launcher with the same program. A check from an untrusted file is never run. */

@@ -1,29 +1,30 @@
-import { knownTarget } from '../cache/default-shell.ts';
-import { findFresh } from '../cache/freshness.ts';
+import { hasLastGood } from '../cache/default-shell.ts';
 import { markUsed } from '../cache/marks.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { isRooted, keepRooted } from '../cache/roots.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
 import { describeDependencies, probeInBackground } from '../probe/background.ts';
 import { disableMemo } from '../system/consulted.ts';
+import { EmsError, USE_LAST_GOOD } from '../system/errors.ts';
 import { isVerbose, verbose } from '../system/output.ts';
+import { wasInterrupted } from '../system/signals.ts';
 import { formatDate } from '../system/text.ts';
 import { type Choice, plainChoice } from './choice.ts';
+import { ensureShell } from './ensure-shell.ts';
 
-/** Finds a fresh record, or has Nix make one. */
+/** Chooses a fresh record for a launch. If the cache cannot be written, it chooses plain Nix. */
 export async function freshShell(settings: Settings, asked: Target, refresh = false): Promise<Choice> {
-  const target = knownTarget(asked);
-  const found = refresh ? undefined : findFresh(target);
-  if (found?.kind !== 'fresh' || !isRooted(found.record.dir)) {
-    disableMemo('the shell has to be cached or rooted');
-    await keepRooted(target);
+  try {
+    const outcome = await ensureShell({ settings, target: asked, refresh });
+    const { target } = outcome;
+    if (outcome.kind === 'cached') return useRecord(target, outcome.record);
+    if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
+    throw await (await import('./explain-failure.ts')).explainFailure(target, outcome);
+  } catch (error) {
+    if (!(error instanceof EmsError && (await wasInterrupted()))) throw error;
+    const hint = hasLastGood(asked) ? `To start the last good shell without waiting, ${USE_LAST_GOOD}.` : undefined;
+    throw new EmsError(error.exit, 'interrupted', hint);
   }
-  if (found?.kind === 'fresh') return useRecord(target, found.record);
-
-  if (found) verbose(() => `Not using a cached shell: ${found.reason}`);
-  const outcome = await (await import('./ask-nix.ts')).askNix({ settings, target: asked, stale: found, refresh });
-  return outcome.kind === 'cached' ? useRecord(outcome.target, outcome.record) : outcome;
 }
 
 /** Tells a user of -v about a fresh record. */

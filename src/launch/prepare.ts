@@ -2,8 +2,6 @@ import { knownTarget, mayFallBack } from '../cache/default-shell.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { recordShell } from '../cache/recorder.ts';
-import { keepRooted } from '../cache/roots.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { isFromFlag, type Settings } from '../config/settings.ts';
 import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
@@ -19,7 +17,7 @@ import { print, say } from '../system/output.ts';
 import { printPlan } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
 import { printable } from '../system/text.ts';
-import { announcer } from './ask-nix.ts';
+import { ensureShell } from './ensure-shell.ts';
 
 /** Caches the shell that is `named`, or every shell in use, and prints dependencies. It goes on after a failure. */
 export async function prepareShells(settings: Settings, named: string | undefined, isDryRun: boolean): Promise<Exit> {
@@ -64,18 +62,10 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
     say(`the dev shell${mayFallBack(asked) ? '' : ` "${asked.shell}"`} is not cached, because ${whyNot}`);
     return 0;
   }
-  const known = knownTarget(asked);
-  await keepRooted(known);
-  const found = findFresh(known);
-  if (found.kind === 'fresh') return listDependencies(known, found.record);
-  if (isOptional && (await lookUpShell(asked)) === 'missing') return 0;
+  const isStale = (): boolean => findFresh(asked).kind !== 'fresh';
+  if (isOptional && isStale() && (await lookUpShell(asked)) === 'missing') return 0;
 
-  const outcome = await recordShell({
-    settings,
-    target: asked,
-    stale: found,
-    announce: announcer(asked, found.reason),
-  });
+  const outcome = await ensureShell({ settings, target: asked });
   await checkpoint();
   if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);

@@ -2,11 +2,11 @@ import { renameSync } from 'node:fs';
 import { noteFlake, stateDir } from '../cache/places.ts';
 import { rootAllAgain } from '../cache/roots.ts';
 import { notedIdentity, noteIdentity, pathsWithIdentity } from '../cache/whereabouts.ts';
+import { historyDir, moveHistory } from '../locks/history.ts';
 import type { Target } from '../nix/command.ts';
 import { identityOf, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
 import { realPath } from '../system/paths.ts';
-import { historyDir, moveHistory } from '../updates/history.ts';
 
 /** If the flake's directory is one that ems knew under another path, its history and records follow it. */
 export async function followRename(target: Target): Promise<void> {

@@ -64,6 +64,6 @@ function parseVersions(change: string): Pick<PackageChange, 'from' | 'to'> {
 }
 
 async function ask(target: Target, words: readonly string[]): Promise<string | undefined> {
-  const { exit, stdout } = await query(nixPlan(target, 'query', words));
+  const { exit, stdout } = await query(nixPlan({ ...target, dir: '/' }, 'query', words));
   return exit === 0 ? stripVTControlCharacters(stdout.toString()) : undefined;
 }

@@ -1,6 +1,6 @@
 import { variable } from '../system/environment.ts';
 import { gitOnPath, NO_GIT_CONTEXT } from '../system/git.ts';
-import { temporaryDir } from '../system/paths.ts';
+import { packageFile, temporaryDir } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
 import { argsFor, type Call } from './args.ts';
 import { nixProgram } from './program.ts';
@@ -21,7 +21,9 @@ export interface Target {
   watch: readonly string[];
   /** The variables that an impure shell may depend on. If it is null, such a shell is not cached. */
   watchEnv: readonly string[] | null;
-  /** Where the user has to write these two keys for this flake, as the end of a sentence. */
+  /** The outputs that an update has to build too. */
+  verify: readonly string[];
+  /** Where the user has to write these three keys for this flake, as the end of a sentence. */
   watchPlace: string;
   /** Whether the settings allow a background job. */
   background: boolean;
@@ -54,6 +56,11 @@ export const DEFAULT_SHELL = 'default';
 
 /** Nix's evaluation cache misses an edit to a file that git skips or assumes unchanged. */
 export const NO_EVAL_CACHE = '--no-eval-cache';
+
+/** Some commands download the global flake registry, although they have no use for it. */
+export function withoutRegistry(): string[] {
+  return ['--option', 'flake-registry', packageFile('libexec/empty-registry.json')];
+}
 
 const FEATURES = 'extra-experimental-features = nix-command flakes';
 

@@ -90,7 +90,7 @@ export async function evaluate(
   return { kind: log.includes(NO_ATTRIBUTE) ? 'missing' : 'broken', log };
 }
 
-function currentSystem(target: Target): Promise<string> {
+export function currentSystem(target: Target): Promise<string> {
   const words = ['eval', '--impure', '--raw', '--expr', 'builtins.currentSystem'];
   system ??= query(nixPlan(target, 'query', words)).then(({ stdout }) => stdout.toString());
   return system;

@@ -59,12 +59,13 @@ export async function commitSummary(target: Target): Promise<string | undefined>
 }
 
 /** A quick test that saves calls to Nix for most flakes. */
-export function mayHaveNixConfig({ dir }: Target): boolean {
+function mayHaveNixConfig({ dir }: Target): boolean {
   return readText(join(dir, 'flake.nix'))?.includes('nixConfig') ?? false;
 }
 
 /** The settings in the flake's nixConfig. There are none if flake.nix does not evaluate. */
 export async function readNixConfig(target: Target): Promise<Record<string, unknown>> {
+  if (!mayHaveNixConfig(target)) return {};
   const words = ['eval', '--json', '--file', 'flake.nix', '--apply', 'flake: flake.nixConfig or { }'];
   const settings = parseJson((await query(nixPlan(target, 'query', words))).stdout);
   return isObject(settings) ? settings : {};

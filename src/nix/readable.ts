@@ -2,7 +2,7 @@ import { query } from '../system/child.ts';
 import { EmsError } from '../system/errors.ts';
 import { repositoryOf, tryGit } from '../system/git.ts';
 import { shellLine } from '../system/plan.ts';
-import { nixPlan, type Target } from './command.ts';
+import { nixPlan, type Target, withoutRegistry } from './command.ts';
 import { lastError } from './evaluate.ts';
 
 /** Throws if Nix cannot read the flake's own repository. It may well be able to read a fresh copy of the files. */
@@ -10,7 +10,7 @@ export async function checkNixCanRead(target: Target): Promise<void> {
   const root = repositoryOf(target.dir);
   if (root === undefined) return;
   // This reads the source, and looks at neither the lock nor the inputs.
-  const { exit, stderr } = await query(nixPlan(target, 'query', ['flake', 'prefetch']));
+  const { exit, stderr } = await query(nixPlan(target, 'query', ['flake', 'prefetch'], withoutRegistry()));
   if (exit === 0) return;
   throw new EmsError(exit, `Nix cannot read the repository ${root} (${lastError(stderr)})`, adviceFor(root));
 }

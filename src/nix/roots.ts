@@ -2,8 +2,7 @@ import { join } from 'node:path';
 import { type Captured, query } from '../system/child.ts';
 import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
-import { packageFile } from '../system/paths.ts';
-import { asOptions, nixPlan, type Target } from './command.ts';
+import { asOptions, nixPlan, type Target, withoutRegistry } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { readInputs } from './lockfile.ts';
 import { warnOfHiddenLock } from './untracked.ts';
@@ -28,13 +27,12 @@ export async function rootWithBash(
   paths: readonly string[],
   { flake, lock }: Locked,
 ): Promise<Rooted> {
-  // `--inputs-from` makes Nix download the global registry. `nix develop` does that only if there is no nixpkgs input.
-  const emptyRegistry = ['--option', 'flake-registry', packageFile('libexec/empty-registry.json')];
   const wanted = [
     '--json',
-    // Nor does it apply the flake's nixConfig, which may name the cache that has the bash.
+    // `--inputs-from` does not apply the flake's nixConfig, which may name the cache that has the bash.
     ...asOptions(target.consent?.trusted ?? []),
-    ...(readInputs(lock).has('nixpkgs') ? emptyRegistry : []),
+    // `nix develop` needs the registry only if there is no nixpkgs input.
+    ...(readInputs(lock).has('nixpkgs') ? withoutRegistry() : []),
     '--inputs-from',
     flake,
     ...paths,

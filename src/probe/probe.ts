@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path';
 import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { checkRanToEnd, type Evaluation, evaluateDerivation, lastError, NEVER_BUILD } from '../nix/evaluate.ts';
-import { mayHaveNixConfig, readNixConfig } from '../nix/flake-settings.ts';
+import { readNixConfig } from '../nix/flake-settings.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { sourceInStore } from '../nix/relock.ts';
 import { copyReference } from '../source/copy.ts';
@@ -27,7 +27,7 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
 
     const { source } = survey;
     const dir = relative(source.root, target.dir);
-    const nixConfig = mayHaveNixConfig(target) ? await readNixConfig(target) : {};
+    const nixConfig = await readNixConfig(target);
     const watcher = makeWatcher(join(scratch, 'watcher'), {
       reference: '.',
       dir,

@@ -2,9 +2,8 @@ import { dirname, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { evaluate, lastError } from '../nix/evaluate.ts';
 import { leaderOf, readInputs } from '../nix/lockfile.ts';
-import { readBytes } from '../system/files.ts';
+import { type Wrapper, wrapFlake } from '../nix/wrapper.ts';
 import { parseJson } from '../system/json.ts';
-import { packageFile } from '../system/paths.ts';
 import { writeCached } from '../system/write.ts';
 
 /** How an evaluation has looked at a path. A filter `keep`s a file to copy it, and a directory to list it. */
@@ -22,12 +21,6 @@ export interface Watched {
   isClean: boolean;
   hasSubmodules: boolean;
   sightings: Sighting[];
-}
-
-/** How to have Nix evaluate a flake under the watcher: a flake to name in its place, and options. */
-export interface Watcher {
-  flake: string;
-  options: string[];
 }
 
 interface WatchedFlake {
@@ -49,19 +42,9 @@ const TRIAL = {
 };
 
 /** Writes to `dir` a flake that has the outputs of another one, evaluated under the watcher. */
-export function makeWatcher(dir: string, watched: WatchedFlake): Watcher {
-  const settings = Object.entries(watched.nixConfig ?? {}).map(
-    ([name, value]) => `${nixString(name)} = ${nixString([value].flat().join(' '))};`,
-  );
-  const flakeNix = `{
-    nixConfig = { ${settings.join(' ')} };
-    inputs.flake.url = "path:/overridden";
-    outputs = { flake, ... }: import ./watch.nix { inherit flake; lock = builtins.fromJSON (builtins.readFile ./lock.json); };
-  }`;
-  writeCached(join(dir, 'flake.nix'), flakeNix);
-  writeCached(join(dir, 'watch.nix'), readBytes(packageFile('libexec/watch.nix')));
-  writeCached(join(dir, 'lock.json'), JSON.stringify(describeLock(watched)));
-  return { flake: `path:${dir}`, options: ['--override-input', 'flake', watched.reference] };
+export function makeWatcher(dir: string, watched: WatchedFlake): Wrapper {
+  const { reference, nixConfig = {} } = watched;
+  return wrapFlake(dir, { reference, nixConfig, code: 'watch.nix', arguments: { lock: describeLock(watched) } });
 }
 
 /** Reads the log of an evaluation under the watcher. Undefined if the watcher has not run. */
@@ -112,8 +95,4 @@ function describeLock({ lock, dir }: WatchedFlake): Record<string, unknown> {
   };
   const pinned = paths.filter((path) => inputs.get(path)?.follows === undefined);
   return Object.fromEntries(['', ...pinned].map((path) => [path, describe(path)]));
-}
-
-function nixString(text: string): string {
-  return `"${text.replace(/["\\$]/g, '\\$&')}"`;
 }

@@ -126,6 +126,11 @@ export function write(stream: Stream, data: string | Buffer): boolean {
   }
 }
 
+/** Writes what a program has printed, and ends its last line. */
+export function writeLines(stream: Stream, text: string): void {
+  write(stream, text.replace(/[^\n]$/, '$&\n'));
+}
+
 function safe(text: string): string {
   return printable(maskSecrets(text));
 }

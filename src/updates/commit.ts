@@ -1,4 +1,5 @@
 import { basename, dirname, join } from 'node:path';
+import { lockPath } from '../locks/replace-lock.ts';
 import type { Target } from '../nix/command.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
@@ -8,7 +9,6 @@ import { say, warn } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { withScratchDir } from '../system/scratch.ts';
 import { writeCached } from '../system/write.ts';
-import { lockPath } from './replace-lock.ts';
 import { describeSummary, PLAIN, type Summary } from './summary.ts';
 
 export function checkCanCommit(dir: string): void {

@@ -7,14 +7,16 @@ import { verbose } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 
 /** Tells a user of -v what an update would build and check. It does not ask Nix which of the shells the flake has. */
-export function describeVerification(settings: Settings): void {
+export function describeVerification(settings: Settings, would = 'If the lock changes, would'): void {
   const targets = [...usedTargets(settings).map(knownTarget), ...recordedTargets(targetFor(settings))];
   for (const target of targets.filter(({ shell }, at) => targets.findIndex((it) => it.shell === shell) === at)) {
     const otherwise = mayFallBack(target) ? ', or else the default shell' : '';
-    verbose(() => `If the lock changes, would build the dev shell "${target.shell}"${otherwise}`);
+    verbose(() => `${would} build the dev shell "${target.shell}"${otherwise}`);
     for (const launcher of launchersIn(settings, target)) {
       const { check } = programOf(launcher);
       if (check) verbose(() => `  and check the launcher "${launcher.name}" there: ${shellLine(check)}`);
     }
   }
+  const { verify } = targetFor(settings);
+  if (verify.length > 0) verbose(() => `${would} build ${verify.join(', ')}`);
 }

@@ -1,84 +1,55 @@
 import { knownTarget } from '../cache/default-shell.ts';
+import { recordedTargets } from '../cache/inventory.ts';
+import { findRegression } from '../cache/last-good.ts';
 import { lockKey } from '../cache/places.ts';
 import { scriptRecords } from '../cache/record.ts';
-import { emsCommand } from '../config/target.ts';
+import { programOf } from '../config/launchers.ts';
+import type { Settings } from '../config/settings.ts';
+import { launchersIn, targetFor } from '../config/target.ts';
+import { type Generation, noteRollback, readPosition, saveConflict, saveFound, withHistory } from '../locks/history.ts';
+import { replaceLock } from '../locks/replace-lock.ts';
+import { earlierGenerations } from '../locks/way-back.ts';
 import type { Target } from '../nix/command.ts';
-import { hasConflict, readInputs, readLock } from '../nix/lockfile.ts';
+import { hasConflict, readInputs } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
 import { notAdded } from '../nix/untracked.ts';
-import { EmsError, EXIT, USE_LAST_GOOD, usageError } from '../system/errors.ts';
+import { EmsError, EXIT, USE_LAST_GOOD } from '../system/errors.ts';
 import { isHiddenFromNix } from '../system/git.ts';
-import { isObject, parseJson } from '../system/json.ts';
 import { say } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
-import {
-  type Generation,
-  generationOf,
-  generationPath,
-  listGenerations,
-  readPosition,
-  saveConflict,
-  saveFound,
-  writePosition,
-} from './history.ts';
-import { checkWritable, replaceLock } from './replace-lock.ts';
 import { keepRecorded } from './roots.ts';
 
-/** The generation named, or else the one that `lock` replaced. */
-export function chooseGeneration(target: Target, lock: Buffer | undefined, named: string | undefined): Generation {
-  const generation = findGeneration(target, lock, named);
-  // Any other text is what the user had in flake.lock, and may want back.
-  if (/^\s*(\{|\0|$)/.test(generation.lock.toString())) checkIsLock(target, generation);
-  return generation;
-}
-
-export function checkIsLock(target: Target, { number, lock }: Generation): void {
-  if (isObject(parseJson(lock))) return;
-  throw new EmsError(
-    EXIT.failure,
-    `generation ${number} is damaged: ${generationPath(target.dir, number)} is not valid JSON, so flake.lock is unchanged`,
-    `Name another generation. "${emsCommand(target, 'history')}" lists them.`,
-  );
-}
-
-function findGeneration(target: Target, lock: Buffer | undefined, named: string | undefined): Generation {
-  const flake = target.dir;
-  const generations = listGenerations(flake);
-  const listThem = `"${emsCommand(target, 'history')}" lists the generations.`;
-  if (named !== undefined) {
-    const found = generations.find(({ number }) => `${number}` === named);
-    if (found) return found;
-    throw usageError(`there is no generation "${named}" of ${flake}`, listThem);
+/**
+ * Returns the generation to go back to if none is named. It runs the launchers' checks in the cached shells, since a
+ * lock may have been used without them. Undefined if those add nothing to what the history says.
+ */
+export async function findWorkingGeneration(settings: Settings, lock: Buffer | undefined): Promise<number | undefined> {
+  const flake = targetFor(settings).dir;
+  const { failed } = readPosition(flake);
+  let needsProof = lock !== undefined && (await checksUnder(settings, lock)) === 'failed';
+  let untested: number | undefined;
+  for (const { number, lock: earlier } of earlierGenerations(flake, lock)) {
+    const outcome = (await checksUnder(settings, earlier)) ?? (failed.includes(number) ? 'failed' : undefined);
+    // Once a crash is known, the lock before may have it too. So a lock that is known to work is the better choice.
+    if (outcome === 'passed' || (outcome === undefined && !needsProof)) return number;
+    if (outcome === 'failed') needsProof = true;
+    else untested ??= number;
   }
-  const current = generationOf(flake, lock);
-  // A lock that was edited or removed by hand replaced the one that ems installed last.
-  const wanted = current ? current.parent : (readPosition(flake).current ?? generations.at(-1)?.number);
-  const found = generations.find(({ number }) => number === wanted);
-  if (found) return found;
-  const hint = generations.length > 0 ? listThem : 'ems saves a lock only when it updates the flake itself.';
-  throw new EmsError(EXIT.failure, `there is no earlier generation of ${flake} to go back to`, hint);
+  return untested;
 }
 
-/** The rollback command to offer in a message. Undefined if that rollback would fail. */
-export function rollbackCommand(target: Target, named?: number): string | undefined {
-  const words = named === undefined ? [] : [`${named}`];
-  try {
-    const lock = readLock(target.dir);
-    const generation = chooseGeneration(target, lock, words[0]);
-    checkWritable(target.dir, 'by rename');
-    const canWork = haveSameSources(lock, generation.lock) && !isHiddenFromNix(target.dir, 'flake.lock');
-    return canWork ? emsCommand(target, 'rollback', ...words) : undefined;
-  } catch {
-    return undefined;
+/** A check that fails in every cached shell says nothing about a lock. Undefined if no shell with it is cached. */
+async function checksUnder(settings: Settings, lock: Buffer): Promise<'passed' | 'failed' | undefined> {
+  let outcome: 'passed' | undefined;
+  for (const target of recordedTargets(targetFor(settings))) {
+    const record = scriptRecords(target).find((it) => it.lock === lockKey(lock));
+    if (!record) continue;
+    outcome = 'passed';
+    for (const program of launchersIn(settings, target).map(programOf)) {
+      if (await findRegression(target, record, program)) return 'failed';
+    }
   }
-}
-
-/** Two locks fit the same flake.nix if each input that they share comes from the same place. */
-function haveSameSources(first: Buffer | undefined, second: Buffer): boolean {
-  const others = readInputs(second, 'original');
-  return [...readInputs(first, 'original')].every(
-    ([name, source]) => !others.has(name) || JSON.stringify(others.get(name)) === JSON.stringify(source),
-  );
+  return outcome;
 }
 
 /** Puts a generation's lock in place. Returns the number under which the replaced lock is saved. */
@@ -90,16 +61,15 @@ export async function restore(
 ): Promise<number | null> {
   const isConflict = lock !== undefined && hasConflict(lock);
   if (isConflict) say(`flake.lock has a merge conflict; a copy of it is kept as ${saveConflict(flake, lock)}`);
-  const previous = isConflict ? null : saveFound(flake, lock);
   await keepRecorded(shells, lock);
   await checkpoint();
-  replaceLock(flake, lock, generation.lock);
-  writePosition(
-    flake,
-    { current: generation.number, previous },
-    previous !== null && previous > generation.number ? previous : null,
-  );
-  return previous;
+  return withHistory(flake, () => {
+    const previous = isConflict ? null : saveFound(flake, lock);
+    saveFound(flake, generation.lock);
+    replaceLock(flake, lock, generation.lock);
+    noteRollback(flake, generation.number, previous);
+    return previous;
+  });
 }
 
 /** Throws if the restored lock does not fit flake.nix, because Nix would then undo the rollback. */

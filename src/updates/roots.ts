@@ -3,11 +3,11 @@ import { knownTarget } from '../cache/default-shell.ts';
 import { generationDir, lockKey, stateDir } from '../cache/places.ts';
 import { listRecords } from '../cache/record.ts';
 import { rootAgain, rootedPaths } from '../cache/roots.ts';
+import { generationOf, listGenerations, readPosition } from '../locks/history.ts';
 import type { Target } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { listDir } from '../system/files.ts';
 import { makePrivateDir, remove } from '../system/write.ts';
-import { generationOf, listGenerations, readPosition } from './history.ts';
 
 /** Gives the cached shells of `lock` roots of their own, so that they outlast their records. It builds nothing. */
 export async function keepRecorded(targets: readonly Target[], lock: Buffer | undefined): Promise<void> {

@@ -1,28 +1,18 @@
-import { knownTarget } from '../cache/default-shell.ts';
-import { findFresh } from '../cache/freshness.ts';
-import { recordedTargets } from '../cache/inventory.ts';
-import { markCheck } from '../cache/marks.ts';
-import type { ShellRecord } from '../cache/record.ts';
-import { recordShell } from '../cache/recorder.ts';
 import type { Settings } from '../config/settings.ts';
-import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
-import { argsFor } from '../nix/args.ts';
-import { DEFAULT_SHELL, type Target } from '../nix/command.ts';
+import { targetFor } from '../config/target.ts';
+import { checkNoConflict, checkWritable } from '../locks/replace-lock.ts';
+import { undoCommand } from '../locks/way-back.ts';
 import { withConsent } from '../nix/flake-settings.ts';
 import { warnOfHiddenLock } from '../nix/untracked.ts';
 import type { UpdateRequest } from '../nix/update.ts';
-import { probeInBackground } from '../probe/background.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
-import { paint, print, printJson, say, warn } from '../system/output.ts';
-import { checkpoint } from '../system/signals.ts';
+import { paint, print, printJson, say } from '../system/output.ts';
 import { checkCanCommit, commitLock, uncommittedChanges, updateSubject } from './commit.ts';
 import { checkInputs } from './inputs.ts';
 import { withUpdateMutex } from './mutex.ts';
-import { checkNoConflict, checkWritable } from './replace-lock.ts';
-import { rollbackCommand } from './rollback.ts';
 import { describeSummary, type Summary } from './summary.ts';
 import { installUpdate, prepareUpdate, reportLockUnchangedOnError, updateUnverified } from './transaction.ts';
-import type { Update } from './update.ts';
+import { cacheVerified, describeUpdate, type Update } from './update.ts';
 
 export interface Options {
   verbose: number;
@@ -68,31 +58,13 @@ export async function runUpdate(options: Options, settings: Settings, { inputs, 
   return 0;
 }
 
-function describeUpdate(settings: Settings, target: Target, request: UpdateRequest): Update {
-  const forBuilds = request.extra[0]?.startsWith('-') ? argsFor('update', request.extra) : [];
-  const toBuild = ({ shell, role }: Target): Target => ({
-    ...target,
-    shell,
-    role,
-    nixArgs: [...target.nixArgs, ...forBuilds],
-  });
-  return {
-    settings,
-    target,
-    request,
-    passed: [],
-    shells: usedTargets(settings).map(toBuild),
-    recorded: recordedTargets(target).map(toBuild),
-  };
-}
-
 async function verified(update: Update, options: Options): Promise<Result> {
   const prepared = await prepareUpdate(update);
   if (!prepared) return UP_TO_DATE;
   const { summary } = prepared;
   if (!options.json) print(describeSummary(summary, { unfolded: options.verbose > 0, paint }).join('\n'));
   if (summary.shells.every(({ status }) => status === 'skipped')) {
-    say('nothing was verified, because the flake has none of the dev shells that you use');
+    say('no dev shell was verified, because the flake has none of the dev shells that you use');
   }
   if (options.preview) return { status: 'preview', generation: null, ...summary };
   return { status: 'updated', generation: await installUpdate(update.target.dir, prepared), ...summary };
@@ -110,47 +82,13 @@ function commitUpdate({ target, request }: Update, summary: Summary): Promise<vo
 
 /** Does the steps after the lock is replaced. If one fails, the message still says that the lock has changed. */
 async function finish(update: Update, result: Result, commit: boolean): Promise<void> {
-  const undo = rollbackCommand(update.target);
+  const undo = undoCommand(update.target);
   const outcome = `flake.lock is updated to generation ${result.generation}${undo ? `; "${undo}" undoes it` : ''}`;
   try {
     if (commit) await commitUpdate(update, result);
-    await recordVerified(update, result);
+    await cacheVerified(update, result.shells);
   } catch (error) {
     throw error instanceof EmsError ? new EmsError(error.exit, `${error.message}, but ${outcome}`, error.hint) : error;
   }
   say(outcome);
-}
-
-/** Caches the shells that the update has verified, so that the next launch starts at once. */
-async function recordVerified(update: Update, summary: Summary): Promise<void> {
-  const { settings, target: asking, shells, recorded } = update;
-  if (whyUncached(settings, asking)) return;
-  const waiting = new Set(summary.shells.filter(({ status }) => status !== 'skipped').map(({ name }) => name));
-  for (const { shell, role } of [...shells, ...recorded]) {
-    const isWaiting = waiting.has(shell) || (role === 'implied' && waiting.has(DEFAULT_SHELL));
-    if (!isWaiting) continue;
-    const asked = { ...asking, shell, role };
-    const stale = findFresh(knownTarget(asked));
-    if (stale.kind === 'fresh') {
-      markPassedChecks(update, stale.record);
-      continue;
-    }
-    say(`caching the dev shell "${waiting.has(shell) ? shell : DEFAULT_SHELL}"`);
-    const outcome = await recordShell({ settings, target: asked, stale });
-    await checkpoint();
-    waiting.delete(outcome.target.shell);
-    if (outcome.kind === 'cached') {
-      markPassedChecks(update, outcome.record);
-      probeInBackground(outcome.target, outcome.record);
-    } else {
-      warn(`the dev shell "${outcome.target.shell}" could not be cached, so its next launch asks Nix`);
-    }
-  }
-}
-
-/** Spares the next launch the checks that the update has run in the very same shell. */
-function markPassedChecks({ passed }: Update, record: ShellRecord): void {
-  for (const { scriptHash, check } of passed) {
-    if (record.kind === 'script' && record.scriptHash === scriptHash) markCheck(record.dir, check, 'passed');
-  }
 }

@@ -1,18 +1,10 @@
+import type { ShellChange } from '../locks/history.ts';
 import type { PackageChange } from '../nix/closure-diff.ts';
 import type { InputChange, Pin } from '../nix/lockfile.ts';
 import type { Colour } from '../system/output.ts';
 import { formatSize } from '../system/text.ts';
 
 const SHOWN_INDIRECT = 5;
-
-export interface ShellChange {
-  name: string;
-  /** `built` means that there is no earlier shell to compare it with. */
-  status: 'changed' | 'unchanged' | 'built' | 'skipped';
-  packages: PackageChange[];
-  /** Of the shell and all it depends on, in bytes. */
-  sizeChange: number;
-}
 
 export interface Summary {
   inputs: InputChange[];

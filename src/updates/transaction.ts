@@ -1,3 +1,13 @@
+import {
+  addGeneration,
+  dropGeneration,
+  noteArrival,
+  rolledBackFrom,
+  saveFound,
+  withHistory,
+} from '../locks/history.ts';
+import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from '../locks/replace-lock.ts';
+import { undoCommand } from '../locks/way-back.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { checkNixCanRead } from '../nix/readable.ts';
 import { checkStore } from '../nix/store.ts';
@@ -7,10 +17,9 @@ import { run } from '../system/child.ts';
 import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
-import { addGeneration, dropGeneration, rolledBackFrom, saveFound, writePosition } from './history.ts';
+import { judgeOfUpdate } from './judge-update.ts';
 import { computeLock } from './new-lock.ts';
-import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from './replace-lock.ts';
-import { rollbackCommand } from './rollback.ts';
+import { verifyOutputs } from './outputs.ts';
 import { keepRecorded } from './roots.ts';
 import { withStage } from './stage.ts';
 import type { Summary } from './summary.ts';
@@ -35,7 +44,10 @@ export function prepareUpdate(update: Update): Promise<Verified | undefined> {
       if (!lock || isSameLock(lock, old)) return undefined;
       await checkNixCanRead(update.target);
       warnOfReturn(dir, lock);
-      const shells = await verifyShells(update, old, { lock, flake: stage.flake });
+      const next = { lock, flake: stage.flake };
+      const judge = judgeOfUpdate(update, old, next);
+      const shells = await verifyShells(update, next, judge);
+      await verifyOutputs(update, next, shells, judge);
       checkUnchanged(dir, old);
       return { old, lock, summary: { inputs: changedInputs(old, lock), shells } };
     }),
@@ -44,8 +56,9 @@ export function prepareUpdate(update: Update): Promise<Verified | undefined> {
 
 /** Puts a verified lock in place, with both it and the old one saved first. Returns its generation. */
 export async function installUpdate(flake: string, { old, lock, summary }: Verified): Promise<number> {
-  const position = await reportLockUnchangedOnError(async () => {
-    await checkpoint();
+  await reportLockUnchangedOnError(checkpoint);
+  let isInstalled = false;
+  return withHistory(flake, () => {
     const previous = saveFound(flake, old);
     const current = addGeneration(flake, { source: 'update', parent: previous, shells: summary.shells, lock });
     try {
@@ -54,17 +67,17 @@ export async function installUpdate(flake: string, { old, lock, summary }: Verif
       dropGeneration(flake, current);
       throw error;
     }
-    return { current, previous };
-  });
-  writePosition(flake, position);
-  return position.current;
+    isInstalled = true;
+    noteArrival(flake, current, previous);
+    return current;
+  }).catch((error) => (isInstalled ? Promise.reject(error) : reportLockUnchangedOnError(() => Promise.reject(error))));
 }
 
 /** Plain `nix flake update`, with the old lock saved. Undefined if it is up to date. */
 export async function updateUnverified(update: Update): Promise<{ generation: number; summary: Summary } | undefined> {
   const { target, request } = update;
   const old = readLock(target.dir);
-  const previous = saveFound(target.dir, old);
+  const previous = await withHistory(target.dir, () => saveFound(target.dir, old));
   await keepRecorded([...update.shells, ...update.recorded], old);
   const exit = await run(updatePlan(target, request.inputs.length > 0 ? await nixVersion(target) : undefined, request));
   const lock = readLock(target.dir);
@@ -76,10 +89,15 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
     throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
   }
   warnOfReturn(target.dir, lock);
-  const generation = addGeneration(target.dir, { source: 'unverified update', parent: previous, shells: [], lock });
-  writePosition(target.dir, { current: generation, previous });
+  const save = (): number => {
+    const number = addGeneration(target.dir, { source: 'unverified update', parent: previous, shells: [], lock });
+    noteArrival(target.dir, number, previous);
+    return number;
+  };
+  // After Ctrl-C, ems waits for no mutex. The lock has changed all the same.
+  const generation = isInterrupted ? save() : await withHistory(target.dir, save);
   if (exit === 0) return { generation, summary: { inputs: changedInputs(old, lock), shells: [] } };
-  const undo = rollbackCommand(target);
+  const undo = undoCommand(target);
   throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo && `"${undo}" undoes that.`);
 }
 

@@ -97,6 +97,16 @@ const DAYS = {
     ],
     quietSteps: 2,
   },
+  'one rollback gets past pulled locks that crash': {
+    uses: [],
+    steps: [
+      'nothing; launch; job off',
+      'pull b; env; job off',
+      'pull a; launch; job off',
+      'pull a; env; job off',
+      'edit-shell; env; job off',
+    ],
+  },
   'a dry run starts nothing after a launch that looked like it': {
     uses: [],
     steps: ['nothing; launch; job finished', 'nothing; launch launch dry-run; job off'],

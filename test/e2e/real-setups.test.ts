@@ -12,13 +12,13 @@ const addConfig = (world, settings) =>
 test('a flake that needs its nixConfig to evaluate starts after one question, and the job has the answer', async ({
   world,
 }) => {
-  // An old Nix has no pipe operator, but can be kept from evaluating by the other setting.
+  // An old Nix has no pipe operator. It is asked about another feature.
   const hasPipes = nixKind(world) !== 'Lix' && nixMinor(world) >= 24;
   const shells = hasPipes
     ? 'default = { packages = [ sbcl ]; } |> mkShell;'
-    : 'default = mkShell { packages = [ sbcl ]; __contentAddressed = false; };';
+    : 'default = mkShell { packages = [ sbcl ]; };';
   world.addFlake({ shells }).allowBackground();
-  addConfig(world, `extra-experimental-features = [ "${hasPipes ? 'pipe-operators' : 'ca-derivations'}" ];`);
+  addConfig(world, `extra-experimental-features = [ "${hasPipes ? 'pipe-operators' : 'no-url-literals'}" ];`);
   const terminal = await openTerminal(world);
   terminal.enter('ems sv; echo "status $?"');
   await terminal.sees(/\[y\/N\]$/);

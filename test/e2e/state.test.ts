@@ -127,13 +127,18 @@ test('list shows what is kept, and clean --unused drops what is old or gone', ({
   expect(list(world)).toMatchObject([{ shell: 'lisp' }]);
 });
 
-test.for(['list', 'env', 'prepare', 'help'])('a launcher named %s wins, with all its words', (name, { world }) => {
-  world.addFlake().write('mine.yaml', `commands: { ${name}: echo mine }`);
-  expect(world.ems([name, '--config', '~/mine.yaml', '--json', '--help', '-x']).stdout).toBe('mine --json --help -x\n');
-  world.configure(`commands: { other: { run: echo alias, alias: ${name} } }`);
-  expect(world.ems([name]).stdout).toBe('alias\n');
-  expect(world.ems(['--help']).stdout).not.toMatch(new RegExp(`^ {2}${name} `, 'm'));
-});
+test.for(['list', 'env', 'prepare', 'verify', 'help'])(
+  'a launcher named %s wins, with all its words',
+  (name, { world }) => {
+    world.addFlake().write('mine.yaml', `commands: { ${name}: echo mine }`);
+    expect(world.ems([name, '--config', '~/mine.yaml', '--json', '--help', '-x']).stdout).toBe(
+      'mine --json --help -x\n',
+    );
+    world.configure(`commands: { other: { run: echo alias, alias: ${name} } }`);
+    expect(world.ems([name]).stdout).toBe('alias\n');
+    expect(world.ems(['--help']).stdout).not.toMatch(new RegExp(`^ {2}${name} `, 'm'));
+  },
+);
 
 test('history and records follow a flake that was renamed, but not one that was copied', ({ world }) => {
   world.addFlake().release({ sbcl: { version: '3' } });

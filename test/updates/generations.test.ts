@@ -2,8 +2,10 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync 
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { generationDir, lockKey, stateDir } from '../../src/cache/places.ts';
-import { generationPath, historyDir, listGenerations, moveHistory, rolledBackFrom } from '../../src/updates/history.ts';
-import { chooseGeneration, restore, rollbackCommand } from '../../src/updates/rollback.ts';
+import { generationPath, historyDir, listGenerations, moveHistory, rolledBackFrom } from '../../src/locks/history.ts';
+import { noteLockInUse } from '../../src/locks/note-use.ts';
+import { chooseGeneration, rollbackCommand } from '../../src/locks/way-back.ts';
+import { restore } from '../../src/updates/rollback.ts';
 import { releaseOldRoots } from '../../src/updates/roots.ts';
 import { installUpdate } from '../../src/updates/transaction.ts';
 import { test } from '../support/scratch.js';
@@ -21,6 +23,8 @@ const install = ({ target }, old, rev) =>
 
 const STEPS = {
   edit: (scratch, rev) => scratch.write('flake.lock', lockAt(rev)),
+  pull: (scratch, rev) => STEPS.edit(scratch, rev) && noteLockInUse(scratch.target.dir),
+  fail: (scratch) => noteLockInUse(scratch.target.dir, 'failed'),
   update: (scratch, rev) => install(scratch, currentLock(scratch), rev),
   rollback: (scratch, named) => {
     const lock = currentLock(scratch);
@@ -42,6 +46,13 @@ test.for([
   ['update a2, rollback, update a3, rollback', 'a1', 'a1 a2 a3'],
   ['update a2, update a3, update a2, rollback', 'a3', 'a1 a2 a3 a2'],
   ['update a2, update a3, update a2, rollback 2, rollback', 'a1', 'a1 a2 a3 a2'],
+  ['pull a1, pull a2, pull a3, rollback', 'a2', 'a1 a2 a3'],
+  ['pull a1, pull a2, pull a3, rollback, rollback', 'a1', 'a1 a2 a3'],
+  ['update a2, pull a3, pull a4, rollback', 'a3', 'a1 a2 a3 a4'],
+  ['pull a1, pull a2, pull a3, pull a1, pull a2, rollback', 'a1', 'a1 a2 a3'],
+  ['update a2, update a3, pull a2, rollback', 'a3', 'a1 a2 a3'],
+  ['pull a1, pull a2, fail, pull a3, rollback', 'a1', 'a1 a2 a3'],
+  ['update a2, update a3, rollback 1, rollback 3, rollback', 'a2', 'a1 a2 a3'],
   ['update a2, edit a3, rollback', 'a2', 'a1 a2 a3'],
   ['update a2, edit a3, update a4, rollback', 'a3', 'a1 a2 a3 a4'],
 ])('%s', async ([steps, current, saved], { scratch }) => {
@@ -167,4 +178,11 @@ test.for([
 test('a flake without a history can be moved', ({ scratch }) => {
   moveHistory(scratch.target.dir, '/elsewhere');
   expect(listGenerations('/elsewhere')).toEqual([]);
+});
+
+test('of the locks that only a launch has saved, the 50 that were used last are kept', async ({ scratch }) => {
+  const pulls = (from, to) => Array.from({ length: to - from + 1 }, (_, index) => `pull a${from + index}`);
+  await play(scratch, ['pull a1', 'update a2', ...pulls(3, 52), 'pull a3', ...pulls(53, 54)].join(', '));
+  const numbers = listGenerations(scratch.target.dir).map(({ number }) => number);
+  expect([numbers.slice(0, 4), numbers.length]).toEqual([[1, 2, 3, 6], 52]);
 });

@@ -2,7 +2,7 @@
 import { chmodSync, existsSync, lstatSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { checkNoConflict, checkWritable, replaceLock } from '../../src/updates/replace-lock.ts';
+import { checkNoConflict, checkWritable, replaceLock } from '../../src/locks/replace-lock.ts';
 import { withStage } from '../../src/updates/stage.ts';
 import { test } from '../support/scratch.js';
 

@@ -23,6 +23,7 @@ export async function liveThrough(world, script) {
       throw new Error(`${error.message}\nIt went wrong at the last step of this day: ${story}`, { cause: error });
     }
   }
+  if (script.steps.some((step) => step.startsWith('pull'))) day.escapeFromCrash();
   return { comparisons: day.comparisons, quietSteps: day.quietSteps };
 }
 
@@ -80,6 +81,25 @@ class Day {
     return isQuiet;
   }
 
+  /** A lock comes from outside ems. */
+  pull(dir, { crashes }) {
+    this.world.release({ emacs: { version: `${++this.edits}`, crashes } });
+    this.world.run(hostProgram('nix'), ['flake', 'update'], { cwd: dir });
+  }
+
+  /** Whatever the day has brought, one rollback from a lock with a crash has to give an Emacs that starts. */
+  escapeFromCrash() {
+    const dir = this.world.flake;
+    if (!this.#flakes.get(dir).hasHadEmacs || this.#underNix(dir) === FAILED) return;
+    this.world.env.CI = 'true';
+    this.pull(dir, { crashes: true });
+    if (this.ems(dir, ['r', '--batch']).status === 0) return;
+    const rollback = this.ems(dir, ['rollback']);
+    const { status, stderr } = this.ems(dir, ['r', '--batch']);
+    assert.equal(status, 0, `Emacs does not start after a rollback:\n${rollback.stderr}${stderr}`);
+    this.comparisons++;
+  }
+
   git(dir, ...args) {
     return this.world.run('git', args, { cwd: dir }).status === 0;
   }
@@ -93,7 +113,9 @@ class Day {
     launch: (dir) => {
       // The argument looks much like the option of a dry run, and is none.
       const { status, stdout } = this.ems(dir, ['say', '-n=5']);
-      this.#flakes.get(dir).hasWorked ||= status === 0;
+      const flake = this.#flakes.get(dir);
+      flake.hasWorked ||= status === 0;
+      flake.hasHadEmacs ||= status === 0 && this.ems(dir, ['r', '--batch']).status === 0;
       return status === 0 ? stdout : FAILED;
     },
     env: (dir) => {
@@ -199,7 +221,7 @@ class Day {
     const needsTools = uses.some((use) => use.includes('in-input'));
     if (needsTools && !world.exists('tools')) world.commit(dirname(world.write('tools/flake.nix', TOOLS)));
     const inputs = needsTools ? `inputs.tools.url = "git+file://${world.path('tools')}?ref=main";` : '';
-    world.addFlake({ dir, inputs, shells: `lisp = mkShell { packages = [ sbcl ]; VALUE = ${value}; };` });
+    world.addFlake({ dir, inputs, shells: `lisp = mkShell { packages = [ emacs sbcl ]; VALUE = ${value}; };` });
     if (this.setting.isPersonal) this.#hideFlake(dir);
     // "git checkout -" then switches between two branches.
     world.git(['checkout', '-qb', 'next'], dir);

@@ -104,9 +104,10 @@ export const CHANGES = {
     day.git(dir, 'update-index', file === 'a' ? '--no-skip-worktree' : '--no-assume-unchanged', file),
   variable: (day) => (day.world.env.GPU = day.world.env.GPU ? undefined : '1'),
   update: (day, dir) => {
-    day.world.release({ sbcl: { version: `${++day.edits}` } });
+    day.world.release({ sbcl: { version: `${++day.edits}` }, emacs: { crashes: false } });
     day.ems(dir, ['u']);
   },
+  pull: (day, dir, file) => day.pull(dir, { crashes: file === 'a' }),
   rollback: (day, dir) => day.ems(dir, ['rollback']),
   collect: (day) => day.world.collectGarbage(),
 };
@@ -155,6 +156,7 @@ const change = withFile([
   'add',
   'add-other',
   'commit',
+  'pull',
   'variable',
 ]);
 const ways = fc.array(pick('launch', 'launch', 'env', 'direnv', 'direnv'), { minLength: 1, maxLength: 2 });

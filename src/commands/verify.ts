@@ -1,0 +1,25 @@
+import { checkedTarget } from '../config/checked-target.ts';
+import { installable, nixPlan } from '../nix/command.ts';
+import { printPlan } from '../system/plan.ts';
+import { defineCommand } from './command.ts';
+import { JSON_OPTION } from './options.ts';
+
+export const verify = defineCommand({
+  name: 'verify',
+  group: 'Updates and disk space',
+  launcherMayOverride: true,
+  description: 'Build and check with the lock that is there, and show what it has changed',
+  details:
+    'It does for this lock what an update does for a new one, and changes nothing in the flake. Run it after ' +
+    '"git pull", or in CI. A launcher of yours named "verify" takes its place.',
+  options: { json: JSON_OPTION },
+  examples: ['ems verify', 'ems --flake . verify --json'],
+  async run(context) {
+    const settings = await context.settings();
+    const target = checkedTarget(context, settings);
+    if (!context.options.dryRun)
+      return (await import('../updates/run-verify.ts')).runVerify(context.options, settings, target);
+    (await import('../updates/dry-run.ts')).describeVerification(settings, 'Would');
+    return printPlan(nixPlan(target, 'flake', ['print-dev-env', installable(target), '--no-write-lock-file']));
+  },
+});

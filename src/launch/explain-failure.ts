@@ -1,0 +1,15 @@
+import type { Failed } from '../cache/build.ts';
+import type { Target } from '../nix/command.ts';
+import { diagnose } from '../nix/diagnose.ts';
+import { unreachableStore } from '../nix/store.ts';
+import { NoShellError } from '../system/errors.ts';
+import { checkpoint } from '../system/signals.ts';
+
+/** Says why Nix could not build a shell, as far as ems can tell. */
+export async function explainFailure(target: Target, { exit, cause }: Failed): Promise<NoShellError> {
+  await checkpoint(exit);
+  const problem = cause ?? (await unreachableStore(target));
+  if (problem) return new NoShellError(exit, problem.message, problem.hint);
+  const help = await diagnose(target);
+  return new NoShellError(exit, help ?? `Nix could not build the dev shell of ${target.dir}; its error is above`);
+}

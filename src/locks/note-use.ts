@@ -1,0 +1,66 @@
+// Most locks come from git or from Nix itself. ems notes each one that it has used, so that a rollback can go there.
+import { readLock } from '../nix/lockfile.ts';
+import { disableMemo, outsideMemo } from '../system/consulted.ts';
+import { messageOf } from '../system/errors.ts';
+import { readIfPresent } from '../system/files.ts';
+import { isObject, parseJson } from '../system/json.ts';
+import { isHeld } from '../system/mutex.ts';
+import { trace } from '../system/output.ts';
+import { checkpoint } from '../system/signals.ts';
+import {
+  addGeneration,
+  changePosition,
+  dropGeneration,
+  generationOf,
+  generationPath,
+  historyMutex,
+  listGenerations,
+  noteArrival,
+  readPosition,
+  withHistory,
+} from './history.ts';
+
+const KEPT_FROM_LAUNCHES = 50;
+
+/** Notes that the flake's lock is in use, and how its checks have ended if that is known. It waits for nobody. */
+export async function noteLockInUse(flake: string, checks?: 'passed' | 'failed'): Promise<void> {
+  try {
+    const lock = readLock(flake);
+    if (!lock || outsideMemo(() => isNoted(flake, lock, checks)) || !isObject(parseJson(lock))) return;
+    if (outsideMemo(() => isHeld(historyMutex(flake)))) return disableMemo('the lock is not in the history yet');
+    await outsideMemo(() => withHistory(flake, () => note(flake, lock, checks)));
+  } catch (error) {
+    await checkpoint();
+    // A full disk or a damaged history must not keep the program from starting.
+    trace('cache', `cannot note the lock in the history: ${messageOf(error)}`);
+  }
+}
+
+function isNoted(flake: string, lock: Buffer, checks: string | undefined): boolean {
+  const { current, failed } = readPosition(flake);
+  if (current === null || !readIfPresent(generationPath(flake, current))?.equals(lock)) return false;
+  return checks === undefined || failed.includes(current) === (checks === 'failed');
+}
+
+function note(flake: string, lock: Buffer, checks: string | undefined): void {
+  const previous = readPosition(flake).order.at(-1) ?? null;
+  const known = generationOf(flake, lock)?.number;
+  const number =
+    known ?? addGeneration(flake, { source: 'found', parent: previous, shells: [], lock, isFromLaunch: true });
+  if (number !== readPosition(flake).current) noteArrival(flake, number, previous === number ? null : previous);
+  if (known === undefined) dropOldest(flake);
+  if (checks === undefined) return;
+  changePosition(flake, ({ failed }) => ({
+    failed: [...failed.filter((other) => other !== number), ...(checks === 'failed' ? [number] : [])],
+  }));
+}
+
+function dropOldest(flake: string): void {
+  const { order } = readPosition(flake);
+  const numbers = listGenerations(flake).flatMap(({ number, isFromLaunch }) => (isFromLaunch ? number : []));
+  const dropped = numbers.toSorted((a, b) => order.indexOf(a) - order.indexOf(b)).slice(0, -KEPT_FROM_LAUNCHES);
+  if (dropped.length === 0) return;
+  for (const number of dropped) dropGeneration(flake, number);
+  const isKept = (number: number): boolean => !dropped.includes(number);
+  changePosition(flake, ({ failed }) => ({ order: order.filter(isKept), failed: failed.filter(isKept) }));
+}

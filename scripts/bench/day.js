@@ -35,6 +35,24 @@ export async function measureDays(world) {
   printTable(['shell', 'waits', 'longest wait', 'ems', '`nix develop`', 'the day', 'target'], rows);
 }
 
+export function measureWorktrees(world) {
+  console.error('New worktrees…');
+  const flakes = addFlakes(world, 'trees', 'lisp');
+  const runs = Array.from({ length: 7 }, (_, index) => {
+    for (const dir of Object.values(flakes)) world.git(['worktree', 'add', '-q', `${dir}-${index}`], dir);
+    // A commit of its own, as work in a worktree has. Otherwise Nix's evaluation cache would answer.
+    for (const dir of Object.values(flakes))
+      for (const step of ['edit', 'commit']) STEPS[step](world, `${dir}-${index}`);
+    return {
+      nix: time(world, 'nix', ['develop', `${flakes.nix}-${index}#lisp`, '-c', 'sbcl', '--version']).ms,
+      ems: time(world, world.program, ['--flake', `${flakes.ems}-${index}`, 'sv']).ms,
+    };
+  });
+  const [ems, nix] = ['ems', 'nix'].map((who) => median(runs.map((run) => run[who])));
+  const row = ['first launch', seconds(ems), seconds(nix), times(ems / nix), verdict('0.25 ×', ems / nix <= 0.25)];
+  printTable(['a new worktree', 'ems', '`nix develop`', 'ratio', 'target'], [row]);
+}
+
 /** On a fresh shell, "ems prepare" does just the work of the job. */
 export function measureJob(world) {
   console.error('The background job…');

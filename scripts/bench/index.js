@@ -2,7 +2,7 @@
 import { cpus } from 'node:os';
 import { ROOT } from '../../test/support/host.js';
 import { World } from '../../test/support/world.js';
-import { measureDays, measureJob, measureLargeFlake } from './day.js';
+import { measureDays, measureJob, measureLargeFlake, measureWorktrees } from './day.js';
 import { measureLaunches } from './launches.js';
 import { measureReplay } from './replay.js';
 
@@ -12,6 +12,7 @@ const PARTS = {
   launches: measureLaunches,
   day: measureDays,
   job: measureJob,
+  worktrees: measureWorktrees,
   replay: measureReplay,
   large: measureLargeFlake,
 };

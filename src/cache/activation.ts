@@ -45,7 +45,12 @@ export function activationArgs(target: Target, recordDir: string, start: Start):
 
 /** What ems changes in the environment of a program in a shell. */
 export function shellEnv(target: Target): Environment {
-  const env = { NIX_CONFIG: nixConfig(), EMS_ACTIVE: target.shell, EMS_LAST_GOOD: undefined };
+  const env = {
+    NIX_CONFIG: nixConfig(),
+    EMS_ACTIVE: target.shell,
+    EMS_ACTIVE_FLAKE: target.dir,
+    EMS_LAST_GOOD: undefined,
+  };
   return variable(markerOf(target)) === undefined
     ? env
     : { ...env, PATH: outerPath(target), [markerOf(target)]: undefined };

@@ -5,7 +5,7 @@ import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeH
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { type Locked, type Rooted, rootWithBash } from '../nix/roots.ts';
 import { inputPaths } from '../nix/store-names.ts';
-import { type Captured, capture } from '../system/child.ts';
+import { type Captured, capture, query } from '../system/child.ts';
 import type { EmsError, Exit } from '../system/errors.ts';
 import { linkTarget, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
@@ -16,7 +16,7 @@ import { checkpoint } from '../system/signals.ts';
 import { makePrivateDir, writeCached } from '../system/write.ts';
 import { lockKey, noteFlake } from './places.ts';
 import type { Startable } from './record.ts';
-import { noteRooted } from './roots.ts';
+import { noteRooted, rootAgain, rootedPaths } from './roots.ts';
 
 export type Built =
   | { kind: 'script'; env: DevEnv; shell: Startable; doubt?: string }
@@ -84,10 +84,37 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
     warn(`the dev shell starts under ${bash}, because Nix could not provide bashInteractive: ${rooted.bash.error}`);
   }
 
-  const script = `export NIX_GCROOT=${Buffer.from(singleQuote(env.storePath)).toString('latin1')}\n${keepAttributeFiles(dir, env, body)}`;
+  const script = scriptFor(dir, env, body);
   const needs = [env.storePath, bash, ...loose, ...path.split(':').filter((it) => it.startsWith('/') && statOf(it))];
   const shell = { dir, bash, scriptHash: writeScript(dir, script), needs, path, hasHook: shellHook.trim() !== '' };
   return { kind: 'script', env, shell, doubt: rooted.doubt };
+}
+
+/** Makes a cached shell for the target out of one that is built already. Undefined if Nix cannot. It evaluates nothing. */
+export async function cloneShell(target: Target, dir: string, original: Startable): Promise<Built | undefined> {
+  const profile = join(dir, 'profile');
+  const env = readDevEnv(join(original.dir, 'profile'));
+  if (!env) return undefined;
+  noteFlake(target.dir);
+  makePrivateDir(dir);
+  // Nix prints the script for the directory that it runs in, with `$out` below that.
+  const [{ exit, stdout }, isRooted] = await Promise.all([
+    query(nixPlan(target, 'query', ['print-dev-env', env.storePath, '--profile', profile])),
+    rootAgain(target, dir, rootedPaths(original.dir)),
+  ]);
+  const body = exit === 0 && isRooted ? scriptBeforeHook(stdout.toString('latin1')) : undefined;
+  if (body === undefined) return undefined;
+  const { bash, needs, path, hasHook } = original;
+  return {
+    kind: 'script',
+    env,
+    shell: { dir, bash, needs, path, hasHook, scriptHash: writeScript(dir, scriptFor(dir, env, body)) },
+  };
+}
+
+function scriptFor(dir: string, env: DevEnv, body: string): string {
+  const root = Buffer.from(singleQuote(env.storePath)).toString('latin1');
+  return `export NIX_GCROOT=${root}\n${keepAttributeFiles(dir, env, body)}`;
 }
 
 /** With structured attributes, Nix's script names temporary files that are gone. The record gets its own. */

@@ -1,5 +1,9 @@
+// The rule "lisp, or else the default shell". Other code takes its targets from here, and sees only the result.
 import { join } from 'node:path';
-import { fallbackFor, IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import type { Launcher } from '../config/launchers.ts';
+import type { Settings } from '../config/settings.ts';
+import { targetFor, usedTargets } from '../config/target.ts';
+import { DEFAULT_SHELL, IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { outsideMemo } from '../system/consulted.ts';
 import { readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
@@ -8,56 +12,71 @@ import { writeCached } from '../system/write.ts';
 import { impliedShellNote } from './places.ts';
 import { finishedDirs, listRecords, scriptRecords } from './record.ts';
 
-/**
- * Decides which shell to use where the user has named none: the implied one if Nix finds it, or else the flake's
- * default. Undefined if the flake is too broken to tell.
- */
-export async function resolveTarget(target: Target, flake = '.'): Promise<Target | undefined> {
-  if (!mayFallBack(target)) return target;
+/** The shell for a launcher or another command. Where the user has named none, it is the one chosen last time. */
+export function settledTarget(settings: Settings, launcher?: Launcher): Target {
+  return asLastTime(targetFor(settings, launcher));
+}
+
+/** The same for every shell of the flake that the settings use. */
+export function settledTargets(settings: Settings): Target[] {
+  return usedTargets(settings).map(asLastTime);
+}
+
+/** The shells that a target may turn out to be, the preferred one first. */
+export function candidatesFor(target: Target): [Target, ...Target[]] {
+  const implied: Target = { ...target, shell: IMPLIED_SHELL, role: 'implied' };
+  // Once the implied shell has been cached, its loss is an error that the default shell must not hide.
+  const isOpen = target.role !== 'named' && finishedDirs(implied).length === 0;
+  return isOpen ? [implied, { ...target, shell: DEFAULT_SHELL, role: 'fallback' }] : [target];
+}
+
+/** Whether only Nix can tell which shell the target is. */
+export function isUnsettled(target: Target): boolean {
+  return candidatesFor(target).length > 1;
+}
+
+/** Asks Nix which shell the target is now. Undefined if the flake is too broken to tell. */
+export async function askWhichShell(target: Target, flake = '.'): Promise<Target | undefined> {
+  const [preferred, fallback] = candidatesFor(target);
+  if (!fallback) return preferred;
   const { lookUpByName } = await import('../nix/evaluate.ts');
-  const answer = await lookUpByName(target, flake);
-  if (answer === 'broken') return undefined;
-  return answer === 'found' ? target : fallbackFor(target);
+  return { found: preferred, missing: fallback, broken: undefined }[await lookUpByName(preferred, flake)];
 }
 
 /** The same for plain `nix develop`. If Nix finds the implied shell, ems remembers that until flake.nix changes. */
-export async function resolveUncached(target: Target): Promise<Target> {
-  if (!mayFallBack(target)) return target;
+export async function askWhichUncached(target: Target): Promise<Target> {
+  const [preferred, fallback] = candidatesFor(target);
+  if (!fallback) return preferred;
   const stamp = stampOf(statOf(join(target.dir, 'flake.nix')));
-  if (readText(impliedShellNote(target.dir)) === stamp) return target;
+  if (readText(impliedShellNote(target.dir)) === stamp) return preferred;
   // The flake may need its nixConfig to evaluate at all.
   const { withConsent } = await import('../nix/flake-settings.ts');
-  const used = (await resolveTarget(target)) ?? (await resolveTarget(await withConsent(target)));
+  const used = (await askWhichShell(target)) ?? (await askWhichShell(await withConsent(target)));
   try {
-    if (used === target) writeCached(impliedShellNote(target.dir), stamp);
+    if (used?.role === 'implied' && !used.consent) writeCached(impliedShellNote(target.dir), stamp);
   } catch {
     // The next launch asks Nix again.
   }
-  return used ?? target;
+  return used ?? preferred;
 }
 
-/** Returns the shell that was chosen last time, without asking Nix. */
-export function knownTarget(target: Target): Target {
-  return mayFallBack(target) && hasFallenBack(target) ? fallbackFor(target) : target;
-}
-
-/** Says that the default shell is used, if this is to be its first record. */
+/** Says that the default shell is used, if this is to be its first record. In a project, that is no surprise. */
 export function announceFallback(target: Target): void {
-  if (target.role !== 'fallback' || hasFallenBack(target)) return;
+  if (target.role !== 'fallback' || target.isFound || hasStoodIn(target)) return;
   say(`the flake has no dev shell "${IMPLIED_SHELL}", so ems is using the default shell`);
 }
 
 /** --last-good needs neither Nix nor a flake.nix, only the directory for the hook to run in. */
 export function hasLastGood(target: Target): boolean {
-  return statOf(target.dir) !== undefined && scriptRecords(knownTarget(target)).length > 0;
+  return statOf(target.dir) !== undefined && scriptRecords(asLastTime(target)).length > 0;
 }
 
-/** Once the implied shell has been cached, its loss is an error that the default shell must not hide. */
-export function mayFallBack(target: Target): boolean {
-  return target.role === 'implied' && finishedDirs(target).length === 0;
+function asLastTime(target: Target): Target {
+  const [preferred, fallback] = candidatesFor(target);
+  return fallback && hasStoodIn(fallback) ? fallback : preferred;
 }
 
-function hasFallenBack(target: Target): boolean {
+function hasStoodIn(fallback: Target): boolean {
   // Each launch changes the marks of a record, so a memo must not depend on those.
-  return outsideMemo(() => listRecords(fallbackFor(target)).some((record) => record.standsIn));
+  return outsideMemo(() => listRecords(fallback).some((record) => record.standsIn));
 }

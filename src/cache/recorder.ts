@@ -8,19 +8,21 @@ import { readLock } from '../nix/lockfile.ts';
 import { turnsPureEvalOff, useWatchEnv } from '../nix/purity.ts';
 import { surveySource } from '../source/survey.ts';
 import { capture } from '../system/child.ts';
-import { codeOf, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
+import { codeOf, EXIT, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { withMutex } from '../system/mutex.ts';
 import { isLogging } from '../system/output.ts';
 import { makePrivateDir, remove, writeCached } from '../system/write.ts';
-import { type Built, buildShell, type Failed } from './build.ts';
+import { type Built, buildShell, cloneShell, type Failed } from './build.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
-import { announceFallback, hasLastGood, knownTarget, resolveTarget } from './default-shell.ts';
+import { announceFallback, askWhichShell, candidatesFor, hasLastGood } from './default-shell.ts';
 import { findFresh, type Stale } from './freshness.ts';
 import { copyPassedChecks, recordsToKeep } from './last-good.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
 import { listRecords, publish, retire, type ShellRecord, type Startable } from './record.ts';
+import { saveDependencies } from './source-files.ts';
 import { readSource, type SourceState, saveSource } from './source-state.ts';
+import { findTwin, type Twin } from './twin.ts';
 
 // Two calls to Nix at once each copy the source. From this many files on, that costs more than it saves.
 const SLOW_TO_COPY = 1000;
@@ -49,18 +51,26 @@ export type Outcome = { target: Target } & (
 export async function recordShell(request: BuildRequest): Promise<Outcome> {
   const hasLock = statOf(join(request.target.dir, 'flake.lock')) !== undefined;
   const exit = hasLock ? 0 : await createLock(request.target);
-  if (exit !== 0) return { kind: 'failed', target: knownTarget(request.target), exit };
+  if (exit !== 0) return { kind: 'failed', target: request.target, exit };
+  const { stale, refresh } = request;
+  const before = readSource(() => (hasLock && stale?.survey) || surveySource(request.target, stale?.survey));
+  const twin = before.kind === 'read' && !refresh ? findTwin(request.target, before.snapshot) : undefined;
+  const cloned = twin && (await recordInTurn(request, twin.target, before, twin));
+  if (cloned?.kind === 'cached') return cloned;
+
   const asked = await withConsent(request.target, isLogging() ? 'many calls' : 'one build');
-  const before = readSource(() => (hasLock && request.stale?.survey) || surveySource(asked, request.stale?.survey));
-  const resolved = await resolveTarget(asked);
-  request.announce?.(resolved);
-  const target = resolved ?? asked;
+  const settled = await askWhichShell(asked);
+  request.announce?.(settled);
+  return recordInTurn(request, settled ?? candidatesFor(asked)[0], before);
+}
+
+async function recordInTurn(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
   const waiting = {
     what: `asking Nix for the dev shell "${target.shell}"`,
-    otherwise: () => (hasLastGood(asked) ? `To start without waiting, ${USE_LAST_GOOD}.` : undefined),
+    otherwise: () => (hasLastGood(target) ? `To start without waiting, ${USE_LAST_GOOD}.` : undefined),
   };
   try {
-    return await withMutex(mutexPath(target, 'record'), waiting, () => recordOnce(request, target, before));
+    return await withMutex(mutexPath(target, 'record'), waiting, () => recordOnce(request, target, before, twin));
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
     return { kind: 'unwritable', target, error: messageOf(error) };
@@ -72,7 +82,7 @@ async function createLock(target: Target): Promise<Exit> {
   return (await capture(nixPlan({ ...target, isQuiet: true }, 'flake', ['flake', 'metadata', '--json']))).exit;
 }
 
-async function recordOnce(request: BuildRequest, target: Target, before: SourceState): Promise<Outcome> {
+async function recordOnce(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
   // Another ems may have done the work in the meantime.
   const found = request.stale && findFresh(target, { except: request.stale.dirs });
   if (found?.kind === 'fresh') return { kind: 'cached', target, record: found.record };
@@ -81,7 +91,7 @@ async function recordOnce(request: BuildRequest, target: Target, before: SourceS
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
   let outcome: Outcome | undefined;
   try {
-    outcome = await build(target, dir, before, request.refresh ?? false);
+    outcome = await build(target, dir, before, request.refresh ?? false, twin);
   } finally {
     if (outcome?.kind !== 'cached') remove(dir);
   }
@@ -89,27 +99,37 @@ async function recordOnce(request: BuildRequest, target: Target, before: SourceS
   return outcome;
 }
 
-async function build(target: Target, dir: string, before: SourceState, refresh: boolean): Promise<Outcome> {
+async function build(
+  target: Target,
+  dir: string,
+  before: SourceState,
+  refresh: boolean,
+  twin?: Twin,
+): Promise<Outcome> {
   const conditions = conditionsOf(target);
   const earlier = refresh ? [] : listRecords(target);
   const comparable = earlier.filter((record) => !whyUnfit(target, record, conditions));
   const lock = lockKey(readLock(target.dir));
   const sameLock = comparable.filter((record) => record.kind === 'script').find((record) => record.lock === lock);
   const isSmall = before.kind === 'read' && before.snapshot.files.length < SLOW_TO_COPY;
-  const built = await buildIfPure(target, dir, isSmall ? sameLock : undefined);
+  const built = await (twin
+    ? cloneShell(target, dir, twin.record)
+    : buildIfPure(target, dir, isSmall ? sameLock : undefined));
+  if (!built) return { kind: 'failed', target, exit: EXIT.failure };
   if (built.kind === 'failed') {
     // This throws if our folder was at fault, rather than the flake.
     writeCached(join(dir, 'write-test'), 'test');
     return { ...built, target };
   }
   const sourceDoubt = saveSource(target, dir, before, comparable);
+  if (twin) saveDependencies(dir, twin.dependencies);
   const notes = {
     dir,
     shell: target.shell,
     date: new Date().toISOString(),
     standsIn: target.role === 'fallback',
     conditions,
-    accepted: target.consent?.accepted,
+    accepted: twin ? twin.record.accepted : target.consent?.accepted,
     lock: lockKey(readLock(target.dir)),
     doubt: sourceDoubt ?? (built.kind === 'script' ? built.doubt : undefined) ?? '',
   };

@@ -2,6 +2,7 @@ import { type Command, namesOf } from '../commands/command.ts';
 import { COMMANDS } from '../commands/index.ts';
 import { launcherCommand } from '../commands/launcher.ts';
 import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { describeOrigin } from '../config/origin.ts';
 import { configError } from '../system/errors.ts';
 
 /** The commands that no launcher can replace. ems can recognise them without reading the config. */
@@ -33,5 +34,5 @@ export function findCommand(table: readonly Command[], word: string | undefined)
 
 function describe({ name, launcher }: Command): string {
   const isOwn = launcher && !DEFAULT_LAUNCHERS.includes(launcher);
-  return isOwn ? `the launcher "${name}" in ${launcher.origin}` : `the built-in command "${name}"`;
+  return isOwn ? `the launcher "${name}" in ${describeOrigin(launcher.origin)}` : `the built-in command "${name}"`;
 }

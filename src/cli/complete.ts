@@ -2,7 +2,7 @@ import { type Command, hasEffect, namesOf } from '../commands/command.ts';
 import { SHELLS } from '../commands/completions.ts';
 import type { GlobalOptions, OptionSpec } from '../commands/options.ts';
 import type { Settings } from '../config/settings.ts';
-import { usedTargets } from '../config/target.ts';
+import { flakeFor, usedTargets } from '../config/target.ts';
 import { FORMATS } from '../env/formats.ts';
 import { listGenerations, SOURCES } from '../locks/history.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
@@ -27,10 +27,12 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
   format: FORMATS.map((format) => [format]),
   script: SHELLS.map((shell) => [shell]),
   name: (settings) => usedTargets(settings).map(({ shell }) => [shell]),
-  input: ({ values }) =>
-    [...readInputs(readLock(values.flake.value))].flatMap(([name, pin]): Offer[] => ('follows' in pin ? [] : [[name]])),
-  generation: ({ values }) =>
-    listGenerations(values.flake.value).map(({ number, date, source }) => [
+  input: (settings) =>
+    [...readInputs(readLock(flakeFor(settings).value))].flatMap(([name, pin]): Offer[] =>
+      'follows' in pin ? [] : [[name]],
+    ),
+  generation: (settings) =>
+    listGenerations(flakeFor(settings).value).map(({ number, date, source }) => [
       `${number}`,
       `${formatDate(date)} ${SOURCES[source]}`,
     ]),

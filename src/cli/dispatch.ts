@@ -43,7 +43,7 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   }
 
   if (options.logFile && !options.dryRun) copyOutputTo(expandPath(options.logFile));
-  const settings = settingsLoader(options);
+  const settings = settingsLoader(options, word);
   if (command && !command.launcherMayOverride && !('lastGood' in command.options)) return run(argv, builtIn, settings);
   try {
     return await run(argv, commandTable((await settings()).launchers), settings);

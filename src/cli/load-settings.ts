@@ -1,19 +1,21 @@
-import type { Command, SettingsLoader } from '../commands/command.ts';
-import type { GlobalOptions } from '../commands/options.ts';
+import { type Command, hasEffect, type SettingsLoader } from '../commands/command.ts';
+import { GLOBAL_OPTIONS, type GlobalOptions } from '../commands/options.ts';
+import { settleTrust, wantsNearest, withNearest } from '../config/nearest.ts';
+import { describeOrigin } from '../config/origin.ts';
 import { isTrusted, resolveSettings, type Settings } from '../config/settings.ts';
 import { loadSources, type Untrusted } from '../config/sources.ts';
-import { targetFor } from '../config/target.ts';
+import { targetFor, valuesInEffect } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
 import { messageOf } from '../system/errors.ts';
 import { verbose, warn } from '../system/output.ts';
-import { commandTable } from './command-table.ts';
+import { commandTable, findCommand } from './command-table.ts';
 import type { Invocation } from './parse.ts';
 
-/** Loads the settings when a command first asks for them, and only once. */
-export function settingsLoader(options: GlobalOptions): SettingsLoader {
+/** Loads the settings when a command first asks for them, and only once. `word` is its name or alias. */
+export function settingsLoader(options: GlobalOptions, word?: string): SettingsLoader {
   let loaded: Promise<Settings> | undefined;
   return (untrusted = options.dryRun ? 'read' : 'ask') => {
-    loaded ??= load(options, untrusted);
+    loaded ??= load(options, untrusted, word);
     return loaded;
   };
 }
@@ -53,17 +55,23 @@ export async function isLauncher(word: string, options: GlobalOptions): Promise<
   }
 }
 
-async function load(options: GlobalOptions, untrusted: Untrusted): Promise<Settings> {
-  const settings = resolveSettings(await loadSources(options.config, untrusted), options);
+async function load(options: GlobalOptions, untrusted: Untrusted, word: string | undefined): Promise<Settings> {
+  const found = withNearest(resolveSettings(await loadSources(options.config, untrusted), options));
   // This throws if two launchers share a name, which is an error for every command.
-  commandTable(settings.launchers);
+  const command = findCommand(commandTable(found.launchers), word);
+  const usesNearest = command && hasEffect(GLOBAL_OPTIONS.nearest, command) && wantsNearest(found, command.launcher);
+  const settings = usesNearest ? settleTrust(found, untrusted) : found;
   for (const { path, trusted, config } of settings.sources) {
     if (trusted || untrusted !== 'read') continue;
     if (config) warn(`${path} is untrusted; ems shows its effect here, but uses it only after "ems trust"`);
     else warn(`${path} is an untrusted script; ems runs it only after "ems trust"`);
   }
-  for (const [key, { value, origin }] of Object.entries(settings.values)) {
-    verbose(() => `Setting ${key}: ${typeof value === 'string' ? value : JSON.stringify(value)} (from ${origin})`, 2);
+  for (const [key, { value, origin }] of Object.entries(valuesInEffect(settings))) {
+    verbose(
+      () =>
+        `Setting ${key}: ${typeof value === 'string' ? value : JSON.stringify(value)} (from ${describeOrigin(origin)})`,
+      2,
+    );
   }
   return settings;
 }

@@ -18,6 +18,7 @@ const REFERENCE: Readonly<Record<string, Pairs>> = {
     ['EMS_CONFIG', 'The same as --config.'],
     ['EMS_NIX', 'The Nix program.'],
     ['EMS_ACTIVE', 'Set by ems, for the programs it starts, to the name of the dev shell.'],
+    ['EMS_ACTIVE_FLAKE', "Set by ems to the flake's directory."],
     ['EMS_LAST_GOOD', 'Set by ems to 1 in a last good shell.'],
     ['EMS_PATH_*', "Set by ems to a dev shell's own PATH entries, so that entering it again replaces them."],
     ['NO_COLOR', 'Turns off the colour that ems uses on a terminal.'],

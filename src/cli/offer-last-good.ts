@@ -1,10 +1,10 @@
-import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
+import { hasLastGood, settledTarget } from '../cache/default-shell.ts';
 import type { SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
 import { lastLoadedSources } from '../config/last-loaded.ts';
+import { withNearest } from '../config/nearest.ts';
 import { resolveSettings, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
 import { type ConfigSource, UntrustedError } from '../config/sources.ts';
-import { targetFor } from '../config/target.ts';
 import { EmsError, EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { print, say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
@@ -62,9 +62,9 @@ async function findWayOut(invocation: Invocation, load: SettingsLoader): Promise
     const command = settings && findCommand(commandTable(settings.launchers), word);
     if (!settings || !command || !('lastGood' in command.options)) continue;
     const migrated = withMigration(async () => settings, { ...invocation, command });
-    const target = targetFor(await migrated(), command.launcher);
+    const target = settledTarget(await migrated(), command.launcher);
     const isUnasked = startsLastGoodUnasked(settings, command.launcher);
-    if (hasLastGood(target)) return { settings, isEarlier, shell: knownTarget(target).shell, isUnasked };
+    if (hasLastGood(target)) return { settings, isEarlier, shell: target.shell, isUnasked };
   }
   return undefined;
 }
@@ -74,7 +74,7 @@ async function earlierSettings(options: GlobalOptions): Promise<Settings | undef
   const sources = await lastLoadedSources(options.config);
   if (!sources) return undefined;
   const resolve = (some: readonly ConfigSource[]): Settings => {
-    const settings = resolveSettings(some, options);
+    const settings = withNearest(resolveSettings(some, options));
     commandTable(settings.launchers);
     return settings;
   };

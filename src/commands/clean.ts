@@ -1,7 +1,8 @@
 import { keptShells } from '../cache/inventory.ts';
 import { impliedShellNote, type KeptFlake, keptFlakes, oldCacheDir, oldFlakeDirs } from '../cache/places.ts';
 import { isGone } from '../cache/whereabouts.ts';
-import { isFromFlag } from '../config/settings.ts';
+import { isFromFlag } from '../config/origin.ts';
+import { mentionOtherFlake } from '../config/other-flake.ts';
 import { targetFor } from '../config/target.ts';
 import { memoDir } from '../front/memo.ts';
 import { type Exit, usageError } from '../system/errors.ts';
@@ -14,7 +15,7 @@ import { type Context, defineCommand } from './command.ts';
 const DAY = 86_400_000;
 
 const OPTIONS = {
-  all: { long: '--all', description: 'Drop the cached shells of every flake', excludes: ['--flake'] },
+  all: { long: '--all', description: 'Drop the cached shells of every flake', excludes: ['--flake', '--nearest'] },
   unused: {
     long: '--unused',
     value: 'days',
@@ -41,7 +42,7 @@ export const clean = defineCommand({
   description: "Drop the flake's cached shells and their GC roots",
   details:
     'The last good shell goes too, so the next launch needs Nix and a flake that works. The locks in the update ' +
-    'history stay. With --shell, only that dev shell goes. --unused covers every flake, unless --flake names one.',
+    'history stay. With --shell, only that dev shell goes. --unused covers every flake, unless --flake or --nearest names one.',
   options: OPTIONS,
   ignores: ['--no-cache'],
   examples: ['ems clean', 'ems clean --shell web', 'ems clean --unused 30'],
@@ -86,10 +87,13 @@ async function scopeOf({ options, settings: load }: Context<typeof OPTIONS>): Pr
     throw usageError(`--unused needs a number of days, not "${unused}"`, 'Write --unused 30.');
   const unusedSince = unused === undefined ? undefined : Date.now() - Number(unused) * DAY;
   if (all && unused === undefined) return { shell: options.shell };
-  const settings = await load();
+  const isForOne = unused === undefined || options.flake !== undefined || options.nearest === true;
+  // For every flake at once, no project's file or flake matters.
+  const settings = await load(isForOne ? undefined : 'skip');
+  if (isForOne) mentionOtherFlake(settings);
   const { dir, shell } = targetFor(settings);
   return {
-    flake: unused === undefined || options.flake !== undefined ? dir : undefined,
+    flake: isForOne ? dir : undefined,
     // The config's shell and EMS_SHELL say what to start, not what to drop.
     shell: isFromFlag(settings.values.shell) ? shell : undefined,
     unusedSince,

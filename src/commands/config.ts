@@ -1,7 +1,8 @@
 import type { Launcher } from '../config/launchers.ts';
-import type { Setting, Settings } from '../config/settings.ts';
+import { describeOrigin } from '../config/origin.ts';
+import type { Settings } from '../config/settings.ts';
 import type { ConfigSource } from '../config/sources.ts';
-import { flakeFor, shellFor } from '../config/target.ts';
+import { flakeFor, shellFor, valuesInEffect } from '../config/target.ts';
 import { foldKey } from '../config/validate.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { isObject } from '../system/json.ts';
@@ -10,7 +11,7 @@ import { columns, printable } from '../system/text.ts';
 import { type Context, defineCommand } from './command.ts';
 import { JSON_OPTION } from './options.ts';
 
-type Entry = [key: string, setting: Setting<unknown>];
+type Entry = [key: string, setting: { value: unknown; origin: string }];
 
 const OPTIONS = { json: JSON_OPTION } as const;
 
@@ -31,7 +32,9 @@ async function run({ args: [key], options, settings: load }: Context<typeof OPTI
   const settings = await load('read');
   const launchers = settings.launchers.map((launcher): Entry => [launcher.name, describe(settings, launcher)]);
   const entries = [
-    ...Object.entries(settings.values),
+    ...Object.entries(valuesInEffect(settings)).map(
+      ([name, { value, origin }]): Entry => [name, { value, origin: describeOrigin(origin) }],
+    ),
     ...launchers.map(([name, it]): Entry => [`commands.${name}`, it]),
   ];
   if (key !== undefined) {
@@ -51,13 +54,14 @@ async function run({ args: [key], options, settings: load }: Context<typeof OPTI
   return 0;
 }
 
-function describe(settings: Settings, launcher: Launcher): Setting<unknown> {
-  const { check, aliases, description, origin } = launcher;
+function describe(settings: Settings, launcher: Launcher): Entry[1] {
+  const { check, nearest, dir, aliases, description, origin } = launcher;
   const flake = flakeFor(settings, launcher).value;
   const shell = shellFor(settings, launcher).value;
+  const optional = Object.entries({ check, nearest, dir }).filter(([, value]) => value !== undefined);
   return {
-    value: { run: launcher.run, alias: aliases, description, flake, shell, ...(check ? { check } : {}) },
-    origin,
+    value: { run: launcher.run, alias: aliases, description, flake, shell, ...Object.fromEntries(optional) },
+    origin: describeOrigin(origin),
   };
 }
 
@@ -79,7 +83,7 @@ function lookUp(key: string, values: ReadonlyMap<string, unknown>): unknown {
 }
 
 function printAll(settings: Settings, entries: readonly Entry[]): void {
-  const { flake, shell } = settings.values;
+  const { flake, shell } = valuesInEffect(settings);
   // A launcher's flake and shell are listed only where they are its own.
   const inherited = (key: string, value: unknown): boolean =>
     (key.endsWith('.flake') && value === flake.value) || (key.endsWith('.shell') && value === shell.value);

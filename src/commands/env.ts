@@ -65,9 +65,9 @@ function formatOf({ args, options }: Context<typeof OPTIONS>): Format {
 /** What direnv is to do if the shell does not load. */
 function onFailure(options: StartOptions, hasLastGood: boolean): string {
   if (!hasLastGood || options.lastGood) return FAIL_LOAD;
-  const { flake, shell, config, here } = options;
+  const { flake, shell, config, here, nearest } = options;
   const valued = Object.entries({ flake, shell, config }).flatMap(([name, value]) =>
     value ? `--${name}=${value}` : [],
   );
-  return loadLastGood([...valued, ...(here ? ['--here'] : [])]);
+  return loadLastGood([...valued, ...(here ? ['--here'] : []), ...(nearest ? ['--nearest'] : [])]);
 }

@@ -9,6 +9,6 @@ export const help = defineCommand({
   description: 'Show help for ems or for one command',
   details: 'It is the same as --help. A launcher of yours named "help" takes its place.',
   options: {},
-  ignores: ['--dry-run', '--flake', '--shell', '--no-cache'],
+  ignores: ['--dry-run', '--flake', '--nearest', '--shell', '--no-cache'],
   examples: ['ems help', 'ems help update'],
 });

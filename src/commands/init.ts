@@ -1,13 +1,14 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { isFromFlag, type Settings } from '../config/settings.ts';
+import { isFromFlag } from '../config/origin.ts';
+import type { Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
 import { missingNix } from '../nix/program.ts';
 import { EmsError, EXIT, type Exit, usageError } from '../system/errors.ts';
 import { lstatIfPresent, readBytes, statOf } from '../system/files.ts';
 import { CLASSIC_FORMAT, git, NO_SPLIT_INDEX, repositoryOf, requireGit } from '../system/git.ts';
 import { print, say, warn } from '../system/output.ts';
-import { ancestors, expandPath, packageFile, realPath } from '../system/paths.ts';
+import { ancestors, expandPath, packageFile, realPath, xdgDir } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { type Context, defineCommand } from './command.ts';
 
@@ -22,7 +23,10 @@ export const init = defineCommand({
   details: 'It goes in the flake directory unless you name another, and is added to git. Nothing is overwritten.',
   options: {},
   ignores: ['--no-cache'],
-  refuses: { '--shell': 'the starter flake has one dev shell, "lisp"' },
+  refuses: {
+    '--shell': 'the starter flake has one dev shell, "lisp"',
+    '--nearest': 'the nearest flake exists already',
+  },
   examples: ['ems init', 'ems init ~/src/tools'],
   run,
 });
@@ -71,9 +75,15 @@ async function run({ args: [named], options, settings: load }: Context): Promise
   say(
     `wrote ${file} and added it to git`,
     `Next, commit it: ${shellLine(['git', '-C', dir, 'commit', '-m', 'Add a flake', 'flake.nix'])}\n` +
-      `Then start Emacs (the first time, Nix downloads it): ${nextCommand(settings, dir)}`,
+      `Then start Emacs (the first time, Nix downloads it): ${nextCommand(settings, dir)}${howToUse(settings, dir)}`,
   );
   return 0;
+}
+
+function howToUse({ configured, sources }: Settings, dir: string): string {
+  if (dir === configured.flake.value) return '';
+  const config = sources.find(({ kind }) => kind === 'user')?.path ?? xdgDir('CONFIG', 'ems', 'config.yaml');
+  return `\nInside that directory, --nearest does the same as --flake. To make it your usual flake, set "flake" to it in ${config}.`;
 }
 
 function nextCommand({ values: { flake, shell } }: Settings, dir: string): string {

@@ -1,7 +1,9 @@
 import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { describeOrigin } from '../config/origin.ts';
 import { startInShell } from '../launch/start.ts';
 import { bashCommand } from '../nix/command.ts';
-import { usageError } from '../system/errors.ts';
+import { configError, usageError } from '../system/errors.ts';
+import { statOf } from '../system/files.ts';
 import { callerDir } from '../system/paths.ts';
 import { type Command, defineCommand } from './command.ts';
 import { START_OPTIONS } from './options.ts';
@@ -24,13 +26,22 @@ export function launcherCommand(launcher: Launcher): Command {
     launcher,
     run(context) {
       const { args } = context;
-      const dir = startsInFlake && args.length === 0 ? undefined : callerDir();
+      const dir = ownDir(launcher) ?? (startsInFlake && args.length === 0 ? undefined : callerDir());
       return startInShell(context, { command: commandLine(launcher, args), args, dir }, launcher);
     },
   });
 }
 
-function describePlace({ startsInFlake, takesArgs }: Launcher): string {
+function ownDir({ name, dir, origin }: Launcher): string | undefined {
+  if (dir === undefined || statOf(dir)?.isDirectory()) return dir;
+  throw configError(
+    `"${name}" is to start in ${dir}, which is not a directory`,
+    `Correct "commands.${name}.dir" in ${describeOrigin(origin)}.`,
+  );
+}
+
+function describePlace({ dir, startsInFlake, takesArgs }: Launcher): string {
+  if (dir !== undefined) return dir;
   if (!startsInFlake) return 'your current directory';
   return takesArgs ? 'the flake directory, or in yours when given arguments' : 'the flake directory';
 }

@@ -18,7 +18,7 @@ export const list = defineCommand({
   description: 'List the cached shells and the space that they take',
   details: 'Shells share store paths, so their sizes do not add up. A launcher of yours named "list" takes its place.',
   options: OPTIONS,
-  ignores: ['--flake', '--shell', '--no-cache'],
+  ignores: ['--flake', '--nearest', '--shell', '--no-cache'],
   examples: ['ems list', 'ems list --json'],
   run,
 });

@@ -35,6 +35,12 @@ export const GLOBAL_OPTIONS = {
   },
   dryRun: { short: '-n', long: '--dry-run', description: 'Print the command instead of running it' },
   flake: { long: '--flake', value: 'dir', description: 'The flake directory, or <dir>#<shell> (default ~/myflake)' },
+  nearest: {
+    long: '--nearest',
+    description: 'Use the flake in or above your current directory, if there is one; put it before the command',
+    excludes: ['--flake'],
+    leftToProgram: true,
+  },
   shell: { long: '--shell', value: 'name', description: "The dev shell (default lisp, or else the flake's default)" },
   config: { long: '--config', value: 'file', description: 'Read this config file and no other' },
   noCache: { long: '--no-cache', description: 'Use plain "nix develop" rather than a cached shell' },

@@ -1,4 +1,4 @@
-import { isFromFlag } from '../config/settings.ts';
+import { isFromFlag } from '../config/origin.ts';
 import { usageError } from '../system/errors.ts';
 import { defineCommand } from './command.ts';
 

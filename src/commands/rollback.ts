@@ -1,8 +1,10 @@
 import { basename, dirname } from 'node:path';
+import { settledTarget } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { missingFlake } from '../config/flake-dir.ts';
+import { mentionOtherFlake } from '../config/other-flake.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
-import { emsCommand, flakeFor, targetFor, usedTargets } from '../config/target.ts';
+import { emsCommand, flakeFor, targetFor } from '../config/target.ts';
 import { type Generation, generationOf, generationPath } from '../locks/history.ts';
 import { checkWritable, isSameLock, lockPath } from '../locks/replace-lock.ts';
 import { checkIsLock, chooseGeneration, earlierGenerations, rollbackCommand } from '../locks/way-back.ts';
@@ -35,10 +37,11 @@ export const rollback = defineCommand({
 
 async function run({ args: [named], options, settings: load }: Context<typeof OPTIONS>): Promise<Exit> {
   const settings = await load();
-  const target = targetFor(settings);
+  const target = settledTarget(settings);
   const flake = target.dir;
   const problem = missingFlake(flake, flakeFor(settings).origin, ['rollback']);
   if (problem) throw problem;
+  mentionOtherFlake(settings);
   if (options.commit) checkCanCommit(flake);
   if (options.dryRun) return printRollback(settings, named, options.commit ?? false);
 
@@ -54,7 +57,7 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
     }
     const summary = { inputs: changedInputs(lock, generation.lock), shells: [] };
     checkWritable(flake, 'by rename');
-    const previous = await restore(flake, [...usedTargets(settings), ...recordedTargets(target)], lock, generation);
+    const previous = await restore(flake, recordedTargets(target), lock, generation);
     print(describeSummary(summary, PLAIN).join('\n'));
     await checkFit(target, generation);
     const undo = previous === null ? undefined : rollbackCommand(target, previous);

@@ -1,4 +1,5 @@
 import { checkedTarget } from '../config/checked-target.ts';
+import { mentionOtherFlake } from '../config/other-flake.ts';
 import { isTrusted } from '../config/settings.ts';
 import { findArg } from '../nix/args.ts';
 import { missingNix } from '../nix/program.ts';
@@ -34,6 +35,7 @@ export const update = defineCommand({
     checkWordsForNix(context.extra, context.options.noVerify ?? false);
     const settings = await context.settings();
     const target = checkedTarget(context, settings);
+    mentionOtherFlake(settings);
     const request = { inputs: context.args, extra: context.extra };
     if (!context.options.dryRun) {
       return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);

@@ -1,3 +1,4 @@
+import { settledTarget } from '../cache/default-shell.ts';
 import { checkedTarget } from '../config/checked-target.ts';
 import { installable, nixPlan } from '../nix/command.ts';
 import { printPlan } from '../system/plan.ts';
@@ -16,10 +17,10 @@ export const verify = defineCommand({
   examples: ['ems verify', 'ems --flake . verify --json'],
   async run(context) {
     const settings = await context.settings();
-    const target = checkedTarget(context, settings);
-    if (!context.options.dryRun)
-      return (await import('../updates/run-verify.ts')).runVerify(context.options, settings, target);
+    checkedTarget(context, settings);
+    if (!context.options.dryRun) return (await import('../updates/run-verify.ts')).runVerify(context.options, settings);
     (await import('../updates/dry-run.ts')).describeVerification(settings, 'Would');
+    const target = settledTarget(settings);
     return printPlan(nixPlan(target, 'flake', ['print-dev-env', installable(target), '--no-write-lock-file']));
   },
 });

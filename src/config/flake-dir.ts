@@ -1,21 +1,22 @@
 import { basename, dirname, join } from 'node:path';
 import { configError, type EmsError } from '../system/errors.ts';
 import { kindOf, statOf } from '../system/files.ts';
-import { repositoryOf } from '../system/git.ts';
-import { ancestors, expandPath, isWithin, realPath, workingDir } from '../system/paths.ts';
+import { isRepository } from '../system/git.ts';
+import { ancestors, expandPath, realPath, workingDir } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
+import { describeOrigin, type Origin } from './origin.ts';
 
 export const NAME_FLAKE = 'Name your flake with --flake, EMS_FLAKE or the config key "flake".';
 
 /** Reads `<dir>`, `<dir>#<shell>` or `<dir>/flake.nix`, as typed at `origin`. */
-export function parseFlake(text: string, base: string | undefined, origin: string): { dir: string; shell?: string } {
+export function parseFlake(text: string, base: string | undefined, origin: Origin): { dir: string; shell?: string } {
   const whole = expandPath(text, base);
   if (statOf(whole)?.isDirectory()) return { dir: realPath(whole) };
   const [, location = text, shell] = /^(.*)#([^#/]*)$/s.exec(text) ?? [];
   const path = expandPath(location, base);
   if (/^([a-z][a-z\d+.-]*|\w+@[\w.-]+):|\?\w+=/i.test(location) && !statOf(path)) {
     throw configError(
-      `the flake "${text}" (from ${origin}) is a flake reference, but ems takes a plain local directory`,
+      `the flake "${text}" (from ${describeOrigin(origin)}) is a flake reference, but ems takes a plain local directory`,
       adviceOnReference(location),
     );
   }
@@ -38,17 +39,24 @@ function adviceOnReference(reference: string): string {
     .join('\n');
 }
 
-/** As Nix does, looks upward from a directory without a flake.nix, as far as its repository goes. */
+/** Looks upward for a flake.nix as Nix does: not past the top of a repository, nor into another file system. */
+export function findFlake(start: string | undefined): string | undefined {
+  const stats = start === undefined ? undefined : statOf(start);
+  if (start === undefined || !stats?.isDirectory()) return undefined;
+  for (const dir of ancestors(start)) {
+    if (hasFlake(dir)) return dir;
+    if (isRepository(dir) || statOf(dir)?.dev !== stats.dev) return undefined;
+  }
+  return undefined;
+}
+
 export function enclosingFlake(dir: string): string {
-  const root = hasFlake(dir) || !statOf(dir)?.isDirectory() ? undefined : repositoryOf(dir);
-  if (root === undefined) return dir;
-  return ancestors(dir).find((candidate) => isWithin(root, candidate) && hasFlake(candidate)) ?? dir;
+  return findFlake(dir) ?? dir;
 }
 
 /** The flake that a project's config file lies in, if there is one. */
 export function flakeAround(file: string): string | undefined {
-  const dir = enclosingFlake(realPath(dirname(file).replace(/\/\.config$/, '')));
-  return hasFlake(dir) ? dir : undefined;
+  return findFlake(realPath(dirname(file).replace(/\/\.config$/, '')));
 }
 
 /** The start of the ems command that uses a flake in or above the working directory, if that is not `dir`. */
@@ -59,7 +67,7 @@ export function nearbyFlakeWords(dir: string): string[] | undefined {
 }
 
 /** Returns an error if `dir` has no flake. `words` are the command and its arguments, for the hint. */
-export function missingFlake(dir: string, origin: string, words: readonly string[]): EmsError | undefined {
+export function missingFlake(dir: string, origin: Origin, words: readonly string[]): EmsError | undefined {
   if (hasFlake(dir)) return undefined;
   const found = statOf(dir);
   const problem = found ? (found.isDirectory() ? 'has no flake.nix' : 'is not a directory') : 'does not exist';
@@ -69,7 +77,7 @@ export function missingFlake(dir: string, origin: string, words: readonly string
     ...(found?.isDirectory() === false ? [] : [`To create a flake there: ${shellLine(['ems', 'init', dir])}`]),
     ...(nearby ? [`To use the flake.nix in or above this directory instead: ${shellLine([...nearby, ...words])}`] : []),
   ];
-  return configError(`the flake directory ${dir} (from ${origin}) ${problem}`, hints.join('\n'));
+  return configError(`the flake directory ${dir} (from ${describeOrigin(origin)}) ${problem}`, hints.join('\n'));
 }
 
 function hasFlake(dir: string): boolean {

@@ -6,9 +6,10 @@ import { trace } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
 import { DEFAULT_LAUNCHERS, type Launcher } from './launchers.ts';
-import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
+import { isDefault, isFromFlag } from './origin.ts';
+import type { Setting, Settings } from './settings.ts';
 import { type ConfigSource, loadProjectSource, namedPath } from './sources.ts';
-import { flakeFor, shellFor } from './target.ts';
+import { flakeFor, shellFor, targetFor } from './target.ts';
 import { validate } from './validate.ts';
 
 const VERSION = 1;
@@ -21,13 +22,15 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
     const previous = readJson(path);
     const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
     const used = { flake: flakeFor(settings, launcher), shell: shellFor(settings, launcher) };
-    const isUsers = (it: Setting<string>): boolean => isDefault(it) || it.origin === user?.path;
+    // A launch in a project's flake shows nothing about the user's own.
+    const { isFound } = targetFor(settings, launcher);
+    const isUsers = (it: Setting<string>): boolean => !isFound && (isDefault(it) || it.origin.kind === 'user');
     const commands = Object.entries(user?.config?.commands ?? {}).map(([name, entry]) => {
       const before = isObject(saved.commands) ? saved.commands[name] : undefined;
       // Of a new launcher, nothing better is known.
       if (before === undefined && !DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name)) return [name, entry];
       const isOwn = (it: Setting<string>): boolean =>
-        name === launcher?.name && launcher.origin === user?.path && !isFromFlag(it);
+        name === launcher?.name && launcher.origin.kind === 'user' && !isFromFlag(it) && it.origin.kind !== 'nearest';
       return [name, withProven(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
     });
     const config = {

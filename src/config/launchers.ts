@@ -1,7 +1,9 @@
 import { dirname } from 'node:path';
 import { bashCommand } from '../nix/command.ts';
 import { configError } from '../system/errors.ts';
+import { expandPath } from '../system/paths.ts';
 import { enclosingFlake, parseFlake } from './flake-dir.ts';
+import { DEFAULT_ORIGIN, type Origin } from './origin.ts';
 import type { Config, LauncherConfig } from './schema.ts';
 
 /** A named program to start in a dev shell. */
@@ -15,10 +17,14 @@ export interface Launcher {
   check?: string | readonly string[];
   flake?: string;
   shell?: string;
+  /** Whether it uses the flake in or above the working directory, if there is one. */
+  nearest?: boolean;
+  /** Where it starts, whatever `startsInFlake` says. */
+  dir?: string;
   takesArgs: boolean;
   /** Whether it starts in the flake directory when it gets no arguments. Otherwise it starts in the caller's. */
   startsInFlake: boolean;
-  origin: string;
+  origin: Origin;
 }
 
 /** What ems can find out about a launcher's program without starting it for the user. */
@@ -27,8 +33,6 @@ export interface Program {
   name?: string;
   check?: readonly string[];
 }
-
-export const DEFAULT_ORIGIN = 'the default';
 
 const BUILT_IN = { startsInFlake: true, origin: DEFAULT_ORIGIN };
 
@@ -58,7 +62,7 @@ export function mergeLaunchers(
   launchers: readonly Launcher[],
   config: Config,
   file: string,
-  origin: string,
+  origin: Origin,
 ): Launcher[] {
   const byName = new Map(launchers.map((launcher) => [launcher.name, launcher]));
   for (const [name, value] of Object.entries(config.commands ?? {})) {
@@ -75,6 +79,8 @@ export function mergeLaunchers(
       description: entry.description?.replace(/\s+/g, ' ').trim() ?? base.description,
       flake: flake ? enclosingFlake(flake.dir) : base.flake,
       shell: entry.shell ?? flake?.shell ?? base.shell,
+      nearest: entry.nearest ?? base.nearest,
+      dir: entry.dir === undefined ? base.dir : expandPath(entry.dir, dirname(file)),
       origin,
     });
   }

@@ -16,6 +16,8 @@ export const launcherSchema = v.strictObject({
   description: key(text, 'Shown in help and completions.'),
   flake: key(text, 'The flake directory for this launcher.'),
   shell: key(text, 'The dev shell for this launcher.'),
+  nearest: key(v.boolean('true or false'), 'Whether it uses the flake in or above the working directory.'),
+  dir: key(text, 'Where it starts, relative to this file.'),
 });
 
 /** The one definition of a config file: it validates, and config.schema.json is made from it. */
@@ -24,6 +26,10 @@ export const configSchema = v.strictObject({
   version: key(v.literal(1, '1, the only config format that this ems knows'), 'The version of the config format.'),
   flake: key(text, 'The flake directory, or <dir>#<shell>. Default: ~/myflake.'),
   shell: key(text, 'The dev shell. Default: lisp.'),
+  nearest: key(
+    v.boolean('true or false'),
+    'Whether commands other than launchers use the flake in or above the working directory. Default: false.',
+  ),
   nix: key(text, 'The Nix program. Default: nix.'),
   nixArgs: key(oneOrMany(word), 'Added to each Nix call that takes them.'),
   cache: key(v.boolean('true or false'), 'Whether to cache dev shells. Default: true.'),

@@ -4,13 +4,14 @@ import { variable } from '../system/environment.ts';
 import { configError } from '../system/errors.ts';
 import { expandPath, homeDir, realPath } from '../system/paths.ts';
 import { enclosingFlake, flakeAround, parseFlake } from './flake-dir.ts';
-import { DEFAULT_LAUNCHERS, DEFAULT_ORIGIN, type Launcher, mergeLaunchers } from './launchers.ts';
+import { DEFAULT_LAUNCHERS, type Launcher, mergeLaunchers } from './launchers.ts';
+import { DEFAULT_ORIGIN, describeOrigin, isDefault, type Origin } from './origin.ts';
 import type { Config } from './schema.ts';
 import type { ConfigSource } from './sources.ts';
 
 export interface Setting<T> {
   value: T;
-  origin: string;
+  origin: Origin;
 }
 
 export interface Values {
@@ -25,10 +26,14 @@ export interface Values {
   watchEnv: Setting<readonly string[] | null>;
   verify: Setting<readonly string[]>;
   whenBroken: Setting<'ask' | 'last-good'>;
+  nearest: Setting<boolean>;
 }
 
 export interface Settings {
+  /** `flake` and `shell` are as configured. `flakeFor` and `shellFor` say which a command uses. */
   values: Values;
+  /** The flake in or above the working directory, if there is one and the flag or the config asks for it. */
+  nearest?: Nearest;
   /** The values from the config files alone, without the environment and flags. */
   configured: Values;
   /** The flake directory as it was named, before any search upward for flake.nix. */
@@ -43,6 +48,11 @@ export interface Settings {
   sources: readonly ConfigSource[];
 }
 
+export interface Nearest extends Setting<string> {
+  /** Whether ems goes on without it, because it is not trusted. */
+  isLeftOut: boolean;
+}
+
 export type Watched = Partial<Pick<Values, 'watch' | 'watchEnv' | 'verify'>>;
 
 export interface Flags {
@@ -50,6 +60,7 @@ export interface Flags {
   shell?: string;
   config?: string;
   noCache?: boolean;
+  nearest?: boolean;
 }
 
 /** Flag beats environment beats project file beats user's file beats default. */
@@ -60,7 +71,7 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
   const watched = new Map<string, Watched>();
   for (const { path, kind, trusted, config } of sources) {
     if (!config) continue;
-    const origin = trusted ? path : `${path}, untrusted`;
+    const origin = { kind, path, trusted };
     configured = apply(configured, config, origin, dirname(path));
     launchers = mergeLaunchers(launchers, config, path, origin);
     const named = flakeUnlessFlag(configured, env);
@@ -71,15 +82,17 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
       watched.set(dir, { ...watched.get(dir), [key]: configured[key] });
     }
   }
-  const overrides: (Config & { origin: string })[] = [
-    { origin: 'EMS_FLAKE', flake: env('EMS_FLAKE') },
-    { origin: 'EMS_SHELL', shell: env('EMS_SHELL') },
-    { origin: 'EMS_NIX', nix: env('EMS_NIX') },
-    { origin: '--flake', flake: flags.flake },
-    { origin: '--shell', shell: flags.shell },
-    { origin: '--no-cache', cache: flags.noCache ? false : undefined },
-  ];
-  const named = overrides.reduce((sofar, { origin, ...config }) => apply(sofar, config, origin), configured);
+  const fromVariables = { EMS_FLAKE: 'flake', EMS_SHELL: 'shell', EMS_NIX: 'nix' } as const;
+  const fromFlags: Record<string, Config> = {
+    '--flake': { flake: flags.flake },
+    '--shell': { shell: flags.shell },
+    '--no-cache': { cache: flags.noCache ? false : undefined },
+    '--nearest': { nearest: flags.nearest },
+  };
+  let named = configured;
+  for (const [name, key] of Object.entries(fromVariables))
+    named = apply(named, { [key]: env(name) }, { kind: 'variable', name });
+  for (const [name, config] of Object.entries(fromFlags)) named = apply(named, config, { kind: 'flag', name });
   const values = { ...named, flake: searched(named.flake) };
   return {
     values,
@@ -93,9 +106,10 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
   };
 }
 
-/** False if the settings include an untrusted file, in which case ems must not start anything that they name. */
-export function isTrusted(settings: Settings): boolean {
-  return settings.sources.every(({ trusted, config }) => trusted || !config);
+/** False if the settings include an untrusted file or flake, in which case ems must not start anything that they name. */
+export function isTrusted({ sources, nearest }: Settings): boolean {
+  const hasUntrustedFlake = nearest?.origin.kind === 'nearest' && !nearest.origin.trusted && !nearest.isLeftOut;
+  return !hasUntrustedFlake && sources.every(({ trusted, config }) => trusted || !config);
 }
 
 /** Only a launcher does so. Scripts rely on `exec`, `shell` and `env` to fail. */
@@ -103,18 +117,10 @@ export function startsLastGoodUnasked({ values }: Settings, launcher: Launcher |
   return launcher !== undefined && values.whenBroken.value === 'last-good';
 }
 
-export function isFromFlag({ origin }: Setting<unknown>): boolean {
-  return origin.startsWith('--');
-}
-
-export function isDefault({ origin }: Pick<Setting<unknown>, 'origin'>): boolean {
-  return origin === DEFAULT_ORIGIN;
-}
-
 /** The flake that the files name, or else EMS_FLAKE. --flake never counts, because it is for one command. */
 function flakeUnlessFlag(configured: Values, env: typeof variable): string {
   const fromVariable = isDefault(configured.flake) ? env('EMS_FLAKE') : undefined;
-  return searched(apply(configured, { flake: fromVariable }, 'EMS_FLAKE').flake).value;
+  return searched(apply(configured, { flake: fromVariable }, { kind: 'variable', name: 'EMS_FLAKE' }).flake).value;
 }
 
 /** The default stays ~/myflake, whatever lies above it. */
@@ -135,10 +141,11 @@ function defaults(): Values {
     watchEnv: { value: null, origin },
     verify: { value: [], origin },
     whenBroken: { value: 'ask', origin },
+    nearest: { value: false, origin },
   };
 }
 
-function apply(values: Values, config: Config, origin: string, base?: string): Values {
+function apply(values: Values, config: Config, origin: Origin, base?: string): Values {
   const over = <T>(old: Setting<T>, value: T | undefined): Setting<T> =>
     value === undefined || value === '' ? old : { value, origin };
   const flake = config.flake ? parseFlake(config.flake, base, origin) : undefined;
@@ -154,13 +161,17 @@ function apply(values: Values, config: Config, origin: string, base?: string): V
     watchEnv: over(values.watchEnv, typeof watchEnv === 'string' ? [watchEnv] : watchEnv),
     verify: over(values.verify, typeof verify === 'string' ? [verify] : verify),
     whenBroken: over(values.whenBroken, config.whenBroken),
+    nearest: over(values.nearest, config.nearest),
   };
 }
 
 /** No option of Nix has a space in its name, so a string with spaces is several words. */
-function splitArgs(text: string, origin: string): string[] {
+function splitArgs(text: string, origin: Origin): string[] {
   if (/['"\\]/.test(text)) {
-    throw configError(`${origin}: "nixArgs" is one string with quoting in it`, 'Write it as a list, one word an item.');
+    throw configError(
+      `${describeOrigin(origin)}: "nixArgs" is one string with quoting in it`,
+      'Write it as a list, one word an item.',
+    );
   }
   return text.split(/\s+/).filter(Boolean);
 }

@@ -1,20 +1,42 @@
 import { join } from 'node:path';
 import { impureArg, unrecordableArg } from '../nix/args.ts';
-import type { Target } from '../nix/command.ts';
+import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
 import { useWatchEnv } from '../nix/purity.ts';
 import { expandPath, homeDir, isWithin, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Launcher } from './launchers.ts';
-import { isDefault, isFromFlag, type Setting, type Settings } from './settings.ts';
+import { wantsNearest } from './nearest.ts';
+import { DEFAULT_ORIGIN, describeOrigin, isDefault, isFromFlag } from './origin.ts';
+import type { Setting, Settings, Values } from './settings.ts';
 import { namedPath } from './sources.ts';
 
 /** The flake for a launcher, or for the commands that have none of their own. */
 export function flakeFor(settings: Settings, launcher?: Launcher): Setting<string> {
-  return unlessFlag(settings.values.flake, launcher?.flake, launcher);
+  return nearestFor(settings, launcher) ?? unlessFlag(settings.values.flake, launcher?.flake, launcher);
 }
 
 export function shellFor(settings: Settings, launcher?: Launcher): Setting<string> {
-  return unlessFlag(settings.values.shell, launcher?.shell, launcher);
+  const { shell } = settings.values;
+  // The shell in the user's own file is one of their own flake.
+  const isForAnother = shell.origin.kind === 'user' && isInProject(settings, launcher);
+  return unlessFlag(isForAnother ? { value: IMPLIED_SHELL, origin: DEFAULT_ORIGIN } : shell, launcher?.shell, launcher);
+}
+
+/** Whether the flake is one that the search has found, and not the user's own. */
+function isInProject(settings: Settings, launcher?: Launcher): boolean {
+  const found = nearestFor(settings, launcher);
+  return found !== undefined && found.value !== settings.usersFlake;
+}
+
+function nearestFor(settings: Settings, launcher?: Launcher): Setting<string> | undefined {
+  const { nearest } = settings;
+  return nearest && !nearest.isLeftOut && wantsNearest(settings, launcher) ? nearest : undefined;
+}
+
+/** The values for the commands that are not launchers. */
+export function valuesInEffect(settings: Settings): Values {
+  const { value, origin } = flakeFor(settings);
+  return { ...settings.values, flake: { value, origin }, shell: shellFor(settings) };
 }
 
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
@@ -26,6 +48,7 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
     dir,
     shell: shell.value,
     role: isDefault(shell) ? 'implied' : 'named',
+    isFound: isInProject(settings, launcher),
     nix: nix.value,
     nixArgs: nixArgs.value,
     background: background.value,
@@ -39,10 +62,10 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
 
 /** Every shell of the current flake that the settings and launchers use, whether or not a flag overrides it now. */
 export function usedTargets(settings: Settings): Target[] {
-  const { values, configured, launchers } = settings;
-  const dir = values.flake.value;
-  const here = launchers.filter((launcher) => (launcher.flake ?? dir) === dir);
-  const general = configured.flake.value === dir ? [values.shell, configured.shell] : [values.shell];
+  const { configured } = settings;
+  const dir = flakeFor(settings).value;
+  const here = launchersOn(settings, dir);
+  const general = [shellFor(settings), ...(configured.flake.value === dir ? [configured.shell] : [])];
   const named = [
     ...general.filter((it) => !isDefault(it)).map((it) => it.value),
     ...here.flatMap((it) => it.shell ?? []),
@@ -56,13 +79,21 @@ export function usedTargets(settings: Settings): Target[] {
 }
 
 /** The launchers that may start in a shell: its own, and those that follow the settings. */
-export function launchersIn({ launchers }: Settings, { dir, shell }: Target): Launcher[] {
-  return launchers.filter((launcher) => (launcher.flake ?? dir) === dir && (launcher.shell ?? shell) === shell);
+export function launchersIn(settings: Settings, { dir, shell }: Target): Launcher[] {
+  return launchersOn(settings, dir).filter((launcher) => (launcher.shell ?? shell) === shell);
+}
+
+/** A launcher with no flake of its own may be sent to any by a flag. But it does not follow the key "nearest". */
+function launchersOn(settings: Settings, dir: string): Launcher[] {
+  const isByKey = isInProject(settings) && flakeFor(settings).value === dir && !isFromFlag(flakeFor(settings));
+  return settings.launchers.filter((launcher) =>
+    isByKey || launcher.nearest ? flakeFor(settings, launcher).value === dir : (launcher.flake ?? dir) === dir,
+  );
 }
 
 /** Says why the settings rule out a cached shell. Undefined if they do not. */
 export function whyUncached({ values: { cache } }: Settings, target: Target): string | undefined {
-  return cache.value ? whyUncachable(target) : `caching is turned off by ${cache.origin}`;
+  return cache.value ? whyUncachable(target) : `caching is turned off by ${describeOrigin(cache.origin)}`;
 }
 
 /** The part of `whyUncached` that --refresh cannot override. */
@@ -87,13 +118,18 @@ function watchPlaceFor({ usersFlake, configFlag }: Settings, dir: string): strin
   return `in ${join(dir, '.emsrc')}, and run "ems trust" in that directory`;
 }
 
-function emsOptionsFor({ values: { flake }, configFlag }: Settings, dir: string): string[] {
+function emsOptionsFor(settings: Settings, dir: string): string[] {
+  const { configFlag, nearest } = settings;
+  const flake = flakeFor(settings);
+  const config = configFlag === undefined ? [] : ['--config', configFlag];
+  // With --flake, the user's own shell would apply.
+  if (dir === nearest?.value && (dir !== flake.value || isFromFlag(flake))) return [...config, '--nearest'];
   const needsFlake = isFromFlag(flake) || dir !== flake.value;
-  return [...(configFlag === undefined ? [] : ['--config', configFlag]), ...(needsFlake ? ['--flake', dir] : [])];
+  return [...config, ...(needsFlake ? ['--flake', dir] : [])];
 }
 
 /** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */
 function unlessFlag(general: Setting<string>, own: string | undefined, launcher?: Launcher): Setting<string> {
   if (!launcher || own === undefined || isFromFlag(general)) return general;
-  return { value: own, origin: `commands.${launcher.name} in ${launcher.origin}` };
+  return { value: own, origin: { kind: 'launcher', name: launcher.name, file: launcher.origin } };
 }

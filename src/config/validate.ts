@@ -5,7 +5,7 @@ import { type Config, configSchema, launcherSchema } from './schema.ts';
 
 const MAX_VALUES = 20_000;
 const MAX_DEPTH = 20;
-const BOOLEANS = { true: /^(true|yes|on)$/i, false: /^(false|no|off)$/i };
+const SWITCHES = ['cache', 'background', 'nearest'];
 
 /** Turns what a file holds into a config, forgiving the spelling of keys. */
 export function validate(data: unknown, file: string): Config {
@@ -46,11 +46,6 @@ function normalize(data: Record<string, unknown>, file: string): Record<string, 
     if (config[key] === null) delete config[key];
   // YAML is read as text, so that `1.10` and `~` stay as typed.
   if (config.version === '1') config.version = 1;
-  for (const key of ['cache', 'background']) {
-    const value = config[key];
-    if (typeof value === 'string' && BOOLEANS.true.test(value)) config[key] = true;
-    if (typeof value === 'string' && BOOLEANS.false.test(value)) config[key] = false;
-  }
   if (config.commands === undefined) return config;
   if (!isObject(config.commands)) {
     throw configError(
@@ -81,9 +76,14 @@ function respell(
       throw configError(`${file}: unknown key "${prefix}${typed}"`, hint);
     }
     if (key in result) throw configError(`${file}: "${prefix}${key}" is set twice, once as "${typed}"`, 'Keep one.');
-    result[key] = value;
+    result[key] = SWITCHES.includes(key) ? asBoolean(value) : value;
   }
   return result;
+}
+
+function asBoolean(value: unknown): unknown {
+  if (typeof value !== 'string') return value;
+  return /^(true|yes|on)$/i.test(value) || (/^(false|no|off)$/i.test(value) ? false : value);
 }
 
 /** The form in which `nixArgs`, `nix-args` and `NIX_ARGS` are one key. */

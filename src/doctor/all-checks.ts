@@ -1,6 +1,7 @@
-import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
+import { askWhichShell, settledTarget } from '../cache/default-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
+import { HOW_TO_TRUST_FLAKE, withNearest } from '../config/nearest.ts';
 import { type Flags, resolveSettings, type Settings } from '../config/settings.ts';
 import { HOW_TO_TRUST } from '../config/sources.ts';
 import { flakeFor, shellFor, targetFor, whyUncached } from '../config/target.ts';
@@ -37,7 +38,8 @@ export async function* examineAll(load: () => Promise<Settings>, flags: Flags): 
   }
 }
 
-function* examineSources({ sources }: Settings): Generator<Finding> {
+function* examineSources({ sources, nearest }: Settings): Generator<Finding> {
+  if (nearest?.isLeftOut) yield failure('trust', `the flake in ${nearest.value} is not trusted`, HOW_TO_TRUST_FLAKE);
   if (sources.length === 0) yield ok('config', 'there is no config file, so the defaults apply');
   for (const { path, kind, trusted } of sources) {
     if (kind === 'user') yield ok('config', path);
@@ -61,8 +63,8 @@ async function* examineUse(
   users: (Launcher | undefined)[],
   hasNix: boolean,
 ): AsyncGenerator<Finding> {
-  const asked = targetFor(settings, users[0]);
-  const { shell, role } = (hasNix && (await resolveTarget(withoutBuilds(asked)))) || knownTarget(asked);
+  const asked = settledTarget(settings, users[0]);
+  const { shell, role } = (hasNix && (await askWhichShell(withoutBuilds(asked)))) || asked;
   const target = { ...asked, shell, role };
   const evaluation = hasNix ? await examineShell(target) : undefined;
   if (evaluation) yield evaluation;
@@ -74,7 +76,7 @@ async function* examineUse(
   const { findings, record } = await examineRecord(target, hasNix && evaluation?.status !== 'failure');
   yield* findings;
   if (record?.kind !== 'script') return;
-  const isProject = role === 'fallback' || !isUsualFlake(settings);
+  const isProject = role === 'fallback' || asked.isFound || !isUsualFlake(settings);
   for (const launcher of users) {
     if (launcher) yield* await examineLauncher(target, record, launcher, isProject);
   }
@@ -88,7 +90,7 @@ function isUsualFlake({ values, configured, sources }: Settings): boolean {
 
 function withoutConfig(flags: Flags): Settings {
   try {
-    return resolveSettings([], flags);
+    return withNearest(resolveSettings([], flags));
   } catch {
     // The fault was in a flag or a variable.
     return resolveSettings([], {}, () => undefined);

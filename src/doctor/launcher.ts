@@ -2,7 +2,7 @@ import { hasProgram, runCheck } from '../cache/check.ts';
 import { lastPassed } from '../cache/marks.ts';
 import { type ScriptRecord, scriptRecords } from '../cache/record.ts';
 import { type Launcher, programOf } from '../config/launchers.ts';
-import { isDefault } from '../config/settings.ts';
+import { isDefault } from '../config/origin.ts';
 import { rollbackCommand } from '../locks/way-back.ts';
 import type { Target } from '../nix/command.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';

@@ -1,5 +1,5 @@
 import type { Start } from '../cache/activation.ts';
-import { knownTarget, resolveUncached } from '../cache/default-shell.ts';
+import { askWhichUncached, settledTarget } from '../cache/default-shell.ts';
 import { type Freshness, findFresh } from '../cache/freshness.ts';
 import { findRegression, hasFailedCheck, hasPassedWithLock, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
@@ -8,7 +8,7 @@ import { NAME_FLAKE } from '../config/flake-dir.ts';
 import { rememberConfig } from '../config/last-loaded.ts';
 import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
-import { targetFor, whyUncachable, whyUncached } from '../config/target.ts';
+import { whyUncachable, whyUncached } from '../config/target.ts';
 import { noteLockInUse } from '../locks/note-use.ts';
 import { rollbackCommand } from '../locks/way-back.ts';
 import { NO_EVAL_CACHE, type Target } from '../nix/command.ts';
@@ -39,14 +39,14 @@ export async function decide(launch: Launch): Promise<Choice> {
 
 async function choose(launch: Launch): Promise<Choice> {
   const { settings, launcher, options } = launch;
-  const target = targetFor(settings, launcher);
-  if (options.lastGood && !options.dryRun) await keepRooted(knownTarget(target));
-  if (options.lastGood) return chooseLastGood(knownTarget(target), programFor(launch), options.dryRun);
+  const target = settledTarget(settings, launcher);
+  if (options.lastGood && !options.dryRun) await keepRooted(target);
+  if (options.lastGood) return chooseLastGood(target, programFor(launch), options.dryRun);
 
   const whyPlain = options.refresh ? whyUncachable(target) : whyUncached(settings, target);
-  if (options.dryRun) return explainDryRun(settings, knownTarget(target), whyPlain);
+  if (options.dryRun) return explainDryRun(settings, target, whyPlain);
   if (whyPlain) {
-    const used = await resolveUncached(target);
+    const used = await askWhichUncached(target);
     if (settings.values.cache.value || options.refresh) return plainChoice(used, whyPlain);
     // The user has asked for this, and needs no notice.
     verbose(() => `Not using a cached shell: ${whyPlain}`);

@@ -1,4 +1,3 @@
-import { knownTarget } from '../cache/default-shell.ts';
 import { findFresh } from '../cache/freshness.ts';
 import type { BuildRequest, Outcome } from '../cache/recorder.ts';
 import { isRooted, keepRooted } from '../cache/roots.ts';
@@ -16,7 +15,7 @@ export async function ensureShell(request: Omit<BuildRequest, 'stale'>): Promise
 }
 
 async function findOrBuild(request: Omit<BuildRequest, 'stale'>): Promise<Outcome> {
-  const target = knownTarget(request.target);
+  const { target } = request;
   const found = request.refresh ? undefined : findFresh(target);
   if (found?.kind !== 'fresh' || !isRooted(found.record.dir)) {
     disableMemo('the shell has to be cached or rooted');

@@ -1,10 +1,11 @@
-import { knownTarget, mayFallBack } from '../cache/default-shell.ts';
+import { isUnsettled, settledTarget, settledTargets } from '../cache/default-shell.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { missingFlake } from '../config/flake-dir.ts';
-import { isFromFlag, type Settings } from '../config/settings.ts';
-import { targetFor, usedTargets, whyUncached } from '../config/target.ts';
+import { isFromFlag } from '../config/origin.ts';
+import type { Settings } from '../config/settings.ts';
+import { flakeFor, whyUncached } from '../config/target.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { lookUpShell } from '../nix/evaluate.ts';
@@ -24,10 +25,10 @@ export async function prepareShells(settings: Settings, named: string | undefine
   const prepared = new Set<string>();
   let status: Exit = 0;
   for (const { asked, isOptional } of shellsToPrepare(settings, named)) {
-    const name = (): string => `${asked.dir}#${knownTarget(asked).shell}`;
-    if (prepared.has(name())) continue;
-    const exit = isDryRun ? printBuild(knownTarget(asked)) : await prepareShell(settings, asked, isOptional);
-    prepared.add(name());
+    const name = `${asked.dir}#${asked.shell}`;
+    if (prepared.has(name)) continue;
+    prepared.add(name);
+    const exit = isDryRun ? printBuild(asked) : await prepareShell(settings, asked, isOptional, prepared);
     status ||= exit;
   }
   return status;
@@ -35,11 +36,11 @@ export async function prepareShells(settings: Settings, named: string | undefine
 
 /** A shell is optional if only the cache names it: the flake may have dropped it since. */
 function shellsToPrepare(settings: Settings, named: string | undefined): { asked: Target; isOptional: boolean }[] {
-  const usual = targetFor(settings);
+  const usual = settledTarget(settings);
   if (named !== undefined) return [{ asked: { ...usual, shell: named, role: 'named' }, isOptional: false }];
   if (isFromFlag(settings.values.shell)) return [{ asked: usual, isOptional: false }];
-  const ofLaunchers = settings.launchers.map((launcher) => targetFor(settings, launcher));
-  const used = [...usedTargets(settings), ...ofLaunchers.filter(({ dir }) => dir !== usual.dir)];
+  const ofLaunchers = settings.launchers.map((launcher) => settledTarget(settings, launcher));
+  const used = [...settledTargets(settings), ...ofLaunchers.filter(({ dir }) => dir !== usual.dir && !usual.isFound)];
   return [
     ...used.map((asked) => ({ asked, isOptional: false })),
     ...recordedTargets(usual).map((asked) => ({ asked, isOptional: true })),
@@ -50,8 +51,14 @@ function printBuild(target: Target): Exit {
   return printPlan(nixPlan(target, 'flake', ['print-dev-env', installable(target)]));
 }
 
-async function prepareShell(settings: Settings, asked: Target, isOptional: boolean): Promise<Exit> {
-  const origin = asked.dir === settings.values.flake.value ? settings.values.flake.origin : 'a launcher';
+async function prepareShell(
+  settings: Settings,
+  asked: Target,
+  isOptional: boolean,
+  prepared: Set<string>,
+): Promise<Exit> {
+  const flakes = [undefined, ...settings.launchers].map((launcher) => flakeFor(settings, launcher));
+  const { origin } = flakes.find(({ value }) => value === asked.dir) ?? flakeFor(settings);
   const problem = missingFlake(asked.dir, origin, ['prepare']) ?? missingNix(asked.nix);
   if (problem) {
     say(problem.message, problem.hint);
@@ -59,7 +66,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   }
   const whyNot = whyUncached(settings, asked);
   if (whyNot) {
-    say(`the dev shell${mayFallBack(asked) ? '' : ` "${asked.shell}"`} is not cached, because ${whyNot}`);
+    say(`the dev shell${isUnsettled(asked) ? '' : ` "${asked.shell}"`} is not cached, because ${whyNot}`);
     return 0;
   }
   const isStale = (): boolean => findFresh(asked).kind !== 'fresh';
@@ -67,6 +74,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
 
   const outcome = await ensureShell({ settings, target: asked });
   await checkpoint();
+  prepared.add(`${asked.dir}#${outcome.target.shell}`);
   if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);
   const cause =

@@ -2,6 +2,7 @@ import type { Start } from '../cache/activation.ts';
 import { checkedTarget, type TypedCommand } from '../config/checked-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
+import { mentionOtherFlakeOnce } from '../config/other-flake.ts';
 import type { Settings } from '../config/settings.ts';
 import { callerDir } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
@@ -17,7 +18,8 @@ export interface StartContext extends TypedCommand {
 
 /** The plan that starts a program in the dev shell, for launchers, `exec` and `shell`. */
 export async function startInShell(context: StartContext, wanted: Start, launcher?: Launcher): Promise<Plan> {
-  const start = context.options.here ? { ...wanted, hookDir: callerDir(), dir: undefined } : wanted;
+  const start = context.options.here ? { ...wanted, hookDir: callerDir(), dir: launcher?.dir } : wanted;
+  if (!launcher && !context.options.dryRun) mentionOtherFlakeOnce(await context.settings());
   const choice = await chooseFor(context, start, launcher);
   if (context.options.dryRun && choice.kind === 'plain') return dryRunPlan(choice.target, start);
   const nearby = nearbyFlakeWords(choice.target.dir);

@@ -15,6 +15,8 @@ export interface Target {
    * an implied one that the flake does not have.
    */
   role: 'named' | 'implied' | 'fallback';
+  /** Whether it is a project's flake that the search for the nearest one has found. */
+  isFound?: boolean;
   nix: string;
   nixArgs: readonly string[];
   /** The absolute paths that "watch" lists. Empty if that key is not set. */
@@ -108,10 +110,6 @@ export function asOptions(settings: readonly NixSetting[]): string[] {
 /** How to name the shell to Nix. Only a bare flake also finds the older output `devShell.<system>`. */
 export function installable({ shell }: Target, flake = '.'): string {
   return shell === DEFAULT_SHELL ? flake : `${flake}#${shell}`;
-}
-
-export function fallbackFor(target: Target): Target {
-  return { ...target, shell: DEFAULT_SHELL, role: 'fallback' };
 }
 
 /** `--norc`, because bash reads ~/.bashrc when its stdin is a socket. */

@@ -1,16 +1,16 @@
-import { knownTarget, mayFallBack } from '../cache/default-shell.ts';
+import { isUnsettled, settledTargets } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import { launchersIn, targetFor, usedTargets } from '../config/target.ts';
+import { launchersIn, targetFor } from '../config/target.ts';
 import { verbose } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 
 /** Tells a user of -v what an update would build and check. It does not ask Nix which of the shells the flake has. */
 export function describeVerification(settings: Settings, would = 'If the lock changes, would'): void {
-  const targets = [...usedTargets(settings).map(knownTarget), ...recordedTargets(targetFor(settings))];
+  const targets = [...settledTargets(settings), ...recordedTargets(targetFor(settings))];
   for (const target of targets.filter(({ shell }, at) => targets.findIndex((it) => it.shell === shell) === at)) {
-    const otherwise = mayFallBack(target) ? ', or else the default shell' : '';
+    const otherwise = isUnsettled(target) && target.role === 'implied' ? ', or else the default shell' : '';
     verbose(() => `${would} build the dev shell "${target.shell}"${otherwise}`);
     for (const launcher of launchersIn(settings, target)) {
       const { check } = programOf(launcher);

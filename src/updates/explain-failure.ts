@@ -1,4 +1,4 @@
-import { hasLastGood, knownTarget } from '../cache/default-shell.ts';
+import { hasLastGood } from '../cache/default-shell.ts';
 import { emsCommand } from '../config/target.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
@@ -83,7 +83,7 @@ export function blameInputs({ target }: Update, next: Locked): string {
 }
 
 async function brokenBefore(target: Target, exit: Exit, problem: string): Promise<EmsError> {
-  const help = await diagnose(knownTarget(target));
+  const help = await diagnose(target);
   if (help) say(help);
   const meanwhile = hasLastGood(target) ? ` To start your editor in the meantime, ${USE_LAST_GOOD}.` : '';
   return new EmsError(

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { buildShell } from '../cache/build.ts';
-import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
+import { askWhichShell } from '../cache/default-shell.ts';
 import { lastGoodRecord } from '../cache/last-good.ts';
 import { generationDir } from '../cache/places.ts';
 import type { Startable } from '../cache/record.ts';
@@ -27,7 +27,7 @@ export function judgeOfUpdate(update: Update, old: Buffer | undefined, next: Nex
     explainBuild: (target, { exit }) => buildFailure(update, target, next, exit),
 
     async insteadOfMissing(asked) {
-      const before = (await resolveTarget(asked)) ?? knownTarget(asked);
+      const before = (await askWhichShell(asked)) ?? asked;
       return (await lookUpShell(before)) === 'found' ? before : undefined;
     },
 

@@ -1,4 +1,3 @@
-import { knownTarget } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { findRegression } from '../cache/last-good.ts';
 import { lockKey } from '../cache/places.ts';
@@ -82,7 +81,7 @@ export async function checkFit(target: Target, { number, lock }: Generation): Pr
   const misfits = missingNix(target.nix) ? [] : await mismatchedInputs(target);
   if (misfits.length === 0) return;
   const sources = readInputs(lock, 'original');
-  const hasRecord = scriptRecords(knownTarget(target)).some((record) => record.lock === lockKey(lock));
+  const hasRecord = scriptRecords(target).some((record) => record.lock === lockKey(lock));
   const hints = [
     ...misfits.map((name) => `In flake.nix, set the input "${name}" back to: ${describeSource(sources.get(name))}`),
     hasRecord

@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import { knownTarget } from '../cache/default-shell.ts';
 import { generationDir, lockKey, stateDir } from '../cache/places.ts';
 import { listRecords } from '../cache/record.ts';
 import { rootAgain, rootedPaths } from '../cache/roots.ts';
@@ -12,7 +11,7 @@ import { makePrivateDir, remove } from '../system/write.ts';
 /** Gives the cached shells of `lock` roots of their own, so that they outlast their records. It builds nothing. */
 export async function keepRecorded(targets: readonly Target[], lock: Buffer | undefined): Promise<void> {
   if (!lock) return;
-  for (const target of targets.map(knownTarget)) {
+  for (const target of targets) {
     const record = listRecords(target).find((it) => it.lock === lockKey(lock));
     if (!record) continue;
     makePrivateDir(generationDir(target, lock));

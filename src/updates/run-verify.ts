@@ -1,8 +1,9 @@
 import { hasProgram } from '../cache/check.ts';
-import { mayFallBack } from '../cache/default-shell.ts';
+import { isUnsettled, settledTarget } from '../cache/default-shell.ts';
 import { scriptRecords } from '../cache/record.ts';
 import { isBuiltIn } from '../config/launchers.ts';
-import { isFromFlag, type Settings } from '../config/settings.ts';
+import { isFromFlag } from '../config/origin.ts';
+import type { Settings } from '../config/settings.ts';
 import { generationOf } from '../locks/history.ts';
 import { noteLockInUse } from '../locks/note-use.ts';
 import { checkNoConflict } from '../locks/replace-lock.ts';
@@ -30,7 +31,8 @@ interface Options {
 }
 
 /** Builds and checks with the lock that is there, and prints what has changed since the generation before. */
-export function runVerify(options: Options, settings: Settings, flake: Target): Promise<Exit> {
+export function runVerify(options: Options, settings: Settings): Promise<Exit> {
+  const flake = settledTarget(settings);
   checkNoConflict(flake.dir, 'verified');
   return withUpdateMutex(flake.dir, async () => {
     const target = await withConsent({ ...flake, isQuiet: true });
@@ -52,7 +54,7 @@ export function runVerify(options: Options, settings: Settings, flake: Target): 
         hint,
       );
     }
-    await cacheVerified(update, shells);
+    await cacheVerified(update);
     const status = failures.length > 0 ? 'failed' : 'passed';
     await noteLockInUse(target.dir, status);
 
@@ -76,7 +78,7 @@ export function runVerify(options: Options, settings: Settings, flake: Target): 
 function judgeOfLock(general: Target, previous: Buffer | undefined, failures: string[]): Judge {
   return {
     withLock: '',
-    insteadOfMissing: async (asked) => (asked.shell === general.shell && !mayFallBack(asked) ? asked : undefined),
+    insteadOfMissing: async (asked) => (asked.shell === general.shell && !isUnsettled(asked) ? asked : undefined),
     versionBefore: async (target) => ({ env: previous && keptShell(target, previous, 'last') }),
     explainOutput: async (name, exit) => new EmsError(exit, `${name} does not build`, wayBack(general)),
 

@@ -1,5 +1,5 @@
+import { settledTarget } from '../cache/default-shell.ts';
 import type { Settings } from '../config/settings.ts';
-import { targetFor } from '../config/target.ts';
 import { checkNoConflict, checkWritable } from '../locks/replace-lock.ts';
 import { undoCommand } from '../locks/way-back.ts';
 import { withConsent } from '../nix/flake-settings.ts';
@@ -31,7 +31,7 @@ const UP_TO_DATE: Result = { status: 'up-to-date', generation: null, inputs: [],
 
 /** Runs an update. It is in a module of its own, so that a dry run does not load it. */
 export async function runUpdate(options: Options, settings: Settings, { inputs, extra }: UpdateRequest): Promise<Exit> {
-  const target = targetFor(settings);
+  const target = settledTarget(settings);
   // Nix would make its commit in the copy of the flake.
   const ours = options.noVerify ? extra : extra.filter((word) => word !== '--commit-lock-file');
   const commit = options.commit || ours.length < extra.length;
@@ -86,7 +86,7 @@ async function finish(update: Update, result: Result, commit: boolean): Promise<
   const outcome = `flake.lock is updated to generation ${result.generation}${undo ? `; "${undo}" undoes it` : ''}`;
   try {
     if (commit) await commitUpdate(update, result);
-    await cacheVerified(update, result.shells);
+    await cacheVerified(update);
   } catch (error) {
     throw error instanceof EmsError ? new EmsError(error.exit, `${error.message}, but ${outcome}`, error.hint) : error;
   }

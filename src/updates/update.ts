@@ -1,11 +1,11 @@
+import { settledTargets } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { markCheck } from '../cache/marks.ts';
 import type { Settings } from '../config/settings.ts';
-import { usedTargets, whyUncached } from '../config/target.ts';
+import { whyUncached } from '../config/target.ts';
 import { ensureShell } from '../launch/ensure-shell.ts';
-import type { ShellChange } from '../locks/history.ts';
 import { argsFor } from '../nix/args.ts';
-import { DEFAULT_SHELL, type Target } from '../nix/command.ts';
+import type { Target } from '../nix/command.ts';
 import type { UpdateRequest } from '../nix/update.ts';
 import { probeInBackground } from '../probe/background.ts';
 import { say, warn } from '../system/output.ts';
@@ -22,6 +22,8 @@ export interface Update {
   /** The same for each shell that has a record. */
   recorded: readonly Target[];
   request: UpdateRequest;
+  /** The shells that have been built so far. */
+  built: Target[];
   /** The checks that have passed so far, each in the shell with that script. */
   passed: { scriptHash: string; check: readonly string[] }[];
 }
@@ -30,21 +32,27 @@ export function describeUpdate(settings: Settings, target: Target, request: Upda
   const forBuilds = request.extra[0]?.startsWith('-') ? argsFor('update', request.extra) : [];
   const builder = { ...target, nixArgs: [...target.nixArgs, ...forBuilds] };
   const toBuild = ({ shell, role }: Target): Target => ({ ...builder, shell, role });
-  const shells = usedTargets(settings).map(toBuild);
-  return { settings, target, builder, request, passed: [], shells, recorded: recordedTargets(target).map(toBuild) };
+  const shells = settledTargets(settings).map(toBuild);
+  return {
+    settings,
+    target,
+    builder,
+    request,
+    built: [],
+    passed: [],
+    shells,
+    recorded: recordedTargets(target).map(toBuild),
+  };
 }
 
 /** Caches the shells that have been verified, so that the next launch starts at once. */
-export async function cacheVerified(update: Update, verified: readonly ShellChange[]): Promise<void> {
-  const { settings, shells, recorded, passed } = update;
+export async function cacheVerified(update: Update): Promise<void> {
+  const { settings, built, passed } = update;
   if (whyUncached(settings, update.target)) return;
-  const waiting = new Set(verified.filter(({ status }) => status !== 'skipped').map(({ name }) => name));
-  for (const { shell, role } of [...shells, ...recorded]) {
-    if (!waiting.has(shell) && !(role === 'implied' && waiting.has(DEFAULT_SHELL))) continue;
-    const announce = (settled: Target | undefined): void => say(`caching the dev shell "${settled?.shell ?? shell}"`);
+  for (const { shell, role } of built) {
+    const announce = (): void => say(`caching the dev shell "${shell}"`);
     const outcome = await ensureShell({ settings, target: { ...update.target, shell, role }, announce });
     await checkpoint();
-    waiting.delete(outcome.target.shell);
     if (outcome.kind !== 'cached') {
       warn(`the dev shell "${outcome.target.shell}" could not be cached, so its next launch asks Nix`);
       continue;

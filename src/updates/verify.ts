@@ -1,7 +1,7 @@
 // What `ems update` does for a new lock, and `ems verify` for the one that is there.
 import { buildShell, type Failed } from '../cache/build.ts';
 import { type CheckResult, hasProgram, runCheck } from '../cache/check.ts';
-import { knownTarget, resolveTarget } from '../cache/default-shell.ts';
+import { askWhichShell } from '../cache/default-shell.ts';
 import { generationDir } from '../cache/places.ts';
 import type { Startable } from '../cache/record.ts';
 import { type Launcher, type Program, programOf } from '../config/launchers.ts';
@@ -53,7 +53,7 @@ export async function verifyShells(update: Update, next: Next, judge: Judge): Pr
   const isDone = (shell: string): boolean => changes.some(({ name }) => name === shell);
   for (const asked of [...update.shells, ...update.recorded]) {
     if (isDone(asked.shell) && asked.role === 'named') continue;
-    const wanted = (await resolveTarget(asked, next.flake)) ?? (await resolveTarget(asked)) ?? knownTarget(asked);
+    const wanted = (await askWhichShell(asked, next.flake)) ?? (await askWhichShell(asked)) ?? asked;
     const target = (await lookUpShell(wanted, next.flake)) === 'missing' ? await judge.insteadOfMissing(asked) : wanted;
     const name = (target ?? asked).shell;
     if (isDone(name)) continue;
@@ -79,6 +79,7 @@ async function verifyShell(update: Update, target: Target, next: Next, judge: Ju
   const after = await buildShell(target, generationDir(target, next.lock), { locked: next });
   await checkpoint();
   if (after.kind === 'failed') throw after.cause ?? (await judge.explainBuild(target, after));
+  update.built.push(target);
   const before = await judge.versionBefore(target);
   if (after.kind !== 'script') say(`no check can run in the dev shell "${target.shell}": ${after.reason}`);
   else {

@@ -178,7 +178,7 @@ test.for([
   'the search for its dependencies failed (no luck)',
 ])('the stored reason "%s" names no cause, and is no finding', (reason, { scratch }) => {
   const first = addRecord(scratch, 1);
-  saveDependencies(first.dir, { ...ALL, reason });
+  writeFileSync(join(first.dir, 'dependencies.json'), JSON.stringify({ version: 1, ...ALL, reason }));
   expect([first, addRecord(scratch, 2, { earlier: [first] })].map(({ dir }) => readDependencies(dir))).toEqual([
     undefined,
     undefined,

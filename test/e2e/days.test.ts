@@ -107,6 +107,16 @@ const DAYS = {
       'edit-shell; env; job off',
     ],
   },
+  'worktrees come and go': {
+    uses: ['read a'],
+    steps: [
+      'nothing; launch; job finished',
+      'add-worktree; env; job off',
+      'edit a; launch; job finished',
+      'add-worktree; env; job off',
+      'remove-worktree; launch; job off',
+    ],
+  },
   'a dry run starts nothing after a launch that looked like it': {
     uses: [],
     steps: ['nothing; launch; job finished', 'nothing; launch launch dry-run; job off'],

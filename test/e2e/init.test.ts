@@ -30,3 +30,7 @@ test('its dry run writes nothing, and its line does the same', ({ world }) => {
   world.must('sh', ['-c', line]);
   expect(world.git(['status', '--porcelain'])).toBe('A  flake.nix');
 });
+
+test('init of another directory says how to use that flake', ({ world }) => {
+  expect(world.ems(['init', 'tools']).stderr).toMatch(/--nearest.*set "flake" to it in \S+\/.config\/ems\/config.yaml/);
+});

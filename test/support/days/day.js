@@ -33,6 +33,7 @@ class Day {
   quietSteps = 0;
   /** By directory: whether a launch has worked, and what direnv has loaded there. */
   #flakes = new Map();
+  #worktrees = [];
 
   constructor(world, { setting, uses }) {
     Object.assign(this, { world, setting: SETTINGS[setting], uses });
@@ -79,6 +80,31 @@ class Day {
     const isQuiet = [...touched, { path: 'the commit' }].every((it) => !this.uses.some((use) => looksAt(use, it)));
     if (isQuiet) this.quietSteps++;
     return isQuiet;
+  }
+
+  /** Makes a worktree of the last commit, and compares a launch there with Nix. It stays until it is removed. */
+  visitWorktree(dir) {
+    const tree = this.world.path(`tree-${++this.edits}`);
+    if (this.setting.isPersonal || !this.git(dir, 'worktree', 'add', '-q', '--detach', tree)) return;
+    this.#worktrees.push(tree);
+    this.#compareIn(tree);
+  }
+
+  /** The others have to outlive it, and a collection. */
+  removeWorktree(dir) {
+    const tree = this.#worktrees.shift();
+    if (tree === undefined) return;
+    this.ems(tree, ['clean']);
+    rmSync(tree, { recursive: true });
+    this.git(dir, 'worktree', 'prune');
+    this.world.collectGarbage();
+    for (const other of this.#worktrees.slice(0, 1)) this.#compareIn(other);
+  }
+
+  #compareIn(tree) {
+    const { status, stdout } = this.world.ems(['--flake', tree, 'say'], { env: { CI: 'true' } });
+    assert.equal(status === 0 ? stdout : FAILED, this.#underNix(tree), 'a launch in a worktree differs from Nix');
+    this.comparisons++;
   }
 
   /** A lock comes from outside ems. */

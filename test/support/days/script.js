@@ -107,6 +107,8 @@ export const CHANGES = {
     day.world.release({ sbcl: { version: `${++day.edits}` }, emacs: { crashes: false } });
     day.ems(dir, ['u']);
   },
+  'add-worktree': (day, dir) => day.visitWorktree(dir),
+  'remove-worktree': (day, dir) => day.removeWorktree(dir),
   pull: (day, dir, file) => day.pull(dir, { crashes: file === 'a' }),
   rollback: (day, dir) => day.ems(dir, ['rollback']),
   collect: (day) => day.world.collectGarbage(),

@@ -1,0 +1,41 @@
+// A new worktree need not evaluate a shell that another worktree of its repository has cached.
+import { impureArg } from '../nix/args.ts';
+import type { Target } from '../nix/command.ts';
+import type { SomeFiles } from '../source/dependencies.ts';
+import { changeOfFiles, readsUnchecked, type Snapshot } from '../source/snapshot.ts';
+import { inOtherWorktrees } from '../system/worktrees.ts';
+import { conditionsOf, whyUnfit } from './conditions.ts';
+import { candidatesFor } from './default-shell.ts';
+import { type ScriptRecord, scriptRecords } from './record.ts';
+import { readDependencies, readSnapshot } from './source-files.ts';
+
+/** A record in another worktree, which Nix would build again if it were asked for `target`. */
+export interface Twin {
+  target: Target;
+  record: ScriptRecord;
+  dependencies: SomeFiles;
+}
+
+export function findTwin(asked: Target, here: Snapshot): Twin | undefined {
+  // An impure shell can see where it is. With "watch", ems does not know what a shell looks at.
+  if (asked.watchEnv || impureArg(asked.nixArgs) || asked.watch.length > 0) return undefined;
+  for (const dir of inOtherWorktrees(asked.dir)) {
+    for (const target of candidatesFor(asked)) {
+      for (const record of scriptRecords({ ...target, dir })) {
+        const dependencies = readDependencies(record.dir);
+        if (dependencies?.kind !== 'some' || !dependencies.names) continue;
+        // Only the directory may differ.
+        if (whyUnfit(target, record, { ...conditionsOf(target), dir: `${record.conditions.dir}` })) continue;
+        const then = readSnapshot(record.dir);
+        if (then && isSameFor(dependencies, then, here)) return { target, record, dependencies };
+      }
+    }
+  }
+  return undefined;
+}
+
+/** The commit counts only where git skips a dependency. Nix is asked then. */
+function isSameFor(dependencies: SomeFiles, then: Snapshot, now: Snapshot): boolean {
+  if (readsUnchecked(then, dependencies) || readsUnchecked(now, dependencies)) return false;
+  return changeOfFiles(then.files, now.files, dependencies) === undefined;
+}

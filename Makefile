@@ -8,10 +8,10 @@ GENERATE := $(BIN)/esbuild scripts/generate.ts --bundle --platform=node --format
 WORLD_TOOLS := nix git emacs sbcl rlwrap
 SHELL_SCRIPTS := .ci/run bin/ems libexec/*.bash completions/ems.bash scripts/debian-nix scripts/install scripts/need-tools
 
-.PHONY: help build demo test test-unit soak bench lint format generate install uninstall clean
+.PHONY: help build demo test test-unit test-extra test-real soak bench lint format generate install uninstall clean
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
 
 build: $(MODULES) ## Bundle ems into dist/
 	node scripts/build.js
@@ -22,10 +22,16 @@ demo: build ## Run ems on a bundled offline flake, in a scratch store and HOME
 
 test: $(MODULES) ## Run the tests on the Nix that is on PATH
 	@scripts/need-tools $(WORLD_TOOLS) tmux zsh fish man direnv perl ps
-	$(BIN)/vitest run $(TESTS)
+	$(BIN)/vitest run --project unit --project e2e $(TESTS)
 
 test-unit: $(MODULES) ## Run the quick tests, which need no Nix
 	$(BIN)/vitest run --project unit $(TESTS)
+
+test-extra: $(MODULES) ## Test the Nushell recipe and the workflow; needs nu and actionlint
+	$(BIN)/vitest run --project extra
+
+test-real: build ## Run the main story on real nixpkgs, or on the flake reference NIXPKGS, with your own Nix store
+	@node scripts/real/index.js
 
 soak: build ## Compare ems with Nix on new random days, for MINUTES (default 15)
 	@scripts/need-tools $(WORLD_TOOLS) direnv ps

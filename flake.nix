@@ -25,7 +25,7 @@
 
       devShells = forEachSystem (pkgs: {
         default = pkgs.mkShell {
-          packages = with pkgs; [ nodejs gnumake git emacs sbcl rlwrap tmux zsh fish man hyperfine direnv perl shellcheck procps ];
+          packages = with pkgs; [ nodejs gnumake git emacs sbcl rlwrap tmux zsh fish man hyperfine direnv perl shellcheck procps nushell actionlint ];
         };
         lisp = pkgs.mkShell { packages = with pkgs; [ emacs sbcl rlwrap ]; };
       });

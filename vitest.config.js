@@ -1,6 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
-const unit = { name: 'unit', include: ['test/**/*.test.ts'], exclude: ['test/e2e/**'], testTimeout: 60_000 };
+const unit = {
+  name: 'unit',
+  include: ['test/**/*.test.ts'],
+  exclude: ['test/e2e/**', 'test/extra/**'],
+  testTimeout: 60_000,
+};
 const e2e = {
   name: 'e2e',
   include: ['test/e2e/*.test.ts'],
@@ -9,5 +14,6 @@ const e2e = {
   testTimeout: 180_000,
   hookTimeout: 60_000,
 };
+const extra = { ...e2e, name: 'extra', include: ['test/extra/*.test.ts'] };
 
-export default defineConfig({ test: { maxWorkers: '100%', projects: [{ test: unit }, { test: e2e }] } });
+export default defineConfig({ test: { maxWorkers: '100%', projects: [unit, e2e, extra].map((test) => ({ test })) } });

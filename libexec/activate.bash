@@ -55,7 +55,7 @@ __ems_dedupe_data_dirs() {
   [[ :$__ems_data_dirs: != *":$__ems_added:"* ]] || XDG_DATA_DIRS=$__ems_data_dirs
 }
 
-# Writes to a mark of src/cache/marks.ts. It does not truncate the file, which would wait for the disk.
+# Writes to a mark of src/cache/state.ts. It does not truncate the file, which would wait for the disk.
 __ems_mark() {
   [[ -z $__ems_record ]] || builtin printf '%s\0' "${2-}" 2>/dev/null 1<>"$__ems_record/$1" || :
 }

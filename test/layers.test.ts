@@ -27,3 +27,13 @@ test.for(folders)('src/%s imports nothing from above it', (folder) => {
     ).toEqual([]);
   }
 });
+
+test('only the places that docs/architecture.md names decide what a memo holds', () => {
+  const files = folders
+    .filter((folder) => folder !== 'system')
+    .flatMap((folder) => readdirSync(`${ROOT}/src/${folder}`).map((file) => `${folder}/${file}`));
+  const deciding = files.filter((file) => readFileSync(`${ROOT}/src/${file}`, 'utf8').includes('system/consulted.ts'));
+  const named = readFileSync(`${ROOT}/docs/architecture.md`, 'utf8').split('### Memos')[1].split('\n### ')[0];
+  expect(deciding).toContain('launch/memo-rules.ts');
+  expect(deciding.filter((file) => !named.includes(file))).toEqual([]);
+});

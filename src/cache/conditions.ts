@@ -1,7 +1,6 @@
 import type { Target } from '../nix/command.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
 import { purityText } from '../nix/purity.ts';
-import { disableMemo } from '../system/consulted.ts';
 import { variable } from '../system/environment.ts';
 import { shortHash } from '../system/hash.ts';
 import type { ShellRecord } from './record.ts';
@@ -46,6 +45,5 @@ function watchedVariables({ watchEnv }: Target): string {
   if (!watchEnv) return '';
   // For Nix, PWD is always the flake directory.
   const variables = watchEnv.filter((name) => name !== 'PWD').map((name) => ({ name, value: variable(name) }));
-  if (variables.some(({ value }) => value)) disableMemo('it would hold the value of a variable in "watchEnv"');
   return JSON.stringify(variables);
 }

@@ -4,13 +4,12 @@ import type { Launcher } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { targetFor, usedTargets } from '../config/target.ts';
 import { DEFAULT_SHELL, IMPLIED_SHELL, type Target } from '../nix/command.ts';
-import { outsideMemo } from '../system/consulted.ts';
 import { readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
 import { stampOf } from '../system/stamp.ts';
 import { writeCached } from '../system/write.ts';
 import { impliedShellNote } from './places.ts';
-import { finishedDirs, listRecords, scriptRecords } from './record.ts';
+import { finishedDirs, hasStoodIn, scriptRecords } from './record.ts';
 
 /** The shell for a launcher or another command. Where the user has named none, it is the one chosen last time. */
 export function settledTarget(settings: Settings, launcher?: Launcher): Target {
@@ -74,9 +73,4 @@ export function hasLastGood(target: Target): boolean {
 function asLastTime(target: Target): Target {
   const [preferred, fallback] = candidatesFor(target);
   return fallback && hasStoodIn(fallback) ? fallback : preferred;
-}
-
-function hasStoodIn(fallback: Target): boolean {
-  // Each launch changes the marks of a record, so a memo must not depend on those.
-  return outsideMemo(() => listRecords(fallback).some((record) => record.standsIn));
 }

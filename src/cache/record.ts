@@ -4,8 +4,8 @@ import { readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { writeJson } from '../system/write.ts';
-import { createMarks, lastPassed, lastUsed } from './marks.ts';
 import { shellDir, subdirs } from './places.ts';
+import { createMarks, lastPassed, lastUsed } from './state.ts';
 
 const VERSION = 2;
 const DAMAGED = 'the cached shell is damaged';
@@ -68,6 +68,13 @@ export function finishedDirs(target: Target): string[] {
   return subdirs(shellDir(target)).filter((dir) => statOf(recordFile(dir)));
 }
 
+/** Whether the shell has ever been cached in the place of the implied one. It reads no mark, so a memo stays valid. */
+export function hasStoodIn(target: Target): boolean {
+  return finishedDirs(target)
+    .map((dir) => readJson(recordFile(dir)))
+    .some((record) => isObject(record) && record.standsIn === true);
+}
+
 /** Says why the newest record cannot start. Undefined if there is none. */
 export function whyNoRecord(target: Target): string | undefined {
   const newest = finishedDirs(target).sort().at(-1);
@@ -91,8 +98,8 @@ export function whyCannotStart({ dir, scriptHash, needs }: Startable): string | 
 /** Makes a record usable, by one rename. A shell with no hook counts as passed, because no hook can fail. */
 export function publish(record: ShellRecord, hasPassed = record.kind === 'script' && !record.hasHook): void {
   const { dir, ...stored } = record;
-  const previous = dirsByUse(dirname(dir)).find((other) => statOf(recordFile(other)));
-  createMarks(dir, previous, hasPassed && record.kind === 'script' ? record.path : undefined);
+  const earlier = dirsByUse(dirname(dir)).filter((other) => statOf(recordFile(other)));
+  createMarks(dir, earlier, hasPassed && record.kind === 'script' ? record.path : undefined);
   writeJson(recordFile(dir), { version: VERSION, ...stored });
 }
 

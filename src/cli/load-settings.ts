@@ -6,6 +6,8 @@ import { isTrusted, resolveSettings, type Settings } from '../config/settings.ts
 import { loadSources, type Untrusted } from '../config/sources.ts';
 import { targetFor, valuesInEffect } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
+import type { Target } from '../nix/command.ts';
+import { outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { verbose, warn } from '../system/output.ts';
 import { commandTable, findCommand } from './command-table.ts';
@@ -29,7 +31,8 @@ export function withMigration(load: SettingsLoader, { command, options }: Invoca
   return async (untrusted) => {
     const settings = await load(untrusted);
     const mayWrite = !options.dryRun || (options.lastGood && isTrusted(settings));
-    if (untrusted === undefined && mayWrite) migrated ??= migrateState(targetFor(settings, command?.launcher));
+    const migrate = (target: Target): Promise<void> => outsideMemo(() => migrateState(target));
+    if (untrusted === undefined && mayWrite) migrated ??= migrate(targetFor(settings, command?.launcher));
     await migrated;
     return settings;
   };

@@ -1,3 +1,4 @@
+import { version } from '../../package.json';
 import type { Finding } from '../doctor/finding.ts';
 import { EXIT, type Exit } from '../system/errors.ts';
 import { paint, print, printJson } from '../system/output.ts';
@@ -22,13 +23,14 @@ export const doctor = defineCommand({
 
 async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
   const { examineAll } = await import('../doctor/all-checks.ts');
+  if (!options.json) print(`ems version ${version}`);
   const checks: Finding[] = [];
   for await (const finding of examineAll(() => settings('skip'), options)) {
     checks.push(finding);
     if (!options.json) printFinding(finding);
   }
   const isWell = checks.every(({ status }) => status !== 'failure');
-  if (options.json) printJson({ ok: isWell, checks });
+  if (options.json) printJson({ ok: isWell, version, checks });
   return isWell ? 0 : EXIT.failure;
 }
 

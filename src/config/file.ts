@@ -1,5 +1,4 @@
 import { basename, extname } from 'node:path';
-import { disableMemo } from '../system/consulted.ts';
 import { configError, messageOf } from '../system/errors.ts';
 import { readUpTo } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
@@ -58,7 +57,6 @@ async function parse({ path, content }: ConfigFile): Promise<unknown> {
   if (text.trim() === '') return undefined;
   if (isScript(path)) {
     if (isUtf16(content)) throw configError(`${path}: Node cannot run a script in UTF-16`, 'Save the file as UTF-8.');
-    disableMemo('a script may give another config each time');
     const onlyComments = text.replace(/\/\/.*|\/\*[\s\S]*?(\*\/|$)/g, '').trim() === '';
     return onlyComments ? undefined : evaluateScript(path);
   }

@@ -1,4 +1,3 @@
-import { outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
@@ -18,36 +17,34 @@ const VERSION = 1;
 export function rememberConfig(settings: Settings, launcher: Launcher | undefined): void {
   const user = settings.sources.find(({ kind }) => kind === 'user');
   const path = entryPath(settings.configFlag);
-  outsideMemo(() => {
-    const previous = readJson(path);
-    const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
-    const used = { flake: flakeFor(settings, launcher), shell: shellFor(settings, launcher) };
-    // A launch in a project's flake shows nothing about the user's own.
-    const { isFound } = targetFor(settings, launcher);
-    const isUsers = (it: Setting<string>): boolean => !isFound && (isDefault(it) || it.origin.kind === 'user');
-    const commands = Object.entries(user?.config?.commands ?? {}).map(([name, entry]) => {
-      const before = isObject(saved.commands) ? saved.commands[name] : undefined;
-      // Of a new launcher, nothing better is known.
-      if (before === undefined && !DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name)) return [name, entry];
-      const isOwn = (it: Setting<string>): boolean =>
-        name === launcher?.name && launcher.origin.kind === 'user' && !isFromFlag(it) && it.origin.kind !== 'nearest';
-      return [name, withProven(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
-    });
-    const config = {
-      ...withProven(user?.config ?? {}, saved, used, isUsers),
-      commands: Object.fromEntries(commands),
-      // A last good shell starts without Nix, whose arguments can hold access tokens.
-      nixArgs: undefined,
-    };
-    const entry = user && { version: VERSION, path: user.path, config };
-    try {
-      if (JSON.stringify(previous) === JSON.stringify(entry)) return;
-      if (entry) writeJson(path, entry);
-      else remove(path);
-    } catch (error) {
-      trace('config', `cannot keep a copy of the config: ${messageOf(error)}`);
-    }
+  const previous = readJson(path);
+  const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
+  const used = { flake: flakeFor(settings, launcher), shell: shellFor(settings, launcher) };
+  // A launch in a project's flake shows nothing about the user's own.
+  const { isFound } = targetFor(settings, launcher);
+  const isUsers = (it: Setting<string>): boolean => !isFound && (isDefault(it) || it.origin.kind === 'user');
+  const commands = Object.entries(user?.config?.commands ?? {}).map(([name, entry]) => {
+    const before = isObject(saved.commands) ? saved.commands[name] : undefined;
+    // Of a new launcher, nothing better is known.
+    if (before === undefined && !DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name)) return [name, entry];
+    const isOwn = (it: Setting<string>): boolean =>
+      name === launcher?.name && launcher.origin.kind === 'user' && !isFromFlag(it) && it.origin.kind !== 'nearest';
+    return [name, withProven(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
   });
+  const config = {
+    ...withProven(user?.config ?? {}, saved, used, isUsers),
+    commands: Object.fromEntries(commands),
+    // A last good shell starts without Nix, whose arguments can hold access tokens.
+    nixArgs: undefined,
+  };
+  const entry = user && { version: VERSION, path: user.path, config };
+  try {
+    if (JSON.stringify(previous) === JSON.stringify(entry)) return;
+    if (entry) writeJson(path, entry);
+    else remove(path);
+  } catch (error) {
+    trace('config', `cannot keep a copy of the config: ${messageOf(error)}`);
+  }
 }
 
 /** Keeps the `saved` flake and shell unless this launch has used the entry's own. Either may be a typo until then. */

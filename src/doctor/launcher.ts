@@ -1,6 +1,6 @@
 import { hasProgram, runCheck } from '../cache/check.ts';
-import { lastPassed } from '../cache/marks.ts';
 import { type ScriptRecord, scriptRecords } from '../cache/record.ts';
+import { hasWorked } from '../cache/state.ts';
 import { type Launcher, programOf } from '../config/launchers.ts';
 import { isDefault } from '../config/origin.ts';
 import { rollbackCommand } from '../locks/way-back.ts';
@@ -34,7 +34,7 @@ export async function examineLauncher(
     const remedies = [
       'Undo the change that broke it.',
       others.length > 0 && `To try an earlier shell in the meantime, ${USE_LAST_GOOD}.`,
-      rollback && `If it was an update: ${rollback}`,
+      rollback && `If it was a new lock: ${rollback}`,
     ];
     return [failure('launcher', message, remedies.filter(Boolean).join(' '))];
   }
@@ -53,7 +53,7 @@ function missingProgram(record: ScriptRecord, { name, run }: Launcher, program: 
       `A list needs a comma between its words, as in [${program.replaceAll(' ', ', ')}].`,
     );
   }
-  if (!lastPassed(record.dir)) {
+  if (!hasWorked(record.dir)) {
     return warning(
       'launcher',
       `${message}, unless its hook adds it`,

@@ -3,7 +3,7 @@ import { findFresh, type Stale } from '../cache/freshness.ts';
 import { oldCacheDir, oldRecordDirs } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
-import { readDependencies, readFailure } from '../cache/source-files.ts';
+import { searchOf } from '../cache/state.ts';
 import { whyStatFails } from '../front/stat.ts';
 import type { Target } from '../nix/command.ts';
 import { describeDependencies, prepareCommand, usesWatch } from '../probe/background.ts';
@@ -62,7 +62,7 @@ function describeFresh(target: Target, record: ShellRecord): Finding {
   }
   const { files, advice } = describeDependencies(target, record);
   const message = `the cached shell "${shell}" from ${formatDate(record.date)} is fresh; it depends on ${files}`;
-  const status = !readDependencies(record.dir) && readFailure(record.dir) ? 'warning' : 'ok';
+  const status = 'cause' in searchOf(record.dir) ? 'warning' : 'ok';
   return { check: 'record', status, message, remedy: advice ?? null };
 }
 

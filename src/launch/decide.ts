@@ -1,38 +1,29 @@
-import type { Start } from '../cache/activation.ts';
 import { askWhichUncached, settledTarget } from '../cache/default-shell.ts';
 import { type Freshness, findFresh } from '../cache/freshness.ts';
-import { findRegression, hasFailedCheck, hasPassedWithLock, lastGoodRecord } from '../cache/last-good.ts';
+import { hasPassedWithLock, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
 import { NAME_FLAKE } from '../config/flake-dir.ts';
-import { rememberConfig } from '../config/last-loaded.ts';
-import { type Launcher, type Program, programName, programOf } from '../config/launchers.ts';
+import { type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
 import { whyUncachable, whyUncached } from '../config/target.ts';
 import { noteLockInUse } from '../locks/note-use.ts';
 import { rollbackCommand } from '../locks/way-back.ts';
 import { NO_EVAL_CACHE, type Target } from '../nix/command.ts';
-import { disableMemo } from '../system/consulted.ts';
 import { EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { isVerbose, verbose, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { formatDate } from '../system/text.ts';
-import { type CachedChoice, type Choice, plainChoice } from './choice.ts';
+import { type CachedChoice, type Choice, type Launch, plainChoice } from './choice.ts';
 import { describeRecord, freshShell } from './fresh-shell.ts';
-
-/** A request to start a program in a dev shell. */
-export interface Launch {
-  settings: Settings;
-  launcher?: Launcher;
-  start: Start;
-  options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean };
-}
+import { checkProgram, keepBooks, ruleOutMemoIfNeeded } from './memo-rules.ts';
 
 /** Decides how the program gets its shell. A dry run always gets plain `nix develop`. */
 export async function decide(launch: Launch): Promise<Choice> {
   const choice = await choose(launch);
-  if (choice.kind === 'plain' && !launch.options.dryRun) await noteLockInUse(choice.target.dir);
+  if (choice.kind === 'plain' && !launch.options.dryRun) await keepBooks(launch, choice);
+  if (!launch.options.dryRun) ruleOutMemoIfNeeded(launch, choice);
   if (choice.kind !== 'plain' || !launch.options.refresh) return choice;
   return { ...choice, target: { ...choice.target, nixArgs: [...choice.target.nixArgs, NO_EVAL_CACHE] } };
 }
@@ -52,25 +43,17 @@ async function choose(launch: Launch): Promise<Choice> {
     verbose(() => `Not using a cached shell: ${whyPlain}`);
     return { kind: 'plain', target: used };
   }
-  if (options.refresh) disableMemo('--refresh was given');
   const choice = await freshShell(settings, target, options.refresh);
   if (choice.kind === 'plain') return choice;
-  rememberConfig(settings, launcher);
-  if (startsAnyProgram(launch) && settings.launchers.some((it) => hasFailedCheck(choice.record, programOf(it)))) {
-    disableMemo('it would also start a program that has failed its check, with no warning');
-  }
+  await keepBooks(launch, choice);
   return (await wantsLastGood(choice, launch)) ? chooseLastGood(choice.target, programFor(launch)) : choice;
 }
 
-/** With `exec`, the program is one of the caller's words, so one memo serves for all programs. */
-function startsAnyProgram({ start }: Launch): boolean {
-  return start.command.length === 0 && start.args.length > 0;
-}
-
 /** Warns if the program has stopped working in this shell, and asks the user what to do. */
-async function wantsLastGood({ target, record }: CachedChoice, launch: Launch): Promise<boolean> {
+async function wantsLastGood(choice: CachedChoice, launch: Launch): Promise<boolean> {
+  const { target, record } = choice;
   const program = programFor(launch);
-  const problem = await findRegression(target, record, program);
+  const problem = await checkProgram(choice, program);
   if (problem === undefined) return false;
   const isLockNew = !hasPassedWithLock(target, record.lock, program);
   if (isLockNew) await noteLockInUse(target.dir, 'failed');

@@ -1,26 +1,15 @@
 import { findFresh } from '../cache/freshness.ts';
 import type { BuildRequest, Outcome } from '../cache/recorder.ts';
 import { isRooted, keepRooted } from '../cache/roots.ts';
-import { noteLockInUse } from '../locks/note-use.ts';
 import type { Target } from '../nix/command.ts';
 import { missingWatch } from '../source/listing.ts';
-import { disableMemo } from '../system/consulted.ts';
 import { say, verbose, warn } from '../system/output.ts';
 
-/** Makes sure that a shell has a fresh record with GC roots, and notes its lock in the history. */
+/** Makes sure that a shell has a fresh record with GC roots. */
 export async function ensureShell(request: Omit<BuildRequest, 'stale'>): Promise<Outcome> {
-  const outcome = await findOrBuild(request);
-  if (outcome.kind === 'cached') await noteLockInUse(outcome.target.dir);
-  return outcome;
-}
-
-async function findOrBuild(request: Omit<BuildRequest, 'stale'>): Promise<Outcome> {
   const { target } = request;
   const found = request.refresh ? undefined : findFresh(target);
-  if (found?.kind !== 'fresh' || !isRooted(found.record.dir)) {
-    disableMemo('the shell has to be cached or rooted');
-    await keepRooted(target);
-  }
+  if (found?.kind !== 'fresh' || !isRooted(found.record.dir)) await keepRooted(target);
   if (found?.kind === 'fresh') return { kind: 'cached', target, record: found.record };
 
   const reason = found?.reason ?? '--refresh was given';

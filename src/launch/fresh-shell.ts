@@ -1,10 +1,9 @@
 import { hasLastGood } from '../cache/default-shell.ts';
-import { markUsed } from '../cache/marks.ts';
 import type { ShellRecord } from '../cache/record.ts';
+import { markUsed } from '../cache/state.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
 import { describeDependencies, probeInBackground } from '../probe/background.ts';
-import { disableMemo } from '../system/consulted.ts';
 import { EmsError, USE_LAST_GOOD } from '../system/errors.ts';
 import { isVerbose, verbose } from '../system/output.ts';
 import { wasInterrupted } from '../system/signals.ts';
@@ -42,7 +41,6 @@ function useRecord(target: Target, record: ShellRecord): Choice {
   probeInBackground(target, record);
   if (record.kind === 'script') return { kind: 'record', target, record };
   // Plain `nix develop` does not mark the record as used, so Node has to do that at each launch.
-  disableMemo('the shell has no script');
   markUsed(record.dir);
-  return plainChoice(target, record.reason);
+  return { ...plainChoice(target, record.reason), hasRecord: true };
 }

@@ -6,6 +6,7 @@ import { missingFlake } from '../config/flake-dir.ts';
 import { isFromFlag } from '../config/origin.ts';
 import type { Settings } from '../config/settings.ts';
 import { flakeFor, whyUncached } from '../config/target.ts';
+import { noteLockInUse } from '../locks/note-use.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';
 import { lookUpShell } from '../nix/evaluate.ts';
@@ -75,7 +76,10 @@ async function prepareShell(
   const outcome = await ensureShell({ settings, target: asked });
   await checkpoint();
   prepared.add(`${asked.dir}#${outcome.target.shell}`);
-  if (outcome.kind === 'cached') return listDependencies(outcome.target, outcome.record);
+  if (outcome.kind === 'cached') {
+    await noteLockInUse(asked.dir);
+    return listDependencies(outcome.target, outcome.record);
+  }
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);
   const cause =
     outcome.kind === 'failed' ? (outcome.cause?.message ?? (await diagnose(outcome.target))) : outcome.error;

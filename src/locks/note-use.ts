@@ -1,6 +1,5 @@
 // Most locks come from git or from Nix itself. ems notes each one that it has used, so that a rollback can go there.
 import { readLock } from '../nix/lockfile.ts';
-import { disableMemo, outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { readIfPresent } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
@@ -22,18 +21,22 @@ import {
 
 const KEPT_FROM_LAUNCHES = 50;
 
-/** Notes that the flake's lock is in use, and how its checks have ended if that is known. It waits for nobody. */
-export async function noteLockInUse(flake: string, checks?: 'passed' | 'failed'): Promise<void> {
+/**
+ * Notes that the flake's lock is in use, and how its checks have ended if that is known. It waits for nobody, and
+ * returns false if that has kept it from writing.
+ */
+export async function noteLockInUse(flake: string, checks?: 'passed' | 'failed'): Promise<boolean> {
   try {
     const lock = readLock(flake);
-    if (!lock || outsideMemo(() => isNoted(flake, lock, checks)) || !isObject(parseJson(lock))) return;
-    if (outsideMemo(() => isHeld(historyMutex(flake)))) return disableMemo('the lock is not in the history yet');
-    await outsideMemo(() => withHistory(flake, () => note(flake, lock, checks)));
+    if (!lock || isNoted(flake, lock, checks) || !isObject(parseJson(lock))) return true;
+    if (isHeld(historyMutex(flake))) return false;
+    await withHistory(flake, () => note(flake, lock, checks));
   } catch (error) {
     await checkpoint();
     // A full disk or a damaged history must not keep the program from starting.
     trace('cache', `cannot note the lock in the history: ${messageOf(error)}`);
   }
+  return true;
 }
 
 function isNoted(flake: string, lock: Buffer, checks: string | undefined): boolean {

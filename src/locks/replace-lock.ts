@@ -30,14 +30,16 @@ export function checkWritable(dir: string, how: 'in place' | 'by rename'): void 
   if ((!stats || how === 'by rename') && !mayAccess(dirname(path), 'W_OK')) throw notWritable(dirname(path));
 }
 
-export function checkNoConflict(dir: string, done: 'updated' | 'verified' = 'updated'): void {
+export function checkNoConflict(dir: string, action: 'update' | 'verify' = 'update'): void {
   if (!hasConflict(readLock(dir))) return;
   const isMerging = repositoryOf(dir) !== undefined && Boolean(tryGit(dir, ['ls-files', '--unmerged', 'flake.lock']));
   const takeOurs = shellLine(['git', '-C', dir, 'checkout', 'HEAD', '--', 'flake.lock']);
   throw new EmsError(
     EXIT.failure,
-    `${join(dir, 'flake.lock')} has a merge conflict, so nothing was ${done}`,
-    isMerging ? `Take one side, then try again: ${takeOurs}` : 'Remove one side and the markers, then try again.',
+    `${join(dir, 'flake.lock')} has a merge conflict, so nothing was ${action === 'update' ? 'updated' : 'verified'}`,
+    isMerging
+      ? `Take one side, then ${action} again: ${takeOurs}`
+      : `Remove one side and the markers, then ${action} again.`,
   );
 }
 

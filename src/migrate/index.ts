@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { oldFlakeDirs } from '../cache/places.ts';
 import type { Target } from '../nix/command.ts';
-import { outsideMemo } from '../system/consulted.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
 import { repositoryOf } from '../system/git.ts';
 import { trace } from '../system/output.ts';
@@ -12,8 +11,8 @@ import { followRename } from './renamed-flake.ts';
 export async function migrateState(target: Target): Promise<void> {
   noteWritesInFlake(target.dir);
   try {
-    if (outsideMemo(oldFlakeDirs).length > 0) await (await import('./records-v1.ts')).migrateRecords(target);
-    await outsideMemo(() => followRename(target));
+    if (oldFlakeDirs().length > 0) await (await import('./records-v1.ts')).migrateRecords(target);
+    await followRename(target);
   } catch (error) {
     // Nothing is lost, and the next run tries again.
     if (codeOf(error) === undefined) throw error;

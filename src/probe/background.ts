@@ -1,19 +1,17 @@
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { hasCurrentDependencies, readDependencies, readFailure } from '../cache/source-files.ts';
+import { readDependencies } from '../cache/source-files.ts';
+import { searchOf } from '../cache/state.ts';
 import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import type { SomeFiles } from '../source/dependencies.ts';
 import { missingWatch } from '../source/listing.ts';
-import { disableMemo } from '../system/consulted.ts';
 import { startDetached } from '../system/detach.ts';
 import { variable } from '../system/environment.ts';
 import { isHeld } from '../system/mutex.ts';
 import { packageFile } from '../system/paths.ts';
 import { sudoUser } from '../system/sudo.ts';
 
-/** After this many failures, launches leave the search to `ems prepare`. */
-export const MAX_ATTEMPTS = 3;
 const SHOWN_PATHS = 50;
 
 // --offline still lets Nix fetch an input that it lacks. curl refuses this proxy without opening a connection.
@@ -30,18 +28,19 @@ const JOB_ENVIRONMENT = {
 
 /** Starts the job that finds a record's dependencies, if that is still to be done. It does so as Node ends. */
 export function probeInBackground(target: Target, record: ShellRecord): void {
-  if (!needsProbe(target, record) || whyNoBackground(target)) return;
-  // If the job is killed, the next launch has to start it again.
-  disableMemo('the dependencies are not known yet');
+  if (!needsJob(target, record)) return;
   // A job that is running goes on to the newest record by itself.
   if (isHeld(mutexPath(target, 'probe'))) return;
   const args = [packageFile('dist/job.cjs'), JSON.stringify({ ...target, consent: undefined }), record.dir];
   process.once('exit', () => startDetached(process.execPath, args, JOB_ENVIRONMENT));
 }
 
+export function needsJob(target: Target, record: ShellRecord): boolean {
+  return needsProbe(target, record) && !whyNoBackground(target);
+}
+
 export function needsProbe(target: Target, record: ShellRecord): boolean {
-  if (!canProbe(target, record) || hasCurrentDependencies(record.dir)) return false;
-  return (readFailure(record.dir)?.attempts ?? 0) < MAX_ATTEMPTS;
+  return canProbe(target, record) && ['pending', 'failed'].includes(searchOf(record.dir).kind);
 }
 
 export function canProbe(target: Target, record: ShellRecord): boolean {
@@ -61,10 +60,10 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
       advice: `${found.advice ?? ''} ${useWatch}`.trim(),
     };
   }
-  const failure = readFailure(record.dir);
-  if (failure) {
+  const search = searchOf(record.dir);
+  if ('cause' in search) {
     return {
-      files: `all files of the flake for now: the search for its dependencies failed (${failure.cause})`,
+      files: `all files of the flake for now: the search for its dependencies failed (${search.cause})`,
       advice: `To try again: ${prepareCommand(target)}`,
     };
   }

@@ -5,11 +5,12 @@ import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { saveFailure } from '../cache/source-files.ts';
+import { MAX_ATTEMPTS } from '../cache/state.ts';
 import type { Target } from '../nix/command.ts';
 import { statOf } from '../system/files.ts';
 import { isHeld } from '../system/mutex.ts';
 import { wasInterrupted } from '../system/signals.ts';
-import { MAX_ATTEMPTS, needsProbe } from './background.ts';
+import { needsProbe } from './background.ts';
 import { probeRecord } from './probe-record.ts';
 
 const TIME_LIMIT_MINUTES = 10;

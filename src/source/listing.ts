@@ -1,8 +1,8 @@
-import { join, relative, resolve } from 'node:path';
+import { join, relative } from 'node:path';
 import type { Target } from '../nix/command.ts';
-import { outsideMemo } from '../system/consulted.ts';
-import { listDir, lstatIfPresent, readText, statOf } from '../system/files.ts';
-import { askGit, git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
+import { listDir, lstatIfPresent, statOf } from '../system/files.ts';
+import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
+import { type GitFiles, gitFilesOf } from '../system/git-files.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 
 const STATUS = ['--no-optional-locks', 'status', '-z', '--untracked-files=no', '--ignore-submodules=dirty'];
@@ -38,12 +38,6 @@ export interface History {
   /** git's list of modified files. It decides whether Nix reads the commit or the files, and if `self.rev` exists. */
   status: string;
   /** The files that git rewrites when the commit or branch changes. */
-  headFiles: string[];
-}
-
-interface GitFiles {
-  index: string;
-  branch: string | undefined;
   headFiles: string[];
 }
 
@@ -107,21 +101,6 @@ function readRepository(root: string): Repository & { files: string[] } {
       return history;
     },
   };
-}
-
-/** Finds git's own files. A worktree keeps its HEAD and index in a directory of its own, and shares the branches. */
-export function gitFilesOf(root: string): GitFiles {
-  const usual = join(root, '.git');
-  const isUsual = statOf(usual)?.isDirectory() && !statOf(join(usual, 'commondir'));
-  const dirs = isUsual ? [] : askGit(root, ['rev-parse', '--git-dir', '--git-common-dir']);
-  const [own = usual, common = usual] = dirs.map((dir) => resolve(root, dir));
-  // A memo need not check HEAD here: if the branch matters, the stat cache lists that file.
-  const branch = outsideMemo(() => /^ref: (.*)/.exec(readText(join(own, 'HEAD')) ?? '')?.[1]);
-  const headFiles = [
-    ...['HEAD', 'reftable/tables.list'].map((name) => join(own, name)),
-    ...['packed-refs', 'reftable/tables.list', ...(branch ? [branch] : [])].map((name) => join(common, name)),
-  ];
-  return { index: join(own, 'index'), branch, headFiles };
 }
 
 function readHistory(root: string, { branch, headFiles }: GitFiles, submodules: readonly Repository[]): History {

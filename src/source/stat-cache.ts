@@ -68,7 +68,11 @@ function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatC
   const notices = mayNotice(dependencies);
   const witnesses = witnessesOf(survey.files, dependencies);
   const counted = survey.files.filter((file) => (file.stamp === '' ? notices(file) : counts(file.path)));
-  const stamps = stampsOf(root, [...counted, ...witnesses.filter((file) => !isRegularFile(file))]);
+  const emptied = witnesses.filter(({ stamp }) => stamp === '').flatMap(({ path }) => parentsOf(path).slice(0, -1));
+  const stamps = {
+    ...stampsOf(root, [...counted, ...witnesses.filter((file) => !isRegularFile(file))]),
+    ...currentStamps(emptied.map((dir) => `${root}/${dir}`)),
+  };
   const present = witnesses.filter(isRegularFile);
   if (!repository) return withoutGit(survey, dependencies, { root, stamps, present: pathsOf(root, present) });
   if (counted.length >= MANY_FILES) return forAllFiles(survey, repository);

@@ -3,6 +3,7 @@ import type { Target } from '../nix/command.ts';
 import { lstatIfPresent } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
+import { parentsOf } from './dependencies.ts';
 import { listSource, type Source } from './listing.ts';
 
 // A larger file is compared by its stamp alone.
@@ -13,7 +14,7 @@ export interface FileState {
   path: string;
   /** Empty if git tracks the file but it is not on the disk. */
   stamp: string;
-  /** The file's type, and a hash of its content or the target of the link. */
+  /** The file's type, and a hash of its content or the target of the link. For a missing file, its nearest directory. */
   digest: string;
 }
 
@@ -39,6 +40,12 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
     const stamp = stampOf(stats);
     const old = known.get(path);
     newest = Math.max(newest, stats?.mtimeMs ?? 0);
+    if (!stats)
+      return {
+        path,
+        stamp,
+        digest: `missing from ${parentsOf(path).find((dir) => lstatIfPresent(`${source.root}/${dir}`, 'kind'))}`,
+      };
     return old?.stamp === stamp ? old : { path, stamp, digest: digestOf(`${source.root}/${path}`, stats) };
   });
   return { source, time, files, newest };
@@ -48,10 +55,10 @@ export function isRegularFile({ digest }: FileState): boolean {
   return digest.startsWith('file ');
 }
 
-function digestOf(path: string, stats: Stats | undefined): string {
-  if (stats?.isSymbolicLink()) return `link ${readlinkSync(path, 'hex')}`;
-  if (stats?.isDirectory()) return 'directory';
-  if (!stats?.isFile()) return stampOf(stats);
+function digestOf(path: string, stats: Stats): string {
+  if (stats.isSymbolicLink()) return `link ${readlinkSync(path, 'hex')}`;
+  if (stats.isDirectory()) return 'directory';
+  if (!stats.isFile()) return stampOf(stats);
   if (stats.size > MAX_HASHED_BYTES) return `file ${stampOf(stats)}`;
   return `file ${stats.mode & 0o100 ? 'x' : '-'}${sha256(readFileSync(path))}`;
 }

@@ -19,14 +19,11 @@ export function viewOf(files: readonly FileState[], dependencies: Dependencies |
   const view = new Map<string, Sight>();
   for (const witness of files) {
     const { path, stamp, digest } = witness;
-    if (stamp === '') continue;
     for (const name of namesShownBy(witness)) {
-      // A file that came or went while Nix was reading does not show that its directory was there.
-      const directory = digest === 'unknown' ? digest : 'directory';
-      const seen = name !== path ? directory : isRegularFile(witness) ? 'file' : digest;
-      if (view.get(name)?.seen !== 'directory') view.set(name, { seen, witness });
+      const seen = name === path ? stamp && (isRegularFile(witness) ? 'file' : digest) : directoryOf(witness);
+      if (seen !== '' && view.get(name)?.seen !== 'directory') view.set(name, { seen, witness });
     }
-    if (counts(path)) view.set(path, { seen: digest, witness });
+    if (stamp !== '' && counts(path)) view.set(path, { seen: digest, witness });
   }
   return view;
 }
@@ -43,6 +40,14 @@ export function mayNotice(dependencies: Dependencies | undefined): (file: FileSt
   const counts = dependsOn(dependencies);
   const namesShownBy = nameFinder(dependencies);
   return (file) => counts(file.path) || namesShownBy(file).length > 0;
+}
+
+/**
+ * What a file shows of a directory above it. One that came or went while Nix was reading shows nothing for sure. If the
+ * file is deleted but still tracked, an old Nix keeps its directory for as long as that is on the disk.
+ */
+function directoryOf({ stamp, digest }: FileState): string {
+  return stamp === '' || digest === 'unknown' ? digest : 'directory';
 }
 
 /** Returns a function that gives those names that count among a file's own and its directories'. */

@@ -33,7 +33,7 @@ interface Options {
 /** Builds and checks with the lock that is there, and prints what has changed since the generation before. */
 export function runVerify(options: Options, settings: Settings): Promise<Exit> {
   const flake = settledTarget(settings);
-  checkNoConflict(flake.dir, 'verified');
+  checkNoConflict(flake.dir, 'verify');
   return withUpdateMutex(flake.dir, async () => {
     const target = await withConsent({ ...flake, isQuiet: true });
     const lock = readLock(target.dir);

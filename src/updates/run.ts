@@ -64,7 +64,9 @@ async function verified(update: Update, options: Options): Promise<Result> {
   const { summary } = prepared;
   if (!options.json) print(describeSummary(summary, { unfolded: options.verbose > 0, paint }).join('\n'));
   if (summary.shells.every(({ status }) => status === 'skipped')) {
-    say('no dev shell was verified, because the flake has none of the dev shells that you use');
+    say(
+      `${update.target.verify.length > 0 ? 'no dev shell' : 'nothing'} was verified, because the flake has none of the dev shells that you use`,
+    );
   }
   if (options.preview) return { status: 'preview', generation: null, ...summary };
   return { status: 'updated', generation: await installUpdate(update.target.dir, prepared), ...summary };

@@ -1,6 +1,6 @@
 import { settledTargets } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
-import { markCheck } from '../cache/marks.ts';
+import { markCheck } from '../cache/state.ts';
 import type { Settings } from '../config/settings.ts';
 import { whyUncached } from '../config/target.ts';
 import { ensureShell } from '../launch/ensure-shell.ts';

@@ -2,8 +2,8 @@ import { mkdirSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { copyPassedChecks, findRegression, lastGoodRecord, recordsToKeep } from '../../src/cache/last-good.ts';
-import { lastCheck, lastPassed, markCheck } from '../../src/cache/marks.ts';
 import { listRecords, publish } from '../../src/cache/record.ts';
+import { lastCheck, lastPassed, markCheck } from '../../src/cache/state.ts';
 import { addRecord, checksRun, numberOf } from '../support/records.js';
 import { test } from '../support/scratch.js';
 
@@ -43,6 +43,17 @@ test('the last good shell is the one that worked last, not the newest', async ({
   utimesSync(join(first.dir, 'passed'), 9, 9);
   expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(1);
 });
+
+test.for([0, 1])(
+  'a mark of record %i that is dated in the future does not favour the older shell',
+  async (index, { scratch }) => {
+    const { dir } = addRecords(scratch, [WORKS, WORKS])[index];
+    // The names of these records say that they were made in the first milliseconds.
+    utimesSync(join(dir, '../1/passed'), 0.0015, 0.0015);
+    for (const mark of ['used', 'passed']) utimesSync(join(dir, mark), 4e9, 4e9);
+    expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(2);
+  },
+);
 
 test('if no hook has finished, the last good shell is the newest, not the one used last', async ({ scratch }) => {
   const [first] = addRecords(scratch, [{ hasPassed: false }, { hasPassed: false }]);

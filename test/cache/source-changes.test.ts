@@ -112,7 +112,7 @@ describe.for(['a repository', 'no git', 'a large repository'])('in %s, where onl
     symlinkSync('parts', scratch.path(name)),
     layout === 'no git' || scratch.git('add .'),
   ];
-  const vanishes = layout === 'no git' ? undefined : 'parts was removed';
+  const vanishes = layout === 'no git' ? undefined : 'parts changed';
 
   test.for([
     ['a new file', {}, add('parts/b'), undefined],
@@ -135,6 +135,15 @@ describe.for(['a repository', 'no git', 'a large repository'])('in %s, where onl
     };
     expect(await reasonAfter(scratch, change, found)).toBe(reason);
   });
+});
+
+test('the removal of a directory whose only file is deleted already is seen', async ({ scratch }) => {
+  addFlake(scratch, 'a repository');
+  rmSync(scratch.path('parts/a'));
+  const found = { kind: 'some', files: ['value'], names: { listed: [], present: [], missing: ['parts'], links: [] } };
+  expect(await reasonAfter(scratch, ({ path }) => rmSync(path('parts'), { recursive: true }), found)).toBe(
+    'parts changed',
+  );
 });
 
 describe.for(['a repository', 'a worktree'])('in %s', (layout) => {

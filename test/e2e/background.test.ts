@@ -211,6 +211,12 @@ test('the search gives up, and says why, if that happens every time', ({ world }
   expectFailure(world.ems(['prepare']), 1, 'shell.nix changed each time that ems looked');
 });
 
+test('a search says nothing about a shell if git starts to skip a dependency meanwhile', ({ world }) => {
+  world.addFlake().wrapNix('case "$*" in *drvPath*) git update-index --assume-unchanged shell.nix;; esac');
+  expectFailure(world.ems(['prepare']), 1, 'the flake changed in the meantime');
+  expect(world.tree('.local/state/ems').join()).not.toContain('dependencies.json');
+});
+
 test('the job starts after the launcher’s check', ({ world }) => {
   const check = `${hostProgram('ps')} -A -ww -o args= | grep -c "[j]ob.cjs.*$HOME" >~/jobs; :`;
   world.addFlake().configure(JSON.stringify({ commands: { 'sbcl-version': { check } } }));

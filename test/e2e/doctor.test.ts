@@ -108,3 +108,9 @@ test('a built-in launcher’s program is a failure only if the shell has lost it
   world.mustEms(['x', 'env']);
   expect(doctor(world).findings).toEqual(matching('^failure launcher: sbcl-version: sbcl is not in'));
 });
+
+test('doctor names the version of ems, for a bug report', ({ world }) => {
+  const line = world.mustEms(['--version']);
+  expect(world.ems(['doctor']).stdout.split('\n')[0]).toBe(line);
+  expect(`ems version ${JSON.parse(world.ems(['doctor', '--json']).stdout).version}`).toBe(line);
+});

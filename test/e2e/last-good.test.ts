@@ -175,7 +175,7 @@ test('while the program crashes, each launch says so, and a terminal gets the of
   world.nix(['flake', 'update']);
   await untilMemo(nodeStarts, () => world.mustEms(['sv']));
   for (const _ of [1, 2, 3, 4]) expect(world.ems(EMACS).stderr).toMatch(/warning: emacs crashes.*\n.*--last-good/);
-  expect(world.ems(['doctor']).stdout).toMatch(/emacs crashes.*\n.*--last-good before the command.\n/);
+  expect(world.ems(['doctor']).stdout).toMatch(/emacs crashes.*\n.*--last-good before the command.*: ems rollback\n/);
 
   const terminal = await openTerminal(world);
   for (const [answer, result] of [

@@ -42,8 +42,9 @@ test.for([
 
 test('with the key, a project is evaluated only after "ems trust", and launchers keep their flake', ({ world }) => {
   addBoth(world, 'nearest: true');
-  world.mustEms(['mine']);
   const calls = spyOnNix(world);
+  world.mustEms(['mine']);
+  calls();
   for (const args of [
     VALUE,
     ['near'],
@@ -117,11 +118,12 @@ test.for(['lisp', 'default'])(
   'a new worktree starts the shell %s without an evaluation, as Nix would',
   (name, { world }) => {
     world.write('myflake/data', 'same');
-    world.addFlake({ shells: shell(name, 'builtins.readFile ./data') }).mustEms(['prepare']);
+    const calls = spyOnNix(world.addFlake({ shells: shell(name, 'builtins.readFile ./data') }));
+    world.mustEms(['prepare']);
     const tree = addWorktree(world, 'tree');
     world.write('tree/notes', '');
     world.commit(tree);
-    const calls = spyOnNix(world);
+    calls();
     const words = ['printenv', 'VALUE', 'out'];
     const launch = () => world.ems(['--flake', tree, 'x', ...words]);
     expect(launch().stdout.trim()).toBe(world.nix(['develop', `.#${name}`, '-c', ...words], tree));

@@ -14,7 +14,17 @@ const RICH = `lisp = mkShell {
   '';
 };`;
 const DUMP = ['node', '-p', 'JSON.stringify(process.env)'];
-const DELIBERATE = ['SHELL', 'TMPDIR', 'TMP', 'TEMP', 'TEMPDIR', 'NIX_BUILD_TOP', 'EMS_ACTIVE', 'NIX_CONFIG'];
+const DELIBERATE = [
+  'SHELL',
+  'TMPDIR',
+  'TMP',
+  'TEMP',
+  'TEMPDIR',
+  'NIX_BUILD_TOP',
+  'EMS_ACTIVE',
+  'EMS_ACTIVE_FLAKE',
+  'NIX_CONFIG',
+];
 
 const cached = (world, pattern) => world.tree('.local/state/ems').filter((path) => pattern.test(path));
 

@@ -174,7 +174,7 @@ test.for(['deleted', 'unmounted'])(
     world.env.EMS_FLAKE = world.path('second');
     expectFailure(world.ems(['--last-good', 'x', 'printenv', 'VALUE']), 1, 'there is no last good shell');
     expect(world.mustEms(['x', 'printenv', 'VALUE'])).toBe('second');
-    expect(world.mustEms(['history'])).toBe('');
+    expect(world.mustEms(['history'])).toMatch(/^\* 1 .* made outside ems \(current\)$/);
     expect(world.mustEms(['--flake', '~/myflake', 'history'])).toContain('made by ems update, replaced generation 1');
   },
 );

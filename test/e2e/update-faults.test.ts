@@ -94,6 +94,8 @@ function updateWithFault(world, fault, FILE) {
 test('a full disk at any write up to the lock’s leaves it as it was', ({ world }) => {
   const expectUnharmed = withUpdate(world);
   for (const file of ['1.json', '1.lock', '2.json', '2.lock', 'flake.lock']) {
+    // Each launch saves the first lock by itself.
+    world.remove('.local/state/ems/history');
     expect(updateWithFault(world, 'full', file)).toMatchObject({
       status: 1,
       stderr: expect.stringMatching(/no space.*unchanged\n {2}Free some disk space and try again.\n$/),
@@ -103,6 +105,23 @@ test('a full disk at any write up to the lock’s leaves it as it was', ({ world
   expect(JSON.parse(world.ems(['history', '--json']).stdout).generations).toMatchObject([
     { generation: 1, current: true },
   ]);
+});
+
+test('the new lock is on the disk before it replaces the old one', ({ world }) => {
+  const spy = `
+    const fs = require('node:fs');
+    const [paths, synced] = [new Map(), new Set()];
+    const { openSync, fsyncSync, renameSync } = fs;
+    fs.openSync = (path, ...more) => { const fd = openSync(path, ...more); paths.set(fd, path); return fd; };
+    fs.fsyncSync = (fd) => { fsyncSync(fd); synced.add(paths.get(fd)); };
+    fs.renameSync = (from, to) => {
+      if (to.endsWith('.lock')) fs.appendFileSync(process.env.HOME + '/renames', to.split('/').at(-1) + ' ' + synced.has(from) + ';');
+      renameSync(from, to);
+    };`;
+  spyOnNode(world.addFlake(), `--require ${world.write('spy.cjs', spy)}`);
+  world.release({});
+  world.mustEms(['u']);
+  expect(world.read('renames')).toBe('1.lock true;2.lock true;flake.lock true;');
 });
 
 test('kill -9 around the rename leaves the old lock or the new, and a history that fits', ({ world }) => {

@@ -1,27 +1,27 @@
 // The only cases in which a day does not hold ems to Nix. `manual` quotes the sentence that tells users of each.
 export const LIMITS = [
   {
-    manual: ['recipes.md', 'direnv does not reload when a variable changes'],
+    manual: ['limits.md', 'direnv does not reload when a variable changes'],
     blindsDirenv: ({ change, setting }) => change === 'variable' && setting.isImpure,
   },
   {
-    manual: ['recipes.md', 'or when you only change which files git skips'],
+    manual: ['limits.md', 'or when you only change which files git skips'],
     blindsDirenv: ({ change }) => change === 'hide' || change === 'unhide',
   },
   {
-    manual: ['recipes.md', 'Only the Nix files and the lock.'],
+    manual: ['limits.md', 'direnv watches only the Nix files and the lock'],
     blindsDirenv: ({ change, isCached }) => !isCached && change !== 'edit-shell',
   },
   {
-    manual: ['recipes.md', 'the load fails; fix the flake and run `direnv reload`'],
+    manual: ['limits.md', 'the load fails; fix the flake and run `direnv reload`'],
     blindsDirenv: ({ hasLoadFailed }) => hasLoadFailed,
   },
   {
-    manual: ['cached-shells.md', 'and there is no last good shell'],
+    manual: ['limits.md', 'and there is no last good shell'],
     hasNoLastGood: ({ isCached }) => !isCached,
   },
   {
-    manual: ['cached-shells.md', 'a file that git does not track'],
+    manual: ['limits.md', 'a file that git does not track'],
     blindsCache: ({ uses, untracked }) => uses.some((use) => untracked.includes(/through-\w+ (.)/.exec(use)?.[1])),
   },
 ];

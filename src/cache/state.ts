@@ -1,0 +1,124 @@
+// What has happened to a cached shell since it was built. docs/architecture.md has a table of the files that say so.
+import { utimesSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { listDir, mayAccess, readText, statOf } from '../system/files.ts';
+import { shortHash } from '../system/hash.ts';
+import { writeCached } from '../system/write.ts';
+import { hasCurrentDependencies, readFailure } from './source-files.ts';
+
+/** After this many failures, launches leave the search to `ems prepare`. */
+export const MAX_ATTEMPTS = 3;
+// A file system's clock may be a little ahead of ours.
+const CLOCK_SLACK_MS = 2000;
+
+// The marks in a record's directory. libexec/activate.bash writes to the first two at each launch.
+/** Its time is that of the last launch. */
+const USED = 'used';
+/** Its time is when the hook last finished. It then holds the shell's own PATH entries and a NUL. */
+const PASSED = 'passed';
+/** One for each check that has run in the shell. */
+const CHECKS = { passed: 'checked-', failed: 'failed-' };
+
+type CheckOutcome = keyof typeof CHECKS;
+
+/** How far the search for the shell's dependencies has come. One that has `failed` is tried again. */
+export type Search = { kind: 'done' | 'pending' } | { kind: 'failed' | 'given up'; cause: string };
+
+export function searchOf(dir: string): Search {
+  if (hasCurrentDependencies(dir)) return { kind: 'done' };
+  const failure = readFailure(dir);
+  if (!failure) return { kind: 'pending' };
+  return { kind: failure.attempts < MAX_ATTEMPTS ? 'failed' : 'given up', cause: failure.cause };
+}
+
+/** Whether the hook has ever finished. A shell without one counts as having worked from the start. */
+export function hasWorked(dir: string): boolean {
+  return lastPassed(dir) !== undefined;
+}
+
+/** The records that have worked, the latest first. */
+export function byLastWorked<T extends { dir: string }>(records: readonly T[]): T[] {
+  const times = new Map(records.map((record) => [record, lastPassed(record.dir)?.time]));
+  return records
+    .filter((record) => times.get(record) !== undefined)
+    .sort((a, b) => (times.get(b) ?? 0) - (times.get(a) ?? 0));
+}
+
+export function hasPassedCheck(dir: string, check: readonly string[] | undefined): boolean {
+  return check !== undefined && lastCheck(dir, check) === 'passed';
+}
+
+export function hasFailedCheck(dir: string, check: readonly string[] | undefined): boolean {
+  return check !== undefined && lastCheck(dir, check) === 'failed';
+}
+
+/** The files, present or not, that hold the result of a check. */
+export function checkMarks(dir: string, check: readonly string[]): string[] {
+  return [checkMark(dir, check, 'passed'), checkMark(dir, check, 'failed')];
+}
+
+/**
+ * Creates the marks that a launch writes to, so that they are private and stay the user's. Caching a shell does not
+ * count as using it, so the new record's time is only just after that of the first `earlier` one.
+ */
+export function createMarks(dir: string, earlier: readonly string[], passedPath: string | undefined): void {
+  for (const other of earlier) for (const name of [USED, PASSED]) correctTime(other, name);
+  const [previous] = earlier;
+  markUsed(dir);
+  if (previous) {
+    const seconds = (lastUsed(previous) + 1) / 1000;
+    utimesSync(join(dir, USED), seconds, seconds);
+  }
+  writeCached(join(dir, PASSED), passedPath === undefined ? '' : `${passedPath}\0`);
+}
+
+export function markUsed(dir: string): void {
+  if (mayAccess(dir, 'W_OK')) writeCached(join(dir, USED), '');
+}
+
+/** In milliseconds since the epoch. */
+export function lastUsed(dir: string): number {
+  return timeOf(dir, USED) ?? timeOf(dir, '.') ?? 0;
+}
+
+/** When the hook last finished, and the PATH entries that the shell then had. Undefined if it never has. */
+export function lastPassed(dir: string): { time: number; path: string } | undefined {
+  const [path, rest] = readText(join(dir, PASSED))?.split('\0') ?? [];
+  if (path === undefined || rest === undefined) return undefined;
+  return { time: timeOf(dir, PASSED) ?? 0, path };
+}
+
+/** How a check has ended in this shell. A pass outweighs a failure. Undefined if it has never run there. */
+export function lastCheck(dir: string, check: readonly string[]): CheckOutcome | undefined {
+  return (['passed', 'failed'] as const).find((outcome) => statOf(checkMark(dir, check, outcome)));
+}
+
+export function markCheck(dir: string, check: readonly string[], outcome: CheckOutcome): void {
+  try {
+    writeCached(checkMark(dir, check, outcome), '');
+  } catch {
+    // A full disk must not keep the user from the last good shell.
+  }
+}
+
+export function copyPasses(from: string, to: string): void {
+  for (const name of listDir(from)) if (name.startsWith(CHECKS.passed)) writeCached(join(to, name), '');
+}
+
+/** A time in the future comes from a wrong clock. All that is known then is when the record was made: its name says so. */
+function timeOf(dir: string, name: string): number | undefined {
+  const time = statOf(join(dir, name))?.mtimeMs;
+  if (time === undefined || time <= Date.now() + CLOCK_SLACK_MS) return time;
+  return Math.min(Number.parseInt(basename(dir), 10) || 0, Date.now() - CLOCK_SLACK_MS);
+}
+
+/** Otherwise a record that was made under a fast clock would stay ahead of the ones that follow it. */
+function correctTime(dir: string, name: string): void {
+  const time = timeOf(dir, name);
+  if (time !== undefined && time !== statOf(join(dir, name))?.mtimeMs)
+    utimesSync(join(dir, name), time / 1000, time / 1000);
+}
+
+function checkMark(dir: string, check: readonly string[], outcome: CheckOutcome): string {
+  return join(dir, CHECKS[outcome] + shortHash(JSON.stringify(check)));
+}

@@ -35,7 +35,7 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
       nixConfig,
     });
     const real = await evaluateShell(target, watcher.flake, [...watcher.options, level, ...OPTIONS]);
-    const watched = readWatched(real.log);
+    const watched = readWatched(real.log, dir);
     const needsBuild = real.kind !== 'found' && lastError(real.log).includes('allow-import-from-derivation');
     if (!watched || (real.kind !== 'found' && !needsBuild)) throw new Error(lastError(real.log));
 

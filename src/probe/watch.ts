@@ -4,6 +4,7 @@ import { evaluate, lastError } from '../nix/evaluate.ts';
 import { leaderOf, readInputs } from '../nix/lockfile.ts';
 import { type Wrapper, wrapFlake } from '../nix/wrapper.ts';
 import { parseJson } from '../system/json.ts';
+import { isWithin } from '../system/paths.ts';
 import { writeCached } from '../system/write.ts';
 
 /** How an evaluation has looked at a path. A filter `keep`s a file to copy it, and a directory to list it. */
@@ -32,8 +33,12 @@ interface WatchedFlake {
 }
 
 const TRACE = /^trace: ems-saw (.*)$/gm;
+const START = 'trace: ems-saw ["source"';
 // The watcher cannot see "${./file}", but Nix logs it.
-const COPIED = /^copied source '(.*)' -> '/gm;
+const COPIED = /^(?:copied source '(.*)' -> '|source path '(.*)' cache hit in ')/gm;
+// A Nix that logs a copy with its hash also remembers it, and names a copy that it remembers only with -vvv.
+const REMEMBERS_COPIES = /^copied source .*\(hash '/m;
+const FIRST_IMPORT = /^evaluating file '(.*)'$/m;
 
 const TRIAL = {
   'flake.nix': '{ outputs = _: { trial = [ (import ./imported) "${./copied}" ]; }; }',
@@ -47,15 +52,19 @@ export function makeWatcher(dir: string, watched: WatchedFlake): Wrapper {
   return wrapFlake(dir, { reference, nixConfig, code: 'watch.nix', arguments: { lock: describeLock(watched) } });
 }
 
-/** Reads the log of an evaluation under the watcher. Undefined if the watcher has not run. */
-export function readWatched(log: string): Watched | undefined {
+/** Reads the log of an evaluation of the flake in the directory `dir` of its source. Undefined if the watcher has not run. */
+export function readWatched(log: string, dir: string): Watched | undefined {
   const traces = [...new Set([...log.matchAll(TRACE)].map(([, json = '']) => json))].map((json) =>
     [parseJson(json)].flat(),
   );
   const [, source, state, hasSubmodules] = traces.find(([kind]) => kind === 'source') ?? [];
   if (typeof source !== 'string') return undefined;
   const traced = traces.flatMap(([look, path]) => (look === 'source' ? [] : { look: look as Look, path: `${path}` }));
-  const copied = [...log.matchAll(COPIED)].map(([, path = '']): Sighting => ({ look: 'copy', path }));
+  // Some versions log a filtered copy as if it were a whole one.
+  const filtered = new Set(traced.filter(({ look }) => look === 'keep').map(({ path }) => path));
+  const copied = loggedCopies(log.slice(log.indexOf(START)), source, dir)
+    .filter((path) => !filtered.has(path))
+    .map((path): Sighting => ({ look: 'copy', path }));
   return {
     source,
     isClean: state === 'clean',
@@ -73,12 +82,23 @@ export async function findLogLevel(target: Target, dir: string): Promise<string 
     const result = await evaluate(target, `${flake}#trial`, 'builtins.toJSON', [...options, level, '--offline']);
     if (result.kind !== 'found' && !lastError(result.log).includes('scopedImport'))
       throw new Error(lastError(result.log));
-    const watched = readWatched(result.log);
+    const watched = readWatched(result.log, '');
     const isSeen = (name: string): boolean =>
       watched?.sightings.some(({ path }) => path === `${watched.source}/${name}`) ?? false;
-    if (['imported', 'missing', 'copied'].every(isSeen)) return level;
+    if (['imported', 'missing', 'copied'].every(isSeen)) return REMEMBERS_COPIES.test(result.log) ? '-vvv' : level;
   }
   return undefined;
+}
+
+/** With lazy trees, the log has another name for the source. That shows when the watcher imports the flake.nix. */
+function loggedCopies(log: string, source: string, dir: string): string[] {
+  const flakeNix = join('/', dir, 'flake.nix');
+  const first = FIRST_IMPORT.exec(log)?.[1];
+  const alias = first?.endsWith(flakeNix) ? first.slice(0, -flakeNix.length) : source;
+  const paths = [...log.matchAll(COPIED)].map(([, copied, remembered]) =>
+    (copied ?? remembered ?? '').replace(/\/$/, ''),
+  );
+  return paths.map((path) => (isWithin(alias, path) ? source + path.slice(alias.length) : path));
 }
 
 /** The argument `lock` of watch.nix. */

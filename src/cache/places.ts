@@ -80,6 +80,10 @@ export function keptFlakes(): KeptFlake[] {
   });
 }
 
+export function unnamedFlakeDirs(): string[] {
+  return subdirs(stateDir()).filter((dir) => notedFlake(dir) === undefined && rootDirs(dir).length > 0);
+}
+
 /** Every directory with GC roots below a flake's own: its records, and its shells under other locks. */
 export function rootDirs(flakeDir: string): string[] {
   return ['shells', 'generations'].flatMap((kind) => subdirs(join(flakeDir, kind)).flatMap(subdirs));

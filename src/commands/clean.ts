@@ -1,11 +1,20 @@
 import { keptShells } from '../cache/inventory.ts';
-import { impliedShellNote, type KeptFlake, keptFlakes, oldCacheDir, oldFlakeDirs } from '../cache/places.ts';
+import {
+  impliedShellNote,
+  type KeptFlake,
+  keptFlakes,
+  oldCacheDir,
+  oldFlakeDirs,
+  stateDir,
+  unnamedFlakeDirs,
+} from '../cache/places.ts';
 import { isGone } from '../cache/whereabouts.ts';
 import { isFromFlag } from '../config/origin.ts';
 import { mentionOtherFlake } from '../config/other-flake.ts';
 import { targetFor } from '../config/target.ts';
 import { memoDir } from '../front/memo.ts';
 import { type Exit, usageError } from '../system/errors.ts';
+import { statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { remove } from '../system/write.ts';
@@ -51,10 +60,13 @@ export const clean = defineCommand({
 
 async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   const scope = await scopeOf(context);
-  const flakes = keptFlakes().filter(({ flake }) => (scope.flake ?? flake) === flake);
+  const own = scope.flake === undefined ? undefined : { flake: scope.flake, dir: stateDir(scope.flake) };
+  const flakes = own ? [own].filter(({ dir }) => statOf(dir)) : keptFlakes();
   const isWhole = scope.shell === undefined && scope.unusedSince === undefined;
   const old = isWhole ? oldFlakeDirs().filter((dir) => !scope.flake || dir === oldCacheDir(scope.flake)) : [];
-  const others = [...old, memoDir(), impliedShellNote()];
+  // A crash can leave a flake's roots without the note of its path.
+  const unnamed = isWhole && !own ? unnamedFlakeDirs() : [];
+  const others = [...old, ...unnamed, memoDir(), impliedShellNote()];
   if (context.options.dryRun) {
     const dirs = flakes.flatMap((kept) => dropsOf(kept, scope)).flatMap((drop) => drop.dirs);
     print(shellLine(['rm', '-rf', ...dirs, ...others]));
@@ -72,7 +84,7 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   }
   for (const path of others) remove(path);
   const what = isWhole ? (scope.flake ?? 'every flake') : dropped.join(', ');
-  if (dropped.length + old.length === 0) sayNothingDropped(scope);
+  if (dropped.length + old.length + unnamed.length === 0) sayNothingDropped(scope);
   else
     say(
       `dropped the cached shells of ${what}, including the last good ones`,

@@ -63,7 +63,7 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
     const undo = previous === null ? undefined : rollbackCommand(target, previous);
     say(`flake.lock is now generation ${generation.number}${undo ? `; "${undo}" undoes it` : ''}`);
     if (options.commit) await commitLock(target, subjectFor(generation.number), summary);
-    else if (lock && committedLock(flake)?.equals(lock)) explainUncommitted(target, generation.number);
+    else if (committedLock(flake)?.equals(generation.lock) === false) explainUncommitted(target, generation.number);
   });
   return 0;
 }

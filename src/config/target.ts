@@ -17,8 +17,10 @@ export function flakeFor(settings: Settings, launcher?: Launcher): Setting<strin
 
 export function shellFor(settings: Settings, launcher?: Launcher): Setting<string> {
   const { shell } = settings.values;
-  // The shell in the user's own file is one of their own flake.
-  const isForAnother = shell.origin.kind === 'user' && isInProject(settings, launcher);
+  // The shell in the user's own file, or after the "#" in EMS_FLAKE, is one of their own flake.
+  const { origin } = shell;
+  const isUsers = origin.kind === 'user' || (origin.kind === 'variable' && origin.name === 'EMS_FLAKE');
+  const isForAnother = isUsers && isInProject(settings, launcher);
   return unlessFlag(isForAnother ? { value: IMPLIED_SHELL, origin: DEFAULT_ORIGIN } : shell, launcher?.shell, launcher);
 }
 

@@ -6,6 +6,9 @@ import { DEFAULT_SHELL, NO_EVAL_CACHE, nixPlan, type Target } from './command.ts
 export type Evaluation =
   { kind: 'found'; value: unknown; log: string } | { kind: 'missing'; log: string } | { kind: 'broken'; log: string };
 
+/** Nix may have to look in several places for a shell. `logs` has the log of each call, and `log` that of the last. */
+export type ShellEvaluation = Evaluation & { logs: string[] };
+
 export const NEVER_BUILD = ['--option', 'allow-import-from-derivation', 'false'];
 export const NEEDS_COMMIT = /attribute '(rev|shortRev|revCount|dirtyRev|dirtyShortRev)' missing/;
 
@@ -40,7 +43,11 @@ export async function lookUpByName(target: Target, flake = '.'): Promise<Evaluat
 }
 
 /** Evaluates the shell to the path of its derivation. */
-export function evaluateDerivation(target: Target, flake = '.', options: readonly string[] = []): Promise<Evaluation> {
+export function evaluateDerivation(
+  target: Target,
+  flake = '.',
+  options: readonly string[] = [],
+): Promise<ShellEvaluation> {
   return evaluateShell(target, flake, 'shell: shell.drvPath', options);
 }
 
@@ -61,20 +68,20 @@ async function evaluateShell(
   flake: string,
   apply: string,
   options: readonly string[],
-): Promise<Evaluation> {
+): Promise<ShellEvaluation> {
   const here = await currentSystem(target);
   // Given a bare name, `nix eval` itself tries the packages and then the whole attribute path.
   const others =
     target.shell === DEFAULT_SHELL
       ? [`devShell.${here}`, `packages.${here}.default`, `defaultPackage.${here}`]
       : [target.shell];
-  let log = '';
+  const logs: string[] = [];
   for (const place of [`devShells.${here}.${target.shell}`, ...others]) {
     const result = await evaluate(target, `${flake}#${place}`, apply, options);
-    if (result.kind !== 'missing') return result;
-    log += result.log;
+    logs.push(result.log);
+    if (result.kind !== 'missing') return { ...result, logs };
   }
-  return { kind: 'missing', log };
+  return { kind: 'missing', log: logs.at(-1) ?? '', logs };
 }
 
 export async function evaluate(

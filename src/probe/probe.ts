@@ -1,6 +1,6 @@
 import { join, relative } from 'node:path';
 import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
-import { checkRanToEnd, type Evaluation, evaluateDerivation, lastError, NEVER_BUILD } from '../nix/evaluate.ts';
+import { checkRanToEnd, evaluateDerivation, lastError, NEVER_BUILD, type ShellEvaluation } from '../nix/evaluate.ts';
 import { readNixConfig } from '../nix/flake-settings.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { sourceInStore } from '../nix/relock.ts';
@@ -35,7 +35,7 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
       nixConfig,
     });
     const real = await evaluateShell(target, watcher.flake, [...watcher.options, level, ...OPTIONS]);
-    const watched = readWatched(real.log, dir);
+    const watched = readWatched(real.logs, dir);
     const needsBuild = real.kind !== 'found' && lastError(real.log).includes('allow-import-from-derivation');
     if (!watched || (real.kind !== 'found' && !needsBuild)) throw new Error(lastError(real.log));
 
@@ -59,16 +59,17 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
 }
 
 /** The fallback also depends on whatever shows that the implied shell is missing. */
-async function evaluateShell(target: Target, flake: string, options: readonly string[]): Promise<Evaluation> {
-  const evaluate = async (shell: string): Promise<Evaluation> => {
+async function evaluateShell(target: Target, flake: string, options: readonly string[]): Promise<ShellEvaluation> {
+  const evaluate = async (shell: string): Promise<ShellEvaluation> => {
     const result = await evaluateDerivation({ ...target, shell }, flake, options);
     checkRanToEnd(result);
     return result;
   };
   if (target.role !== 'fallback') return evaluate(target.shell);
   const implied = await evaluate(IMPLIED_SHELL);
-  if (implied.kind !== 'missing')
-    return { kind: 'broken', log: `error: the flake may have a dev shell "lisp"\n${implied.log}` };
+  if (implied.kind === 'found')
+    return { ...implied, kind: 'missing', log: `error: the flake has a dev shell "${IMPLIED_SHELL}" now` };
+  if (implied.kind === 'broken') return implied;
   const result = await evaluate(target.shell);
-  return { ...result, log: implied.log + result.log };
+  return { ...result, logs: [...implied.logs, ...result.logs] };
 }

@@ -1,4 +1,4 @@
-import { dirname, join } from 'node:path';
+import { dirname, isAbsolute, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { evaluate, lastError } from '../nix/evaluate.ts';
 import { leaderOf, readInputs } from '../nix/lockfile.ts';
@@ -52,8 +52,19 @@ export function makeWatcher(dir: string, watched: WatchedFlake): Wrapper {
   return wrapFlake(dir, { reference, nixConfig, code: 'watch.nix', arguments: { lock: describeLock(watched) } });
 }
 
-/** Reads the log of an evaluation of the flake in the directory `dir` of its source. Undefined if the watcher has not run. */
-export function readWatched(log: string, dir: string): Watched | undefined {
+/** Reads the logs of evaluations of the flake in the directory `dir` of its source. Undefined if one was not watched. */
+export function readWatched(logs: readonly string[], dir: string): Watched | undefined {
+  const all = logs.flatMap((log) => readLog(log, dir) ?? []);
+  const [first] = all;
+  if (!first || all.length < logs.length) return undefined;
+  // With lazy trees, the source has another path in each evaluation.
+  const sightings = all.flatMap(({ source, sightings: own }) =>
+    own.map(({ look, path }) => ({ look, path: path.replace(source, () => first.source) })),
+  );
+  return { ...first, sightings };
+}
+
+function readLog(log: string, dir: string): Watched | undefined {
   const traces = [...new Set([...log.matchAll(TRACE)].map(([, json = '']) => json))].map((json) =>
     [parseJson(json)].flat(),
   );
@@ -62,7 +73,7 @@ export function readWatched(log: string, dir: string): Watched | undefined {
   const traced = traces.flatMap(([look, path]) => (look === 'source' ? [] : { look: look as Look, path: `${path}` }));
   // Some versions log a filtered copy as if it were a whole one.
   const filtered = new Set(traced.filter(({ look }) => look === 'keep').map(({ path }) => path));
-  const copied = loggedCopies(log.slice(log.indexOf(START)), source, dir)
+  const copied = loggedCopies(log, source, dir)
     .filter((path) => !filtered.has(path))
     .map((path): Sighting => ({ look: 'copy', path }));
   return {
@@ -82,7 +93,7 @@ export async function findLogLevel(target: Target, dir: string): Promise<string 
     const result = await evaluate(target, `${flake}#trial`, 'builtins.toJSON', [...options, level, '--offline']);
     if (result.kind !== 'found' && !lastError(result.log).includes('scopedImport'))
       throw new Error(lastError(result.log));
-    const watched = readWatched(result.log, '');
+    const watched = readLog(result.log, '');
     const isSeen = (name: string): boolean =>
       watched?.sightings.some(({ path }) => path === `${watched.source}/${name}`) ?? false;
     if (['imported', 'missing', 'copied'].every(isSeen)) return REMEMBERS_COPIES.test(result.log) ? '-vvv' : level;
@@ -93,12 +104,15 @@ export async function findLogLevel(target: Target, dir: string): Promise<string 
 /** With lazy trees, the log has another name for the source. That shows when the watcher imports the flake.nix. */
 function loggedCopies(log: string, source: string, dir: string): string[] {
   const flakeNix = join('/', dir, 'flake.nix');
-  const first = FIRST_IMPORT.exec(log)?.[1];
+  const start = log.indexOf(START);
+  const first = FIRST_IMPORT.exec(log.slice(start))?.[1];
   const alias = first?.endsWith(flakeNix) ? first.slice(0, -flakeNix.length) : source;
-  const paths = [...log.matchAll(COPIED)].map(([, copied, remembered]) =>
-    (copied ?? remembered ?? '').replace(/\/$/, ''),
-  );
-  return paths.map((path) => (isWithin(alias, path) ? source + path.slice(alias.length) : path));
+  return [...log.matchAll(COPIED)].flatMap(({ 1: copied, 2: remembered, index }) => {
+    const logged = (copied ?? remembered ?? '').replace(/\/$/, '');
+    const path = isWithin(alias, logged) ? source + logged.slice(alias.length) : logged;
+    // Nix hashes the whole source as it fetches the flake.
+    return isAbsolute(path) && (path !== source || index > start) ? path : [];
+  });
 }
 
 /** The argument `lock` of watch.nix. */

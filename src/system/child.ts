@@ -74,6 +74,8 @@ async function start(
     // execa's types know only the descriptors 0 to 9.
     stdio: stdio as ['pipe', 'pipe', 'pipe'],
     encoding: 'buffer',
+    // The log of a watched evaluation can be large.
+    maxBuffer: Number.POSITIVE_INFINITY,
     stripFinalNewline: false,
     reject: false,
     // signals.ts decides what a signal does to the child.

@@ -61,7 +61,7 @@ function copyRepository(root: string, copy: string): void {
   if (tracked.some(({ isSubmodule }) => isSubmodule)) {
     // A submodule's relative URL starts at the remote, or at the repository if that has none.
     const base = tryGit(root, ['ls-remote', '--get-url'])?.trim() ?? root;
-    gitInCopy(copy, ['config', '--', 'remote.origin.url', base]);
+    gitInCopy(copy, ['config', '--', 'remote.origin.url', base.startsWith('.') ? resolve(root, base) : base]);
   }
   const entries = tracked.map(({ entry, path }) => `${entry}\t${path}\0`);
   gitInCopy(copy, ['update-index', '-z', '--index-info'], entries.join(''));

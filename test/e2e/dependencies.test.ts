@@ -95,6 +95,21 @@ test('a nixConfig that forbids builds during evaluation keeps the short list', (
   expect(addExamined(world, '1', { inputs: 'nixConfig.allow-import-from-derivation = false;' })).toMatch(/shell.nix$/);
 });
 
+test('what decides where Nix finds the shell counts, in each place that it tries', ({ world }) => {
+  world.write('myflake/init.el', '');
+  world.addFlake();
+  const outputs = `devShell = builtins.mapAttrs (_: pkgs: pkgs.mkShell { VALUE = builtins.pathExists ./a; }) nixpkgs.legacyPackages;
+    devShells = if builtins.pathExists ./b then throw "b" else { }; unused =`;
+  world.edit('myflake/flake.nix', 'devShells =', outputs);
+  world.commit();
+  for (const shell of [[], ['default']]) {
+    world.mustEms(['clean']);
+    expect(world.mustEms(['prepare', ...shell])).toMatch(
+      /depends on flake.lock, flake.nix; and on the absence of a, b$/,
+    );
+  }
+});
+
 test('the code of a flake from getFlake is watched too', ({ world }) => {
   world.write('tools/flake.nix', '{ outputs = _: { has = builtins.pathExists; }; }');
   const reference = `git+file://${world.path('tools')}?ref=main&rev=${world.commit(world.path('tools'))}`;

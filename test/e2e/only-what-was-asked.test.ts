@@ -80,6 +80,17 @@ test('a check whose shell was removed has shown nothing', async ({ world }) => {
   expectFailure(await update.done, 1, /could not run.*flake.lock is unchanged/);
 });
 
+test.for([[[]], [['--all']]])('clean %j drops roots whose note of the flake is damaged', ([args], { world }) => {
+  world.addFlake().mustEms(['sv']);
+  world.write(
+    world.tree('.local/state/ems').find((path) => path.endsWith('/flake.json')),
+    '',
+  );
+  const mine = world.write('.local/state/ems/flakes/mine/notes', '');
+  world.mustEms(['clean', ...args]);
+  expect(world.tree('.local/state/ems/flakes')).toEqual([world.path('.local/state/ems/flakes/mine'), mine]);
+});
+
 test('only a flag narrows clean to one shell', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { }; web = mkShell { }; ci = mkShell { }; doc = mkShell { };' });
   for (const shell of ['lisp', 'web', 'ci', 'doc']) world.mustEms(['--shell', shell, 'x', 'env']);

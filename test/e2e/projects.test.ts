@@ -35,6 +35,7 @@ test.for([
   expect(world.mustEms(['--flake', '.#default', 'x', 'printenv', 'EMS_ACTIVE_FLAKE'])).toBe(world.path('work'));
   expect([world.mustEms(['--nearest', 'mine']), world.mustEms(VALUE)]).toEqual(['project', 'own']);
   expect(world.mustEms(['--nearest', ...VALUE], { cwd: world.home })).toBe('own');
+  expect(world.mustEms(['--nearest', ...VALUE], { env: { EMS_FLAKE: '~/myflake#own' } })).toBe('project');
   expect(world.mustEms(['-n', 'r', '--nearest'])).toMatch(/myflake && .* emacs --nearest$/);
   world.git(['init', '-q'], world.cwd);
   expect(world.mustEms(['--nearest', ...VALUE])).toBe('own');

@@ -1,5 +1,6 @@
 import { targetFor } from '../config/target.ts';
-import { generationOf, listGenerations, readPosition, SOURCES } from '../locks/history.ts';
+import { generationOf, listGenerations, SOURCES } from '../locks/history.ts';
+import { readPosition } from '../locks/position.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
 import { codeOf, type Exit } from '../system/errors.ts';

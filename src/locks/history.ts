@@ -2,14 +2,17 @@ import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import type { PackageChange } from '../nix/closure-diff.ts';
 import { changedInputs } from '../nix/lockfile.ts';
-import { EmsError, EXIT } from '../system/errors.ts';
-import { listDir, readBytes, readJson, statOf } from '../system/files.ts';
-import { isObject } from '../system/json.ts';
-import { withMutex } from '../system/mutex.ts';
-import { keyOf, xdgDir } from '../system/paths.ts';
-import { remove, writeJson, writePrivate } from '../system/write.ts';
-
-const VERSION = 1;
+import { readBytes, statOf } from '../system/files.ts';
+import { remove, writePrivate } from '../system/write.ts';
+import {
+  generationNumbers,
+  generationPath,
+  historyDir,
+  numberOrNull,
+  readVersioned,
+  writeVersioned,
+} from './history-files.ts';
+import { changePosition, readPosition } from './position.ts';
 
 export interface ShellChange {
   name: string;
@@ -41,31 +44,6 @@ export const SOURCES: Readonly<Record<Generation['source'], string>> = {
   'unverified update': 'made by ems update --no-verify',
 };
 
-export interface Position {
-  /** The generation that came into use last, and the one that this replaced. Their shells stay rooted. */
-  current: number | null;
-  previous: number | null;
-  /** The generations in the order of their last use, without those that a rollback has left. */
-  order: number[];
-  /** Those that the user has rolled back from. */
-  rolledBack: number[];
-  /** Those under which a check has failed. */
-  failed: number[];
-}
-
-/** Writers take turns for a few milliseconds. Unlike the mutex of an update, this is never held while Nix runs. */
-export function withHistory<T>(flake: string, write: () => T): Promise<T> {
-  return withMutex(historyMutex(flake), { what: "writing this flake's history" }, async () => write());
-}
-
-export function historyMutex(flake: string): string {
-  return xdgDir('STATE', 'ems', 'locks', `${keyOf(flake)}-history`);
-}
-
-export function generationPath(flake: string, number: number): string {
-  return join(historyDir(flake), `${number}.lock`);
-}
-
 /** Oldest first. */
 export function listGenerations(flake: string): Generation[] {
   return generationNumbers(flake).map((number) => {
@@ -81,49 +59,6 @@ export function listGenerations(flake: string): Generation[] {
       shells: Array.isArray(shells) ? shells : [],
       lock: readBytes(path),
       isFromLaunch: isFromLaunch === true,
-    };
-  });
-}
-
-export function readPosition(flake: string): Position {
-  const stored = readVersioned(flake, 'position.json');
-  const [current, previous] = [numberOrNull(stored.current), numberOrNull(stored.previous)];
-  // An earlier release kept none of the lists. The generations and the last move then tell what is known.
-  const wentBack = previous !== null && previous > Number(current);
-  return {
-    current,
-    previous,
-    order: numbersIn(stored.order) ?? lineOf(flake, current ?? generationNumbers(flake).at(-1)),
-    rolledBack: numbersIn(stored.rolledBack) ?? (wentBack ? [previous] : []),
-    failed: numbersIn(stored.failed) ?? [],
-  };
-}
-
-export function changePosition(flake: string, change: (position: Position) => Partial<Position>): void {
-  const position = readPosition(flake);
-  writeVersioned(flake, 'position.json', { ...position, ...change(position) });
-}
-
-/** Notes that the generation `current` has come into use in the place of `previous`. */
-export function noteArrival(flake: string, current: number, previous: number | null): void {
-  changePosition(flake, ({ order, rolledBack }) => ({
-    current,
-    previous,
-    order: endingWith(order, previous === null ? [current] : [previous, current]),
-    rolledBack: rolledBack.filter((number) => number !== current),
-  }));
-}
-
-/** Notes a rollback. The next one goes on from there, and not back to `left`. */
-export function noteRollback(flake: string, current: number, left: number | null): void {
-  changePosition(flake, ({ order, rolledBack }) => {
-    const isBack = order.includes(current);
-    const given = left !== null && (isBack || left > current) ? [left] : [];
-    return {
-      current,
-      previous: left,
-      order: isBack ? order.slice(0, order.indexOf(current) + 1) : endingWith(order, lineOf(flake, current)),
-      rolledBack: endingWith(rolledBack, given).filter((number) => number !== current),
     };
   });
 }
@@ -182,45 +117,4 @@ export function addGeneration(flake: string, { lock, ...notes }: Omit<Generation
 export function dropGeneration(flake: string, number: number): void {
   remove(generationPath(flake, number));
   remove(join(historyDir(flake), `${number}.json`));
-}
-
-export function historyDir(flake: string): string {
-  return xdgDir('STATE', 'ems', 'history', keyOf(flake));
-}
-
-/** A generation, after all that it descends from. */
-function lineOf(flake: string, number: number | null | undefined): number[] {
-  if (typeof number !== 'number') return [];
-  const parent = numberOrNull(readVersioned(flake, `${number}.json`).parent);
-  return [...lineOf(flake, parent !== null && parent < number ? parent : null), number];
-}
-
-function endingWith(numbers: readonly number[], last: readonly number[]): number[] {
-  return [...numbers.filter((number) => !last.includes(number)), ...last];
-}
-
-function numbersIn(value: unknown): number[] | undefined {
-  return Array.isArray(value) ? value.filter((item) => typeof item === 'number') : undefined;
-}
-
-function generationNumbers(flake: string): number[] {
-  const locks = listDir(historyDir(flake)).filter((name) => /^\d+\.lock$/.test(name));
-  return locks.map((name) => Number.parseInt(name, 10)).sort((a, b) => a - b);
-}
-
-function readVersioned(flake: string, name: string): Record<string, unknown> {
-  const path = join(historyDir(flake), name);
-  const data = readJson(path);
-  if (isObject(data) && Number(data.version) > VERSION) {
-    throw new EmsError(EXIT.failure, `${path} was written by a newer ems`, 'Upgrade ems to use this history.');
-  }
-  return isObject(data) ? data : {};
-}
-
-function writeVersioned(flake: string, name: string, data: object): void {
-  writeJson(join(historyDir(flake), name), { version: VERSION, flake, ...data });
-}
-
-function numberOrNull(value: unknown): number | null {
-  return typeof value === 'number' ? value : null;
 }

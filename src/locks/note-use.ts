@@ -6,18 +6,9 @@ import { isObject, parseJson } from '../system/json.ts';
 import { isHeld } from '../system/mutex.ts';
 import { trace } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
-import {
-  addGeneration,
-  changePosition,
-  dropGeneration,
-  generationOf,
-  generationPath,
-  historyMutex,
-  listGenerations,
-  noteArrival,
-  readPosition,
-  withHistory,
-} from './history.ts';
+import { addGeneration, dropGeneration, generationOf, listGenerations } from './history.ts';
+import { generationPath, historyMutex, withHistory } from './history-files.ts';
+import { changePosition, noteArrival, readPosition } from './position.ts';
 
 const KEPT_FROM_LAUNCHES = 50;
 

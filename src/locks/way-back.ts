@@ -5,7 +5,9 @@ import { readInputs, readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT, usageError } from '../system/errors.ts';
 import { isHiddenFromNix } from '../system/git.ts';
 import { isObject, parseJson } from '../system/json.ts';
-import { type Generation, generationPath, listGenerations, readPosition } from './history.ts';
+import { type Generation, listGenerations } from './history.ts';
+import { generationPath } from './history-files.ts';
+import { readPosition } from './position.ts';
 import { checkWritable } from './replace-lock.ts';
 
 /** The generations that were in use before `lock`, the latest first. */

@@ -1,11 +1,6 @@
-import {
-  addGeneration,
-  dropGeneration,
-  noteArrival,
-  rolledBackFrom,
-  saveFound,
-  withHistory,
-} from '../locks/history.ts';
+import { addGeneration, dropGeneration, rolledBackFrom, saveFound } from '../locks/history.ts';
+import { withHistory } from '../locks/history-files.ts';
+import { noteArrival } from '../locks/position.ts';
 import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from '../locks/replace-lock.ts';
 import { undoCommand } from '../locks/way-back.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';

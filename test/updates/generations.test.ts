@@ -2,7 +2,8 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync 
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { generationDir, lockKey, stateDir } from '../../src/cache/places.ts';
-import { generationPath, historyDir, listGenerations, moveHistory, rolledBackFrom } from '../../src/locks/history.ts';
+import { listGenerations, moveHistory, rolledBackFrom } from '../../src/locks/history.ts';
+import { generationPath, historyDir } from '../../src/locks/history-files.ts';
 import { noteLockInUse } from '../../src/locks/note-use.ts';
 import { chooseGeneration, rollbackCommand } from '../../src/locks/way-back.ts';
 import { restore } from '../../src/updates/rollback.ts';

@@ -69,7 +69,7 @@ export function runVerify(options: Options, settings: Settings): Promise<Exit> {
           .join('\n'),
       );
     if (status === 'failed') throw new EmsError(EXIT.failure, failures.join('; '), wayBack(target));
-    say('everything builds, and no check fails');
+    say('the lock is verified: no build and no check fails');
     return 0;
   });
 }

@@ -40,7 +40,7 @@ export function measureWorktrees(world) {
   const flakes = addFlakes(world, 'trees', 'lisp');
   const runs = Array.from({ length: 7 }, (_, index) => {
     for (const dir of Object.values(flakes)) world.git(['worktree', 'add', '-q', `${dir}-${index}`], dir);
-    // A commit of its own, as work in a worktree has. Otherwise Nix's evaluation cache would answer.
+    // A commit of its own, as work in a worktree has.
     for (const dir of Object.values(flakes))
       for (const step of ['edit', 'commit']) STEPS[step](world, `${dir}-${index}`);
     return {

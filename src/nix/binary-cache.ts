@@ -32,8 +32,9 @@ export async function buildWithoutCache(
 
   const problem = `the binary cache ${cache} cannot be reached`;
   if ((await dryRun(NO_CACHE)).match(TO_BUILD)?.join() !== shell.value) {
+    // --offline would not do: it yields to a "substitute" in nix.conf.
     const hint =
-      'Try again when it is back. To compile what is missing instead, add --offline to "nixArgs" in the config.';
+      'Try again when it is back. To compile what is missing instead, add --no-substitute to "nixArgs" in the config.';
     return {
       ...failed,
       cause: new EmsError(failed.exit, `${problem}, and the dev shell may need packages from it`, hint),

@@ -42,15 +42,20 @@ test('bash comes from the cache that the flake’s nixConfig names', ({ world })
 });
 
 test('while a binary cache cannot be reached, an edited shell starts unless it needs a package', async ({ world }) => {
-  const server = createServer((request, response) =>
-    readFile(`${world.root}/cache${request.url}`, (error, data) => response.writeHead(error ? 404 : 200).end(data)),
-  );
+  const asked = [];
+  const server = createServer((request, response) => {
+    asked.push(request.url);
+    readFile(`${world.root}/cache${request.url}`, (error, data) => response.writeHead(error ? 404 : 200).end(data));
+  });
   await new Promise((listening) => server.listen(0, '127.0.0.1', listening));
   onTestFinished(() => server.close());
   const cache = `http://127.0.0.1:${server.address().port}`;
   world.write(`${world.root}/cache/nix-cache-info`, `StoreDir: ${world.env.NIX_STORE_DIR}\n`);
   world.addFlake().write('.config/nix/nix.conf', `substituters = ${cache}\nsubstitute = true\ndownload-attempts = 1`);
+  // Nix passes over a cache that has never answered, so the first shell must be one that the store lacks.
+  world.setShells('lisp = mkShell { packages = [ sbcl ]; EDITED = 0; };');
   expect(await world.start(['sv']).done).toMatchObject(SBCL);
+  expect(asked).toContain('/nix-cache-info');
   server.closeAllConnections();
   await new Promise((closed) => server.close(closed));
 
@@ -58,13 +63,11 @@ test('while a binary cache cannot be reached, an edited shell starts unless it n
   expect(world.ems(['sv'])).toMatchObject(SBCL);
   world.setShells('lisp = mkShell { packages = [ sbcl zsh ]; };');
   const result = world.ems(['sv']);
-  // Some versions of Nix go on by themselves.
-  if (result.status === 0)
-    return expect(world.run('nix', ['develop', '.#lisp', '-c', 'env'], { cwd: world.flake }).status).toBe(0);
-  expect(result.stderr).toContain(`the binary cache ${cache} cannot be reached`);
+  expectFailure(result, 1, `the binary cache ${cache} cannot be reached`, 'add --no-substitute to "nixArgs"');
   expect(world.tree(world.env.NIX_STORE_DIR).filter((path) => path.endsWith('-zsh-5.9'))).toEqual([]);
-  world.configure('nixArgs: --offline');
+  world.configure('nixArgs: --no-substitute');
   expect(world.ems(['sv'])).toMatchObject(SBCL);
+  expect(world.ems(['-v', 'sv']).stderr).toContain('which is fresh');
 });
 
 test('Nix and git are both found in a profile that is not on PATH', ({ world }) => {

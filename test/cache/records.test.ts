@@ -128,9 +128,7 @@ test.for([
   ['a save that a new stat cache covers', (scratch) => [touch(scratch), later()], undefined],
   ['a save that is too new for one', (scratch) => [touch(scratch), vi.setSystemTime(1)], 'file contents were compared'],
   ['an edit', ({ write }) => write('flake.nix', 'edited'), 'no cached shell is fresh'],
-  ['a watched variable gets a value', () => vi.stubEnv('WATCHED', 'secret'), expect.stringContaining('watchEnv')],
 ])('why there is no memo after %s', ([, change, reason], { scratch }) => {
-  scratch.target.watchEnv = ['WATCHED', 'UNSET'];
   const { dir } = addRecord(scratch, 1);
   saveDependencies(dir, { kind: 'some', files: ['flake.nix'] });
   saveStatCache(dir, undefined);

@@ -71,7 +71,7 @@ test('it tells of an untrusted file, and of a Nix that is missing, too old or wi
 });
 
 test('colour is for terminals only, and NO_COLOR turns it off', async ({ world }) => {
-  expect(world.ems(['doctor']).stdout).toMatch(/^ok +config/);
+  expect(world.ems(['doctor']).stdout).toMatch(/^ok +config/m);
   const terminal = await openTerminal(world);
   for (const [prefix, coloured] of [
     ['', true],

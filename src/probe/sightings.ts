@@ -41,7 +41,7 @@ export function dependenciesSeen(target: Target, survey: Survey, watched: Watche
     else if (!isDirectory) found[look === 'keep' ? 'copy' : look === 'list' ? 'test' : look].add(path);
     else if (look === 'import') note(look, join(path, 'default.nix'));
     else if (look !== 'copy') found.list.add(path);
-    else if (path === '.') beyondList = 'copies the whole source';
+    else if (path === '.') beyondList ??= 'copies the whole source';
     else found.copy.add(`${path}/`);
   }
 
@@ -50,7 +50,7 @@ export function dependenciesSeen(target: Target, survey: Survey, watched: Watche
     const own = isAbsolute(absolute) ? inSource(normalize(absolute), watched.source, root) : undefined;
     if (own !== undefined && look === 'fetch') beyondList = 'fetches its own source, as getFlake and fetchGit do';
     else if (own !== undefined && look !== 'fetch') note(look, own);
-    else if (look === 'copy' && isWithin(realPath(absolute), root)) beyondList = 'copies the whole source';
+    else if (look === 'copy' && isWithin(realPath(absolute), root)) beyondList ??= 'copies the whole source';
   }
 
   const counted = [...found.import, ...found.read, ...found.copy];

@@ -35,7 +35,7 @@ export function whyUnfit(target: Target, record: ShellRecord, conditions: Condit
   if (record.doubt) return record.doubt;
   if (record.kind === 'plain' && record.reason === 'it has structured attributes')
     return 'an earlier version of ems could not cache it';
-  if (target.role === 'fallback' && !record.standsIn) return 'the flake may have a dev shell "lisp"';
+  if (target.insteadOf && !record.standsIn) return `the flake may have a dev shell "${target.insteadOf}"`;
   // A record that lacks a condition was made when it did not apply.
   const hasChanged = ({ name }: Condition): boolean => (record.conditions[name] ?? shortHash('')) !== conditions[name];
   return CONDITIONS.find(hasChanged)?.message;

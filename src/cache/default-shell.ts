@@ -1,15 +1,15 @@
 // The rule "lisp, or else the default shell". Other code takes its targets from here, and sees only the result.
 import { join } from 'node:path';
 import type { Launcher } from '../config/launchers.ts';
-import type { Settings } from '../config/settings.ts';
+import { IMPLIED_SHELL, type Settings } from '../config/settings.ts';
 import { targetFor, usedTargets } from '../config/target.ts';
-import { DEFAULT_SHELL, IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import { DEFAULT_SHELL, type Target } from '../nix/command.ts';
 import { readText, statOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
 import { stampOf } from '../system/stamp.ts';
 import { writeCached } from '../system/write.ts';
 import { impliedShellNote } from './places.ts';
-import { finishedDirs, hasStoodIn, scriptRecords } from './record.ts';
+import { finishedDirs, hasStoodIn, type ShellRecord, scriptRecords } from './record.ts';
 
 /** The shell for a launcher or another command. Where the user has named none, it is the one chosen last time. */
 export function settledTarget(settings: Settings, launcher?: Launcher): Target {
@@ -21,12 +21,27 @@ export function settledTargets(settings: Settings): Target[] {
   return usedTargets(settings).map(asLastTime);
 }
 
+/** The same flake and settings, with a shell that the user has named. */
+export function withShellNamed(target: Target, shell: string): Target {
+  return { ...target, shell, isNamed: true, insteadOf: undefined };
+}
+
+/** The same flake and settings, with the shell of another target. */
+export function withShellOf(target: Target, { shell, isNamed, insteadOf }: Target): Target {
+  return { ...target, shell, isNamed, insteadOf };
+}
+
+/** The target that a record was built for, whatever the user has asked for now. */
+export function asRecorded(target: Target, record: ShellRecord): Target {
+  return record.standsIn ? asFallback(target) : withShellNamed(target, target.shell);
+}
+
 /** The shells that a target may turn out to be, the preferred one first. */
 export function candidatesFor(target: Target): [Target, ...Target[]] {
-  const implied: Target = { ...target, shell: IMPLIED_SHELL, role: 'implied' };
+  const implied: Target = { ...target, shell: IMPLIED_SHELL, insteadOf: undefined };
   // Once the implied shell has been cached, its loss is an error that the default shell must not hide.
-  const isOpen = target.role !== 'named' && finishedDirs(implied).length === 0;
-  return isOpen ? [implied, { ...target, shell: DEFAULT_SHELL, role: 'fallback' }] : [target];
+  const isOpen = !target.isNamed && finishedDirs(implied).length === 0;
+  return isOpen ? [implied, asFallback(target)] : [target];
 }
 
 /** Whether only Nix can tell which shell the target is. */
@@ -52,7 +67,7 @@ export async function askWhichUncached(target: Target): Promise<Target> {
   const { withConsent } = await import('../nix/flake-settings.ts');
   const used = (await askWhichShell(target)) ?? (await askWhichShell(await withConsent(target)));
   try {
-    if (used?.role === 'implied' && !used.consent) writeCached(impliedShellNote(target.dir), stamp);
+    if (used && !used.insteadOf && !used.consent) writeCached(impliedShellNote(target.dir), stamp);
   } catch {
     // The next launch asks Nix again.
   }
@@ -61,13 +76,17 @@ export async function askWhichUncached(target: Target): Promise<Target> {
 
 /** Says that the default shell is used, if this is to be its first record. In a project, that is no surprise. */
 export function announceFallback(target: Target): void {
-  if (target.role !== 'fallback' || target.isFound || hasStoodIn(target)) return;
+  if (!target.insteadOf || target.isFound || hasStoodIn(target)) return;
   say(`the flake has no dev shell "${IMPLIED_SHELL}", so ems is using the default shell`);
 }
 
 /** --last-good needs neither Nix nor a flake.nix, only the directory for the hook to run in. */
 export function hasLastGood(target: Target): boolean {
   return statOf(target.dir) !== undefined && scriptRecords(asLastTime(target)).length > 0;
+}
+
+function asFallback(target: Target): Target {
+  return { ...target, shell: DEFAULT_SHELL, isNamed: false, insteadOf: IMPLIED_SHELL };
 }
 
 function asLastTime(target: Target): Target {

@@ -2,6 +2,7 @@ import { basename, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
+import { withShellNamed } from './default-shell.ts';
 import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';
 import { readRecord, recordFile } from './record.ts';
 import { lastUsed } from './state.ts';
@@ -29,7 +30,7 @@ export function keptShells(flake?: string): KeptShell[] {
 /** The shells of the target's flake that have a record. */
 export function recordedTargets(target: Target): Target[] {
   const recorded = keptShells(target.dir).filter(({ records }) => records > 0);
-  return recorded.map(({ shell }) => ({ ...target, shell, role: 'named' }));
+  return recorded.map(({ shell }) => withShellNamed(target, shell));
 }
 
 function shellsOf({ flake, dir }: KeptFlake): KeptShell[] {

@@ -26,7 +26,7 @@ interface Notes {
   dir: string;
   shell: string;
   date: string;
-  /** Whether this is the default shell of a flake that had no implied shell. */
+  /** Whether it was built for a target with `insteadOf`, so that Nix has shown the other shell to be missing. */
   standsIn: boolean;
   /** Hashes of what the shell depends on besides the flake's files. See conditions.ts. */
   conditions: Record<string, unknown>;
@@ -68,7 +68,7 @@ export function finishedDirs(target: Target): string[] {
   return subdirs(shellDir(target)).filter((dir) => statOf(recordFile(dir)));
 }
 
-/** Whether the shell has ever been cached in the place of the implied one. It reads no mark, so a memo stays valid. */
+/** Whether the shell has ever been cached in the place of another. It reads no mark, so a memo stays valid. */
 export function hasStoodIn(target: Target): boolean {
   return finishedDirs(target)
     .map((dir) => readJson(recordFile(dir)))

@@ -127,7 +127,7 @@ async function build(
     dir,
     shell: target.shell,
     date: new Date().toISOString(),
-    standsIn: target.role === 'fallback',
+    standsIn: target.insteadOf !== undefined,
     conditions,
     accepted: twin ? twin.record.accepted : target.consent?.accepted,
     lock: lockKey(readLock(target.dir)),

@@ -1,5 +1,4 @@
 import { dirname, join } from 'node:path';
-import { IMPLIED_SHELL } from '../nix/command.ts';
 import { variable } from '../system/environment.ts';
 import { configError } from '../system/errors.ts';
 import { expandPath, homeDir, realPath } from '../system/paths.ts';
@@ -8,6 +7,9 @@ import { DEFAULT_LAUNCHERS, type Launcher, mergeLaunchers } from './launchers.ts
 import { DEFAULT_ORIGIN, describeOrigin, isDefault, type Origin } from './origin.ts';
 import type { Config } from './schema.ts';
 import type { ConfigSource } from './sources.ts';
+
+/** The dev shell if the user names none. cache/default-shell.ts decides what happens if the flake lacks it. */
+export const IMPLIED_SHELL = 'lisp';
 
 export interface Setting<T> {
   value: T;

@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import { impureArg, unrecordableArg } from '../nix/args.ts';
-import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import type { Target } from '../nix/command.ts';
 import { useWatchEnv } from '../nix/purity.ts';
 import { expandPath, homeDir, isWithin, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Launcher } from './launchers.ts';
 import { wantsNearest } from './nearest.ts';
 import { DEFAULT_ORIGIN, describeOrigin, isDefault, isFromFlag } from './origin.ts';
-import type { Setting, Settings, Values } from './settings.ts';
+import { IMPLIED_SHELL, type Setting, type Settings, type Values } from './settings.ts';
 import { namedPath } from './sources.ts';
 
 /** The flake for a launcher, or for the commands that have none of their own. */
@@ -49,7 +49,7 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
   return {
     dir,
     shell: shell.value,
-    role: isDefault(shell) ? 'implied' : 'named',
+    isNamed: !isDefault(shell),
     isFound: isInProject(settings, launcher),
     nix: nix.value,
     nixArgs: nixArgs.value,
@@ -73,11 +73,7 @@ export function usedTargets(settings: Settings): Target[] {
     ...here.flatMap((it) => it.shell ?? []),
   ];
   const shells = new Set([...general.map((it) => it.value), ...named]);
-  return [...shells].map((shell) => ({
-    ...targetFor(settings),
-    shell,
-    role: named.includes(shell) ? 'named' : 'implied',
-  }));
+  return [...shells].map((shell) => ({ ...targetFor(settings), shell, isNamed: named.includes(shell) }));
 }
 
 /** The launchers that may start in a shell: its own, and those that follow the settings. */

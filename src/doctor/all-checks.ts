@@ -1,4 +1,4 @@
-import { askWhichShell, settledTarget } from '../cache/default-shell.ts';
+import { askWhichShell, settledTarget, withShellOf } from '../cache/default-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { HOW_TO_TRUST_FLAKE, withNearest } from '../config/nearest.ts';
@@ -64,19 +64,18 @@ async function* examineUse(
   hasNix: boolean,
 ): AsyncGenerator<Finding> {
   const asked = settledTarget(settings, users[0]);
-  const { shell, role } = (hasNix && (await askWhichShell(withoutBuilds(asked)))) || asked;
-  const target = { ...asked, shell, role };
+  const target = withShellOf(asked, (hasNix && (await askWhichShell(withoutBuilds(asked)))) || asked);
   const evaluation = hasNix ? await examineShell(target) : undefined;
   if (evaluation) yield evaluation;
   const whyPlain = whyUncached(settings, target);
   if (whyPlain) {
-    yield ok('record', `the dev shell "${shell}" starts with plain "nix develop": ${whyPlain}`);
+    yield ok('record', `the dev shell "${target.shell}" starts with plain "nix develop": ${whyPlain}`);
     return;
   }
   const { findings, record } = await examineRecord(target, hasNix && evaluation?.status !== 'failure');
   yield* findings;
   if (record?.kind !== 'script') return;
-  const isProject = role === 'fallback' || asked.isFound || !isUsualFlake(settings);
+  const isProject = target.insteadOf !== undefined || asked.isFound || !isUsualFlake(settings);
   for (const launcher of users) {
     if (launcher) yield* await examineLauncher(target, record, launcher, isProject);
   }

@@ -1,5 +1,5 @@
 import { scriptRecords } from '../cache/record.ts';
-import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import type { Target } from '../nix/command.ts';
 import { noSuchShell } from '../nix/diagnose.ts';
 import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/evaluate.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
@@ -11,15 +11,11 @@ export function withoutBuilds(target: Target): Target {
 }
 
 export async function examineShell(target: Target): Promise<Finding> {
-  const { shell } = target;
+  const { shell, insteadOf } = target;
   const { kind, log } = await evaluateDerivation(withoutBuilds(target));
   if (kind === 'found') {
-    return ok(
-      'shell',
-      target.role === 'fallback'
-        ? `the dev shell "${shell}" exists, and is used because there is no "${IMPLIED_SHELL}"`
-        : `the dev shell "${shell}" exists`,
-    );
+    const why = insteadOf ? `, and is used because there is no "${insteadOf}"` : '';
+    return ok('shell', `the dev shell "${shell}" exists${why}`);
   }
   if (kind === 'missing') {
     const message = noSuchShell(target, (await listShells(withoutBuilds(target))) ?? []);

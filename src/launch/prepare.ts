@@ -1,4 +1,4 @@
-import { isUnsettled, settledTarget, settledTargets } from '../cache/default-shell.ts';
+import { isUnsettled, settledTarget, settledTargets, withShellNamed } from '../cache/default-shell.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
@@ -38,7 +38,7 @@ export async function prepareShells(settings: Settings, named: string | undefine
 /** A shell is optional if only the cache names it: the flake may have dropped it since. */
 function shellsToPrepare(settings: Settings, named: string | undefined): { asked: Target; isOptional: boolean }[] {
   const usual = settledTarget(settings);
-  if (named !== undefined) return [{ asked: { ...usual, shell: named, role: 'named' }, isOptional: false }];
+  if (named !== undefined) return [{ asked: withShellNamed(usual, named), isOptional: false }];
   if (isFromFlag(settings.values.shell)) return [{ asked: usual, isOptional: false }];
   const ofLaunchers = settings.launchers.map((launcher) => settledTarget(settings, launcher));
   const used = [...settledTargets(settings), ...ofLaunchers.filter(({ dir }) => dir !== usual.dir && !usual.isFound)];

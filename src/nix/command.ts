@@ -10,11 +10,10 @@ export interface Target {
   /** The flake's directory, with links resolved. */
   dir: string;
   shell: string;
-  /**
-   * `implied` is the built-in shell, which nobody named. The `fallback` is the flake's default shell, in the place of
-   * an implied one that the flake does not have.
-   */
-  role: 'named' | 'implied' | 'fallback';
+  /** Whether the user has named the shell. If not, cache/default-shell.ts chooses it. */
+  isNamed: boolean;
+  /** The shell that ems looked for first. This one is right only while the flake has none of that name. */
+  insteadOf?: string;
   /** Whether it is a project's flake that the search for the nearest one has found. */
   isFound?: boolean;
   nix: string;
@@ -53,7 +52,6 @@ export interface Consent {
   isLeftToNix?: boolean;
 }
 
-export const IMPLIED_SHELL = 'lisp';
 export const DEFAULT_SHELL = 'default';
 
 /** Nix's evaluation cache misses an edit to a file that git skips or assumes unchanged. */

@@ -1,7 +1,7 @@
 import { dirname, join } from 'node:path';
 import { readText } from '../system/files.ts';
 import { isHiddenFromNix, names, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
-import { IMPLIED_SHELL, type Target } from './command.ts';
+import type { Target } from './command.ts';
 import { evaluateDerivation, listShells, lookUpShell } from './evaluate.ts';
 import { notAdded } from './untracked.ts';
 
@@ -34,7 +34,7 @@ function mayUseAny(root: string, paths: readonly string[]): boolean {
 }
 
 export function noSuchShell(target: Target, names: readonly string[]): string {
-  const shell = target.role === 'fallback' ? IMPLIED_SHELL : target.shell;
+  const shell = target.insteadOf ?? target.shell;
   if (names.includes(shell))
     return `Nix reads a dot as a path: name this shell with its quotes, as --shell '"${shell}"'`;
   return `the flake has no dev shell "${shell}"; ${names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system'}`;

@@ -90,7 +90,7 @@ function describeList({ files, names }: SomeFiles): string {
 }
 
 export function prepareCommand(target: Target): string {
-  return emsCommand(target, 'prepare', ...(target.role === 'named' ? [target.shell] : []));
+  return emsCommand(target, 'prepare', ...(target.isNamed ? [target.shell] : []));
 }
 
 export function usesWatch(target: Target): boolean {

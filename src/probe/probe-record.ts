@@ -1,4 +1,5 @@
 import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
+import { asRecorded } from '../cache/default-shell.ts';
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/source-files.ts';
@@ -23,7 +24,7 @@ const MAX_ROUNDS = 3;
 export function probeRecord(asked: Target, record: ShellRecord): Promise<boolean> {
   // The result has to hold for every launch that may use the record, not only for the one that has asked.
   const consent = { accepted: record.accepted ?? [], trusted: [], isFull: false };
-  const target: Target = { ...asked, consent, role: record.standsIn ? 'fallback' : 'named' };
+  const target: Target = { ...asRecorded(asked, record), consent };
   const waiting = { what: `finding the dependencies of the dev shell "${target.shell}"` };
   return withMutex(mutexPath(target, 'probe'), waiting, async () => {
     try {

@@ -1,5 +1,5 @@
 import { join, relative } from 'node:path';
-import { IMPLIED_SHELL, type Target } from '../nix/command.ts';
+import type { Target } from '../nix/command.ts';
 import { checkRanToEnd, evaluateDerivation, lastError, NEVER_BUILD, type ShellEvaluation } from '../nix/evaluate.ts';
 import { readNixConfig } from '../nix/flake-settings.ts';
 import { readLock } from '../nix/lockfile.ts';
@@ -58,18 +58,18 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
   });
 }
 
-/** The fallback also depends on whatever shows that the implied shell is missing. */
+/** A shell that is used instead of another also depends on whatever shows that the other one is missing. */
 async function evaluateShell(target: Target, flake: string, options: readonly string[]): Promise<ShellEvaluation> {
   const evaluate = async (shell: string): Promise<ShellEvaluation> => {
     const result = await evaluateDerivation({ ...target, shell }, flake, options);
     checkRanToEnd(result);
     return result;
   };
-  if (target.role !== 'fallback') return evaluate(target.shell);
-  const implied = await evaluate(IMPLIED_SHELL);
-  if (implied.kind === 'found')
-    return { ...implied, kind: 'missing', log: `error: the flake has a dev shell "${IMPLIED_SHELL}" now` };
-  if (implied.kind === 'broken') return implied;
+  if (!target.insteadOf) return evaluate(target.shell);
+  const other = await evaluate(target.insteadOf);
+  if (other.kind === 'found')
+    return { ...other, kind: 'missing', log: `error: the flake has a dev shell "${target.insteadOf}" now` };
+  if (other.kind === 'broken') return other;
   const result = await evaluate(target.shell);
-  return { ...result, logs: [...implied.logs, ...result.logs] };
+  return { ...result, logs: [...other.logs, ...result.logs] };
 }

@@ -10,7 +10,7 @@ import { shellLine } from '../system/plan.ts';
 export function describeVerification(settings: Settings, would = 'If the lock changes, would'): void {
   const targets = [...settledTargets(settings), ...recordedTargets(targetFor(settings))];
   for (const target of targets.filter(({ shell }, at) => targets.findIndex((it) => it.shell === shell) === at)) {
-    const otherwise = isUnsettled(target) && target.role === 'implied' ? ', or else the default shell' : '';
+    const otherwise = isUnsettled(target) && !target.insteadOf ? ', or else the default shell' : '';
     verbose(() => `${would} build the dev shell "${target.shell}"${otherwise}`);
     for (const launcher of launchersIn(settings, target)) {
       const { check } = programOf(launcher);

@@ -1,4 +1,4 @@
-import { settledTargets } from '../cache/default-shell.ts';
+import { settledTargets, withShellOf } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { markCheck } from '../cache/state.ts';
 import type { Settings } from '../config/settings.ts';
@@ -31,7 +31,7 @@ export interface Update {
 export function describeUpdate(settings: Settings, target: Target, request: UpdateRequest): Update {
   const forBuilds = request.extra[0]?.startsWith('-') ? argsFor('update', request.extra) : [];
   const builder = { ...target, nixArgs: [...target.nixArgs, ...forBuilds] };
-  const toBuild = ({ shell, role }: Target): Target => ({ ...builder, shell, role });
+  const toBuild = (other: Target): Target => withShellOf(builder, other);
   const shells = settledTargets(settings).map(toBuild);
   return {
     settings,
@@ -49,9 +49,9 @@ export function describeUpdate(settings: Settings, target: Target, request: Upda
 export async function cacheVerified(update: Update): Promise<void> {
   const { settings, built, passed } = update;
   if (whyUncached(settings, update.target)) return;
-  for (const { shell, role } of built) {
-    const announce = (): void => say(`caching the dev shell "${shell}"`);
-    const outcome = await ensureShell({ settings, target: { ...update.target, shell, role }, announce });
+  for (const verified of built) {
+    const announce = (): void => say(`caching the dev shell "${verified.shell}"`);
+    const outcome = await ensureShell({ settings, target: withShellOf(update.target, verified), announce });
     await checkpoint();
     if (outcome.kind !== 'cached') {
       warn(`the dev shell "${outcome.target.shell}" could not be cached, so its next launch asks Nix`);

@@ -52,7 +52,7 @@ export async function verifyShells(update: Update, next: Next, judge: Judge): Pr
   const changes: ShellChange[] = [];
   const isDone = (shell: string): boolean => changes.some(({ name }) => name === shell);
   for (const asked of [...update.shells, ...update.recorded]) {
-    if (isDone(asked.shell) && asked.role === 'named') continue;
+    if (isDone(asked.shell) && asked.isNamed) continue;
     const wanted = (await askWhichShell(asked, next.flake)) ?? (await askWhichShell(asked)) ?? asked;
     const target = (await lookUpShell(wanted, next.flake)) === 'missing' ? await judge.insteadOfMissing(asked) : wanted;
     const name = (target ?? asked).shell;

@@ -130,8 +130,15 @@ test.for(Object.keys(DAYS))('%s', async (name, { world }) => {
   expect(quietSteps).toBeGreaterThanOrEqual(day.quietSteps ?? 0);
 });
 
-test.for([1, 2, 3])('on the random day %i, ems agrees with Nix', async (seed, { world }) => {
-  expect((await liveThrough(world, randomDay(seed, 6))).comparisons).toBeGreaterThan(0);
+// Most short days have neither of these. After a change to script.js, you may have to choose other seeds.
+test.for([7, 19])('on the random day %i, which pulls a lock, ems agrees with Nix', async (seed, { world }) => {
+  const day = randomDay(seed, 6);
+  expect(day.steps).toContainEqual(expect.stringMatching(/^pull/));
+  expect((await liveThrough(world, day)).comparisons).toBeGreaterThan(0);
+});
+
+test('on a random day, a step that the shell cannot notice starts no Nix', async ({ world }) => {
+  expect((await liveThrough(world, randomDay(28, 6))).quietSteps).toBeGreaterThan(0);
 });
 
 test.for(LIMITS.map(({ manual }) => manual))('%s states the limit "%s"', ([page, sentence]) => {

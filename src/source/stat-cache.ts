@@ -1,4 +1,4 @@
-import { isPlainFile, lstatIfPresent } from '../system/files.ts';
+import { isPlainFile, linkTarget, lstatIfPresent } from '../system/files.ts';
 import { askGit, repositoryOf } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
@@ -29,6 +29,8 @@ export interface StatCache {
   stamps: Record<string, string>;
   /** Files that only have to exist. */
   present: string[];
+  /** Paths that must not become links, because a missing path below them could then exist. */
+  notLinks?: string[];
   /** If set, a hash of the names that git tracks. Unlike the stamp of git's index, it stays the same after a commit. */
   tracked?: string;
   /** The paths that this hash covers. If there are none, it covers all. */
@@ -81,6 +83,9 @@ function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatC
     root,
     stamps: { ...stamps, ...currentStamps(repository.linkFiles) },
     present: pathsOf(root, present),
+    notLinks: aboveMissing(dependencies)
+      .map((dir) => `${root}/${dir}`)
+      .filter(isNoLink),
   };
   const trackedPaths = pathsForGit(survey, dependencies);
   const isCovered = isAmong(trackedPaths.map((path) => `${path}/`));
@@ -108,11 +113,19 @@ function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
   if (!names || names.listed.includes('.')) return [];
   // A link in the place of a missing directory would not match a path below it.
   const isDirectory = (dir: string): boolean =>
-    dir === '.' || files.some(({ path, stamp }) => stamp !== '' && path.startsWith(`${dir}/`));
-  const missing = names.missing.flatMap(parentsOf).filter((dir) => !isDirectory(dir));
+    files.some(({ path, stamp }) => stamp !== '' && path.startsWith(`${dir}/`));
+  const missing = aboveMissing(dependencies).filter((dir) => !isDirectory(dir));
   const paths = [...new Set([...namedPaths(dependencies), ...missing, ...gitRulesFor(dependencies)])];
   const few = paths.length < MANY_PATHS ? paths : [...new Set(paths.map((path) => path.replace(/\/.*/s, '')))];
   return few.length < MANY_PATHS ? few : [];
+}
+
+function aboveMissing({ names }: SomeFiles): string[] {
+  return [...new Set(names?.missing.flatMap(parentsOf))].filter((dir) => dir !== '.');
+}
+
+function isNoLink(path: string): boolean {
+  return linkTarget(path) === undefined;
 }
 
 function forAllFiles({ source, files, time }: Survey, repository: Repository): StatCache | undefined {
@@ -130,10 +143,10 @@ function forAllFiles({ source, files, time }: Survey, repository: Repository): S
 function compare(cache: unknown, flake: string): boolean {
   const root = repositoryOf(flake) ?? flake;
   if (!isObject(cache) || cache.root !== root) return false;
-  const { stamps, present, tracked, trackedPaths, diffArgs } = cache;
+  const { stamps, present, notLinks = [], tracked, trackedPaths, diffArgs } = cache;
   if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
   if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
-  if (!present.every(isPlainFile)) return false;
+  if (!present.every(isPlainFile) || !isStrings(notLinks) || !notLinks.every(isNoLink)) return false;
   if (tracked !== undefined && tracked !== trackedNames(root, isStrings(trackedPaths) ? trackedPaths : []))
     return false;
   return !isStrings(diffArgs) || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);

@@ -56,7 +56,9 @@ function nameFinder(dependencies: Dependencies | undefined): (file: FileState) =
   const { names } = dependencies;
   if (!names) return ({ path }) => (EDITOR_FILE.test(basename(path)) ? [] : [path]);
   const listed = new Set(names.listed);
-  const tested = new Set([...names.listed, ...names.present, ...names.missing, ...names.links]);
+  // Outside git, a directory that the shell copies may have no file that shows it.
+  const copied = dependencies.files.flatMap((path) => (path.endsWith('/') ? path.slice(0, -1) : []));
+  const tested = new Set([...copied, ...names.listed, ...names.present, ...names.missing, ...names.links]);
   const onTheWay = new Set(namedPaths(dependencies).flatMap(parentsOf));
   const isSeen = (path: string): boolean => path !== '.' && (tested.has(path) || listed.has(dirname(path)));
   return (file) => {

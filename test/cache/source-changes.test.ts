@@ -1,10 +1,11 @@
 // Whether a record is fresh after a change to the source, with real git. Each case starts from a stat cache that holds,
 // because that is where a change could slip through.
-import { chmodSync, copyFileSync, renameSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
+import { chmodSync, copyFileSync, renameSync, rmdirSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
 import { findFresh } from '../../src/cache/freshness.ts';
 import { readStatCache, saveDependencies, saveStatCache } from '../../src/cache/source-files.ts';
+import { onlyFiles } from '../../src/source/dependencies.ts';
 import { statCacheHolds } from '../../src/source/stat-cache.ts';
 import { addRecord } from '../support/records.js';
 import { test } from '../support/scratch.js';
@@ -112,6 +113,7 @@ describe.for(['a repository', 'no git', 'a large repository'])('in %s, where onl
     symlinkSync('parts', scratch.path(name)),
     layout === 'no git' || scratch.git('add .'),
   ];
+  const replace = (name) => (scratch) => [rmSync(scratch.path(name), { recursive: true }), link(name)(scratch)];
   const vanishes = layout === 'no git' ? undefined : 'parts changed';
 
   test.for([
@@ -125,8 +127,11 @@ describe.for(['a repository', 'no git', 'a large repository'])('in %s, where onl
     ['a missing file that comes', { missing: ['new/a'] }, add('new/a'), 'new/a was added'],
     ['its neighbour', { missing: ['new/a'] }, add('new/b'), undefined],
     ['a link on the way to it', { missing: ['new/a'] }, link('new'), 'new was added'],
+    ['a link in the place of a file on the way', { missing: ['notes/a'] }, replace('notes'), 'notes was added'],
+    ['a link in the place of a directory on the way', { missing: ['old/a'] }, replace('old'), 'old was added'],
     ['an edit to a file that is only looked for', { present: ['notes'] }, edit('notes'), undefined],
   ])('the reason after %s', async ([, names, change, reason], { scratch }) => {
+    scratch.write('old/b', '');
     addFlake(scratch, layout);
     const found = {
       kind: 'some',
@@ -135,6 +140,13 @@ describe.for(['a repository', 'no git', 'a large repository'])('in %s, where onl
     };
     expect(await reasonAfter(scratch, change, found)).toBe(reason);
   });
+});
+
+test('outside git, the removal of an empty directory that the shell copies is seen', async ({ scratch }) => {
+  addFlake(scratch, 'no git');
+  rmSync(scratch.path('parts/a'));
+  const found = onlyFiles(['parts/']);
+  expect(await reasonAfter(scratch, ({ path }) => rmdirSync(path('parts')), found)).toBe('parts was removed');
 });
 
 test('the removal of a directory whose only file is deleted already is seen', async ({ scratch }) => {

@@ -132,10 +132,16 @@ test('a flake in a subdirectory, with a relative input, has a list that holds', 
   expect(value(world).stdout).toBe(underNix(world));
 });
 
-test('a link that makes a missing path exist is seen', ({ world }) => {
-  world.write('myflake/real/file', '');
+test.for([
+  ['nothing', 'other'],
+  ['a file', 'soon'],
+  ['a directory', 'soon/other'],
+])('a link in the place of %s that makes a missing path exist is seen', async ([, file], { world }) => {
+  const nodeStarts = spyOnNode(world);
+  for (const path of ['real/file', file]) world.write(`myflake/${path}`, '');
   addExamined(world, 'toString (builtins.pathExists ./soon/file)');
-  for (const _ of [1, 2]) value(world);
+  await untilMemo(nodeStarts, () => value(world));
+  if (world.exists('myflake/soon')) world.remove('myflake/soon');
   world.link('real', 'myflake/soon');
   world.git(['add', 'soon']);
   expect(value(world).stdout).toBe(underNix(world));

@@ -29,7 +29,7 @@ export interface StatCache {
   stamps: Record<string, string>;
   /** Files that only have to exist. */
   present: string[];
-  /** Paths that must not become links, because a missing path below them could then exist. */
+  /** What lies above the paths that count. A link in such a place changes what Nix sees, but none of the stamps. */
   notLinks?: string[];
   /** If set, a hash of the names that git tracks. Unlike the stamp of git's index, it stays the same after a commit. */
   tracked?: string;
@@ -83,9 +83,7 @@ function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatC
     root,
     stamps: { ...stamps, ...currentStamps(repository.linkFiles) },
     present: pathsOf(root, present),
-    notLinks: aboveMissing(dependencies)
-      .map((dir) => `${root}/${dir}`)
-      .filter(isNoLink),
+    notLinks: realParents(root, [...[...counted, ...witnesses].map(({ path }) => path), ...namedPaths(dependencies)]),
   };
   const trackedPaths = pathsForGit(survey, dependencies);
   const isCovered = isAmong(trackedPaths.map((path) => `${path}/`));
@@ -113,26 +111,26 @@ function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
   if (!names || names.listed.includes('.')) return [];
   // A link in the place of a missing directory would not match a path below it.
   const isDirectory = (dir: string): boolean =>
-    files.some(({ path, stamp }) => stamp !== '' && path.startsWith(`${dir}/`));
-  const missing = aboveMissing(dependencies).filter((dir) => !isDirectory(dir));
+    dir === '.' || files.some(({ path, stamp }) => stamp !== '' && path.startsWith(`${dir}/`));
+  const missing = names.missing.flatMap(parentsOf).filter((dir) => !isDirectory(dir));
   const paths = [...new Set([...namedPaths(dependencies), ...missing, ...gitRulesFor(dependencies)])];
   const few = paths.length < MANY_PATHS ? paths : [...new Set(paths.map((path) => path.replace(/\/.*/s, '')))];
   return few.length < MANY_PATHS ? few : [];
-}
-
-function aboveMissing({ names }: SomeFiles): string[] {
-  return [...new Set(names?.missing.flatMap(parentsOf))].filter((dir) => dir !== '.');
-}
-
-function isNoLink(path: string): boolean {
-  return linkTarget(path) === undefined;
 }
 
 function forAllFiles({ source, files, time }: Survey, repository: Repository): StatCache | undefined {
   const { root, scope } = source;
   const headFiles = scope.length > 0 ? [] : repository.history().headFiles;
   const gitStamps = currentStamps([repository.index, ...repository.linkFiles, ...headFiles]);
-  if (files.length < MANY_FILES) return { root, stamps: { ...gitStamps, ...stampsOf(root, files) }, present: [] };
+  if (files.length < MANY_FILES) {
+    const paths = files.map(({ path }) => path);
+    return {
+      root,
+      stamps: { ...gitStamps, ...stampsOf(root, files) },
+      present: [],
+      notLinks: realParents(root, paths),
+    };
+  }
 
   if (!files.every(({ stamp }) => isSettled(stamp, time, 'in seconds'))) return undefined;
   const diffArgs = ['--', ...scope];
@@ -162,6 +160,15 @@ function currentStamps(paths: readonly string[]): Record<string, string> {
 
 function pathsOf(root: string, files: readonly FileState[]): string[] {
   return files.map(({ path }) => `${root}/${path}`);
+}
+
+function realParents(root: string, paths: readonly string[]): string[] {
+  const parents = [...new Set(paths.flatMap((path) => parentsOf(path).slice(0, -1)))];
+  return parents.map((dir) => `${root}/${dir}`).filter(isNoLink);
+}
+
+function isNoLink(path: string): boolean {
+  return linkTarget(path) === undefined;
 }
 
 function trackedNames(root: string, paths: readonly string[]): string {

@@ -1,4 +1,5 @@
 import { readFileSync, readlinkSync, type Stats } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { lstatIfPresent } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
@@ -33,19 +34,20 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
   const source = listSource(target);
   const settled = previous?.files.filter(({ stamp }) => isSettled(stamp, previous.time));
   const known = new Map(settled?.map((file) => [file.path, file]));
+  const isDirectory = directoryTester(source.root);
+  // git takes a file for deleted if a directory is in its place, or a link in the place of its directory.
+  const trackedStats = (path: string): Stats | undefined => {
+    const stats = isDirectory(dirname(path)) ? lstatIfPresent(`${source.root}/${path}`) : undefined;
+    return stats?.isDirectory() ? undefined : stats;
+  };
   let newest = 0;
   const files = source.files.map((path): FileState => {
     if (path.includes('\ufffd')) throw new Error(`the name of ${path} is not UTF-8`);
-    const stats = lstatIfPresent(`${source.root}/${path}`);
+    const stats = source.repository ? trackedStats(path) : lstatIfPresent(`${source.root}/${path}`);
     const stamp = stampOf(stats);
     const old = known.get(path);
     newest = Math.max(newest, stats?.mtimeMs ?? 0);
-    if (!stats)
-      return {
-        path,
-        stamp,
-        digest: `missing from ${parentsOf(path).find((dir) => lstatIfPresent(`${source.root}/${dir}`, 'kind'))}`,
-      };
+    if (!stats) return { path, stamp, digest: `missing from ${parentsOf(path).find(isDirectory)}` };
     return old?.stamp === stamp ? old : { path, stamp, digest: digestOf(`${source.root}/${path}`, stats) };
   });
   return { source, time, files, newest };
@@ -53,6 +55,17 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
 
 export function isRegularFile({ digest }: FileState): boolean {
   return digest.startsWith('file ');
+}
+
+/** Returns a test of whether a path is a directory that is reached through no link. */
+function directoryTester(root: string): (dir: string) => boolean {
+  const known = new Map([['.', true]]);
+  return function isDirectory(dir): boolean {
+    const answer =
+      known.get(dir) ?? (isDirectory(dirname(dir)) && lstatIfPresent(`${root}/${dir}`, 'kind')?.isDirectory() === true);
+    known.set(dir, answer);
+    return answer;
+  };
 }
 
 function digestOf(path: string, stats: Stats): string {

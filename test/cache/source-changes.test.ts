@@ -142,6 +142,28 @@ describe.for(['a repository', 'no git', 'a large repository'])('in %s, where onl
   });
 });
 
+describe.for(['a repository', 'a large repository'])('in %s, git takes a file for deleted', (layout) => {
+  const moveAndLink = ({ path }) => [
+    renameSync(path('parts'), path('../moved')),
+    symlinkSync('../moved', path('parts')),
+  ];
+  const makeDirectory = ({ path, write }) => [rmSync(path('parts/a')), write('parts/a/untracked', '')];
+
+  test.for([
+    ['that is behind a link, where all files count', moveAndLink, undefined],
+    ['that is behind a link, and is read', moveAndLink, onlyFiles(['parts/a'])],
+    ['that is behind a link, and is looked for', moveAndLink, lookingFor('parts/a')],
+    ['that is a directory now', makeDirectory, lookingFor('parts')],
+  ])('%s', async ([, change, found], { scratch }) => {
+    addFlake(scratch, layout);
+    expect(await reasonAfter(scratch, change, found)).toMatch(/^parts.* (changed|was removed)/);
+  });
+});
+
+function lookingFor(path) {
+  return { kind: 'some', files: ['value'], names: { listed: [], present: [path], missing: [], links: [] } };
+}
+
 test('outside git, the removal of an empty directory that the shell copies is seen', async ({ scratch }) => {
   addFlake(scratch, 'no git');
   rmSync(scratch.path('parts/a'));

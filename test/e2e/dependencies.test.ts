@@ -147,6 +147,19 @@ test.for([
   expect(value(world).stdout).toBe(underNix(world));
 });
 
+test('a directory that is moved away and linked back, but not added to git, is gone as it is for Nix', async ({
+  world,
+}) => {
+  const nodeStarts = spyOnNode(world);
+  world.write('myflake/dots/file', '');
+  addExamined(world, 'toString (builtins.pathExists ./dots/file)');
+  const before = await untilMemo(nodeStarts, () => value(world));
+  world.must('mv', [world.path('myflake/dots'), world.path('dots')]);
+  world.link('../dots', 'myflake/dots');
+  expect(underNix(world)).not.toBe(before.stdout);
+  expect(value(world).stdout).toBe(underNix(world));
+});
+
 test('a shell that uses the whole source does so also if it reads every file', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { VALUE = "${self}"; };' });
   expect(world.mustEms(['prepare'])).toContain('all files');

@@ -34,6 +34,15 @@ __ems_hook_touched_source() {
   return 1
 }
 
+# Sets __ems_watchable to $1. But direnv drops all watches if it cannot look at one path, as one below a file or in a loop
+# of links. For such a path, this gives the directory that holds the obstacle.
+__ems_find_watchable() {
+  local nearest=$1
+  while [[ $nearest == */* && ! -e $nearest && ! -L $nearest ]]; do nearest=${nearest%/*}; done
+  __ems_watchable=$1
+  [[ -e $1 || (-d $nearest && -x $nearest) ]] || __ems_watchable=${nearest%/*}/
+}
+
 __ems_read_dependencies
 __ems_contents_before=$__ems_contents
 __ems_run "$@" | __ems_compare || {
@@ -49,7 +58,8 @@ if [[ -n $__ems_index ]] && ! __ems_hook_touched_source; then
 fi
 printf watch_file
 for __ems_path in "${__ems_dependencies[@]}" "${__ems_watched[@]}"; do
-  __ems_quote "$__ems_path"
+  __ems_find_watchable "$__ems_path"
+  __ems_quote "$__ems_watchable"
   printf ' %s' "$__ems_quoted"
 done
 printf '\n'

@@ -35,6 +35,32 @@ function addProject(world, shells, { envrc = RECIPE, prepare = true } = {}) {
   };
 }
 
+test.for([
+  ['looks for a path below a file', 'toString (builtins.pathExists ./parts/a.nix/default.nix)', () => {}],
+  ['copies a loop of links', '"${./parts}"', (world) => world.link('loop', 'myflake/parts/loop')],
+])('direnv keeps its watches if the shell %s', ([, other, setUp], { world }) => {
+  setUp(world);
+  const { save, prompt } = addProject(world, shellWith(`builtins.readFile ./data; OTHER = ${other}`));
+  expect(prompt()).not.toContain('error');
+  expect(prompt()).toBe('');
+  save('data', '2');
+  prompt();
+  expect(world.env.VALUE).toBe('2');
+});
+
+test('outside git, direnv sees a file become the directory that the shell looks into', ({ world }) => {
+  const { save, prompt } = addProject(world, shellWith('builtins.pathExists ./parts/a.nix/b'), { prepare: false });
+  world.remove('myflake/.git');
+  utimesSync(world.path('myflake/parts'), ++time, time);
+  world.mustEms(['prepare']);
+  prompt();
+  expect(world.env.VALUE).toBe('');
+  world.remove('myflake/parts/a.nix');
+  save('parts/a.nix/b', '');
+  prompt();
+  expect(world.env.VALUE).toBe('1');
+});
+
 test('direnv reloads for a dependency, and not for other files, git add or a commit', ({ world }) => {
   const calls = spyOnNix(world);
   const { save, saveShell, git, prompt } = addProject(world, shellWith('builtins.readFile ./data'));

@@ -118,6 +118,8 @@ function followLinks(
   for (let followed = 0; steps.length > 0 && followed < MAX_LINKS; ) {
     const next = join(reached, steps.shift() ?? '');
     if (isWithin('..', next)) return undefined;
+    // Nothing can be below it for as long as it is a file.
+    if (kinds.get(next) === 'file') return next;
     const target = kinds.get(next) === 'link' ? linkTarget(join(root, next)) : undefined;
     if (target === undefined) {
       reached = next;

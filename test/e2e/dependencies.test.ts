@@ -147,6 +147,16 @@ test.for([
   expect(value(world).stdout).toBe(underNix(world));
 });
 
+test('a look below a file counts only that it is a file', ({ world }) => {
+  world.write('myflake/module', '');
+  const list = addExamined(world, 'toString (builtins.pathExists ./module/default.nix)');
+  expect(list).toMatch(/shell.nix; and on the presence of module$/);
+  world.remove('myflake/module');
+  world.write('myflake/module/default.nix', '');
+  world.git(['add', '-A']);
+  expect([value(world).stdout, underNix(world)]).toEqual(['1\n', '1\n']);
+});
+
 test('a directory that is moved away and linked back, but not added to git, is gone as it is for Nix', async ({
   world,
 }) => {

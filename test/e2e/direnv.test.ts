@@ -37,6 +37,11 @@ function addProject(world, shells, { envrc = RECIPE, prepare = true } = {}) {
 
 test.for([
   ['looks for a path below a file', 'toString (builtins.pathExists ./parts/a.nix/default.nix)', () => {}],
+  [
+    'looks for one below a file that git ignores',
+    'toString (builtins.pathExists ./local/default.nix)',
+    (world) => ['.gitignore', 'local'].map((name) => world.write(`myflake/${name}`, 'local')),
+  ],
   ['copies a loop of links', '"${./parts}"', (world) => world.link('loop', 'myflake/parts/loop')],
 ])('direnv keeps its watches if the shell %s', ([, other, setUp], { world }) => {
   setUp(world);

@@ -62,7 +62,9 @@ export async function restore(
 ): Promise<number | null> {
   const isConflict = lock !== undefined && hasConflict(lock);
   if (isConflict) say(`flake.lock has a merge conflict; a copy of it is kept as ${saveConflict(flake, lock)}`);
+  // The next rollback may want either lock, even if nothing is launched until then.
   await keepRecorded(shells, lock);
+  await keepRecorded(shells, generation.lock);
   await checkpoint();
   return withHistory(flake, () => {
     const previous = isConflict ? null : saveFound(flake, lock);

@@ -66,6 +66,25 @@ test('the shell of the lock before stays rooted through many edits', ({ world })
   expect(world.tree(world.env.NIX_STORE_DIR).filter((path) => path.endsWith('-emacs-28.2'))).toHaveLength(1);
 });
 
+test('a rollback to the lock of an earlier rollback works offline, although nothing was launched in between', ({
+  world,
+}) => {
+  world.addFlake({ shells: SHELL }).mustEms(EMACS);
+  pull(world, { emacs: { version: '29' } });
+  world.mustEms(EMACS);
+  world.mustEms(['rollback']);
+  pull(world, { emacs: { version: '30', crashes: true } });
+  // These push the first cached shell out.
+  for (const round of [1, 2, 3, 4]) {
+    world.setShells(`${SHELL} # ${round}`);
+    world.mustEms(['sv']);
+  }
+  goOffline(world);
+  restoreInputsIfLazy(world);
+  expect(world.ems(['rollback']).stderr).toContain('now generation 1');
+  expect(world.ems(EMACS)).toMatchObject({ status: 0, stdout: '(emacs-28.2 nil)' });
+});
+
 test('a lock that comes back is noted without Nix, and without waiting for an update', async ({ world }) => {
   const stop = gate(world);
   const calls = spyOnNix(world.addFlake(), `[ -z "$STOP" ] || ${stop.code}`);

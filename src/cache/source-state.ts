@@ -1,8 +1,8 @@
 import type { Target } from '../nix/command.ts';
-import { type Dependencies, isAmong } from '../source/dependencies.ts';
+import { type Dependencies, seenBySearch } from '../source/dependencies.ts';
 import { changeBetween, changeOfFiles, type Snapshot, seenBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-cache.ts';
-import { type FileState, type Survey, surveySource } from '../source/survey.ts';
+import { type Survey, surveySource } from '../source/survey.ts';
 import { cannotCheckFiles } from './freshness.ts';
 import type { ShellRecord } from './record.ts';
 import {
@@ -50,15 +50,13 @@ export function saveSource(
   return undefined;
 }
 
-/** An earlier result that all files count, if the files that led to it are unchanged. No probe is needed then. */
+/** An earlier result that all files count, if the files and names that led to it are unchanged. No probe is needed then. */
 function earlierReasonForAllFiles(records: readonly ShellRecord[], now: Snapshot): Dependencies | undefined {
   for (const record of records) {
     const found = readDependencies(record.dir);
     if (found?.kind !== 'all' || !hasCurrentDependencies(record.dir)) continue;
-    const isCause = isAmong(found.files);
-    const causes = ({ files }: Snapshot): FileState[] => files.filter(({ path }) => isCause(path));
     const then = readSnapshot(record.dir);
-    if (then && changeOfFiles(causes(then), causes(now)) === undefined) return found;
+    if (then && changeOfFiles(then.files, now.files, seenBySearch(found)) === undefined) return found;
   }
   return undefined;
 }

@@ -4,7 +4,7 @@ import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/source-files.ts';
 import type { Target } from '../nix/command.ts';
-import { onlyFiles } from '../source/dependencies.ts';
+import { onlyFiles, seenBySearch } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';
 import { changeBetween, changeOfFiles, filesSeenBetween, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache } from '../source/stat-cache.ts';
@@ -46,7 +46,7 @@ async function probeSnapshot(target: Target, dir: string, cached: Snapshot, roun
   const found = await findDependencies(target, before);
 
   const after = surveySource(target, before);
-  const seen = found.kind === 'some' ? found : onlyFiles(found.files);
+  const seen = seenBySearch(found);
   if (changeOfFiles(cached.files, after.files, seen)) return false;
   const rewritten = changeOfFiles(cached.files, filesSeenBetween(before.files, after.files), seen);
   if (rewritten && round < MAX_ROUNDS) return probeSnapshot(target, dir, cached, round + 1);

@@ -42,7 +42,8 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
     const seen = dependenciesSeen(target, survey, watched);
     const counts = dependsOn(seen.dependencies);
     const paths = survey.files.filter((file) => isRegularFile(file) && counts(file.path)).map(({ path }) => path);
-    const allFiles = (reason: Reason): Dependencies => ({ kind: 'all', files: seen.dependencies.files, ...reason });
+    const { files, names } = seen.dependencies;
+    const allFiles = (reason: Reason): Dependencies => ({ kind: 'all', files, names, ...reason });
     if (real.kind !== 'found') return allFiles({ reason: 'evaluating the dev shell builds something' });
     if (seen.beyondList) return allFiles(explainWholeSource(`the dev shell ${seen.beyondList}`, source, paths));
     if (isConvertedByGit(source, paths)) return allFiles({ reason: 'git converts a file that the dev shell reads' });

@@ -3,8 +3,8 @@ import { dirname, join } from 'node:path';
 /** What a shell looks at in its flake. All paths are relative to the root of the source, which is ".". */
 export type Dependencies =
   | SomeFiles
-  /** All files and the commit count. The `reason` holds for as long as `files` stay as they are. */
-  | { kind: 'all'; files: string[]; reason: string; advice?: string };
+  /** All files and the commit count. The `reason` holds for as long as `files` and `names` stay as they are. */
+  | { kind: 'all'; files: string[]; names?: Names; reason: string; advice?: string };
 
 export interface SomeFiles {
   kind: 'some';
@@ -31,6 +31,12 @@ export interface Names {
 /** Just the content of these files. */
 export function onlyFiles(files: string[]): SomeFiles {
   return { kind: 'some', files, names: { listed: [], present: [], missing: [], links: [] } };
+}
+
+/** What a search has seen. Its result holds for as long as that is unchanged, also if the result is that all files count. */
+export function seenBySearch(found: Dependencies): SomeFiles {
+  if (found.kind === 'some') return found;
+  return found.names ? { kind: 'some', files: found.files, names: found.names } : onlyFiles(found.files);
 }
 
 /** Returns a test of whether a file's content counts. While the dependencies are not known, that of every file does. */

@@ -82,6 +82,18 @@ const DAYS = {
     ],
     quietSteps: 2,
   },
+  'the short list comes back with the only file of a directory': {
+    uses: ['exists-directory'],
+    steps: [
+      // Nix 2.8 keeps the empty directory only in a dirty tree.
+      'edit a; launch; job off',
+      'add-deep; launch; job off',
+      'delete-deep; launch; job finished',
+      'add-deep; launch; job finished',
+      'add-other a; launch; job off',
+    ],
+    quietSteps: 1,
+  },
   'a file that is deleted from a directory that an input lists is seen': {
     uses: ['list-in-input', 'hash b'],
     steps: ['nothing; launch; job finished', 'edit c; launch launch; job off', 'delete a; launch; job off'],

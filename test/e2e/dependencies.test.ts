@@ -251,13 +251,26 @@ test('that all files count is remembered, so that an edit needs no new search', 
   const calls = spyOnNix(world);
   addExamined(world, 'self.rev or "dirty"');
   calls();
-  for (const _ of [1, 2]) {
-    append(world, 'myflake/init.el');
+  const add = () => [world.write('myflake/new.el', ''), world.git(['add', '.'])];
+  for (const step of [() => append(world, 'myflake/init.el'), add]) {
+    step();
     value(world);
     const made = calls().map((call) => call.split(' ')[0]);
     expect(made.sort()).toEqual(['build', 'print-dev-env']);
     expect(dependsOn(world)).toMatch(/shell.nix has self.rev/);
   }
+});
+
+test.for([
+  ['a file that it looks for is removed', 'builtins.pathExists ./etc/old', 'rm -q etc/old'],
+  ['a file that it looks for is added', '!builtins.pathExists ./etc/new', 'mv etc/old etc/new'],
+  ['a directory that it lists changes', 'builtins.readDir ./etc ? old', 'mv etc/old etc/new'],
+])('that all files count is forgotten when %s', ([, condition, step], { world }) => {
+  for (const name of ['old', 'other']) world.write(`myflake/etc/${name}`, '');
+  expect(addExamined(world, `if ${condition} then self.rev or "dirty" else ""`)).toContain('all files');
+  world.git(step.split(' '));
+  value(world);
+  expect(dependsOn(world)).toMatch(/^all files of the flake for now/);
 });
 
 test('the advice about toString works', ({ world }) => {

@@ -69,7 +69,8 @@ class Day {
     const expected = this.#underNix(dir);
     for (const { way, value } of results) this.#compare(dir, way, value, expected);
     const hasCached = expected !== FAILED && /launch|env( |$)/.test(ways.replaceAll('direnv', ''));
-    this.#flakes.get(dir).isSettled = needsNoNix || (hasCached && job === 'finished' && this.#flakes.size === 1);
+    const isSettled = needsNoNix || (hasCached && job === 'finished' && this.#flakes.size === 1);
+    this.#flakes.get(dir).isSettled = isSettled && !this.#isLimit('mayAskNix', dir);
   }
 
   /** The other half of the oracle: once the job is done, a step that the shell cannot notice must start no Nix. */
@@ -182,9 +183,17 @@ class Day {
     const isCached = !setting.isImpure || dir === this.world.flake;
     const tracked = setting.isImpure ? this.world.git(['ls-files']).split('\n') : FILES;
     const untracked = FILES.filter((file) => !tracked.includes(file));
+    const emptied = kind === 'mayAskNix' ? this.#emptiedDirectories(dir) : [];
     return LIMITS.some((limit) =>
-      limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, untracked }),
+      limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, untracked, emptied }),
     );
+  }
+
+  /** The directories whose files are all deleted, but still tracked. */
+  #emptiedDirectories(dir) {
+    const deleted = this.world.git(['ls-files', '--deleted'], dir).split('\n').filter(Boolean);
+    const parents = deleted.map((path) => dirname(path));
+    return parents.filter((parent) => this.world.tree(`${dir}/${parent}`).length === 0);
   }
 
   #underNix(dir) {

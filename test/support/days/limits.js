@@ -1,3 +1,5 @@
+import { looksAt } from './script.js';
+
 // The only cases in which a day does not hold ems to Nix. `manual` quotes the sentence that tells users of each.
 export const LIMITS = [
   {
@@ -19,6 +21,10 @@ export const LIMITS = [
   {
     manual: ['limits.md', 'and there is no last good shell'],
     hasNoLastGood: ({ isCached }) => !isCached,
+  },
+  {
+    manual: ['limits.md', 'If you delete the last file of a directory that the shell sees'],
+    mayAskNix: ({ uses, emptied }) => emptied.some((path) => uses.some((use) => looksAt(use, { path, moved: true }))),
   },
   {
     manual: ['limits.md', 'a file that git does not track'],

@@ -7,6 +7,7 @@ import { sourceInStore } from '../nix/relock.ts';
 import { copyReference } from '../source/copy.ts';
 import { type Dependencies, dependsOn } from '../source/dependencies.ts';
 import { isRegularFile, type Survey } from '../source/survey.ts';
+import { witnessesOf } from '../source/view.ts';
 import { withScratchDir } from '../system/scratch.ts';
 import { explainDifference, explainWholeSource, isConvertedByGit, type Reason } from './reasons.ts';
 import { dependenciesSeen } from './sightings.ts';
@@ -47,6 +48,8 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
     if (real.kind !== 'found') return allFiles({ reason: 'evaluating the dev shell builds something' });
     if (seen.beyondList) return allFiles(explainWholeSource(`the dev shell ${seen.beyondList}`, source, paths));
     if (isConvertedByGit(source, paths)) return allFiles({ reason: 'git converts a file that the dev shell reads' });
+    const deleted = watched.isClean ? lastFileDeleted(survey, seen.dependencies) : undefined;
+    if (deleted) return allFiles({ reason: `${deleted} is deleted, but git still tracks it` });
 
     const copy = join(scratch, 'copy');
     const seenByNix = source.repository?.unchecked.length ? await sourceInStore(target) : undefined;
@@ -57,6 +60,15 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
     const isSame = copied.kind === 'found' && copied.value === real.value;
     return isSame ? seen.dependencies : allFiles(explainDifference(copied, source, paths));
   });
+}
+
+/**
+ * Finds a deleted file that was the last one in a directory that the shell sees. If it was never committed, an old Nix
+ * takes the tree for clean, and shows the directory again after an edit to any file.
+ */
+function lastFileDeleted({ source, files }: Survey, dependencies: Dependencies): string | undefined {
+  const unchecked = new Set(source.repository?.unchecked);
+  return witnessesOf(files, dependencies).find(({ path, stamp }) => stamp === '' && !unchecked.has(path))?.path;
 }
 
 /** A shell that is used instead of another also depends on whatever shows that the other one is missing. */

@@ -82,6 +82,10 @@ const DAYS = {
     ],
     quietSteps: 2,
   },
+  'an edit to another file can bring back the directory of a deleted file': {
+    uses: ['exists-directory'],
+    steps: ['add-deep; launch; job off', 'delete-deep; launch; job finished', 'edit a; launch; job off'],
+  },
   'the short list comes back with the only file of a directory': {
     uses: ['exists-directory'],
     steps: [

@@ -183,7 +183,7 @@ class Day {
     const isCached = !setting.isImpure || dir === this.world.flake;
     const tracked = setting.isImpure ? this.world.git(['ls-files']).split('\n') : FILES;
     const untracked = FILES.filter((file) => !tracked.includes(file));
-    const emptied = kind === 'mayAskNix' ? this.#emptiedDirectories(dir) : [];
+    const emptied = () => this.#emptiedDirectories(dir);
     return LIMITS.some((limit) =>
       limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, untracked, emptied }),
     );

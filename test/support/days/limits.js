@@ -24,7 +24,12 @@ export const LIMITS = [
   },
   {
     manual: ['limits.md', 'If you delete the last file of a directory that the shell sees'],
-    mayAskNix: ({ uses, emptied }) => emptied.some((path) => uses.some((use) => looksAt(use, { path, moved: true }))),
+    mayAskNix: ({ uses, emptied }) => emptied().some((path) => uses.some((use) => looksAt(use, { path, moved: true }))),
+  },
+  {
+    manual: ['limits.md', 'an empty directory inside one that the shell copies'],
+    blindsCache: ({ uses, emptied }) =>
+      uses.some((use) => use.startsWith('copy-directory')) && emptied().some((path) => path.startsWith('mods/')),
   },
   {
     manual: ['limits.md', 'a file that git does not track'],

@@ -8,7 +8,7 @@ import { emsCommand, flakeFor, targetFor } from '../config/target.ts';
 import { type Generation, generationOf } from '../locks/history.ts';
 import { generationPath } from '../locks/history-files.ts';
 import { checkWritable, isSameLock, lockPath } from '../locks/replace-lock.ts';
-import { checkIsLock, chooseGeneration, earlierGenerations, rollbackCommand } from '../locks/way-back.ts';
+import { checkIsLock, chooseGeneration, earlierGenerations, noWayBack, rollbackCommand } from '../locks/way-back.ts';
 import type { Target } from '../nix/command.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import type { Exit } from '../system/errors.ts';
@@ -72,9 +72,11 @@ async function run({ args: [named], options, settings: load }: Context<typeof OP
 async function choose(settings: Settings, lock: Buffer | undefined, named: string | undefined): Promise<Generation> {
   const target = targetFor(settings);
   if (named !== undefined || !isTrusted(settings)) return chooseGeneration(target, lock, named);
-  const generation = chooseGeneration(target, lock, (await findWorkingGeneration(settings, lock))?.toString());
+  const working = await findWorkingGeneration(settings, lock);
+  if (working === undefined) throw noWayBack(target, lock);
+  const generation = chooseGeneration(target, lock, `${working}`);
   const earlier = earlierGenerations(target.dir, lock).map(({ number }) => number);
-  const passed = earlier.slice(0, earlier.indexOf(generation.number));
+  const passed = earlier.includes(working) ? earlier.slice(0, earlier.indexOf(working)) : earlier;
   if (passed.length > 0) say(`passing over generation ${passed.join(', ')}, which did not pass the launchers' checks`);
   return generation;
 }

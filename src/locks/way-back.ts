@@ -56,14 +56,17 @@ export function undoCommand(target: Target): string | undefined {
 }
 
 function lastUnfailed(target: Target, lock: Buffer | undefined): Generation {
-  const flake = target.dir;
-  const { failed } = readPosition(flake);
-  const earlier = earlierGenerations(flake, lock);
-  const found = earlier.find(({ number }) => !failed.includes(number));
+  const { failed } = readPosition(target.dir);
+  const found = earlierGenerations(target.dir, lock).find(({ number }) => !failed.includes(number));
   if (found) return found;
-  const which = earlier.length > 0 ? ' that has not failed a check' : '';
+  throw noWayBack(target, lock);
+}
+
+export function noWayBack(target: Target, lock: Buffer | undefined): EmsError {
+  const flake = target.dir;
+  const which = earlierGenerations(flake, lock).length > 0 ? ' that has not failed a check' : '';
   const hint = listGenerations(flake).length > 0 ? listThem(target) : 'ems saves each lock that it has used.';
-  throw new EmsError(EXIT.failure, `there is no earlier generation of ${flake} to go back to${which}`, hint);
+  return new EmsError(EXIT.failure, `there is no earlier generation of ${flake} to go back to${which}`, hint);
 }
 
 function findNamed(target: Target, named: string): Generation {

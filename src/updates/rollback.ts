@@ -5,7 +5,7 @@ import { scriptRecords } from '../cache/record.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn, targetFor } from '../config/target.ts';
-import { type Generation, saveConflict, saveFound } from '../locks/history.ts';
+import { type Generation, listGenerations, saveConflict, saveFound } from '../locks/history.ts';
 import { withHistory } from '../locks/history-files.ts';
 import { noteRollback, readPosition } from '../locks/position.ts';
 import { replaceLock } from '../locks/replace-lock.ts';
@@ -22,12 +22,13 @@ import { keepRecorded } from './roots.ts';
 
 /**
  * Returns the generation to go back to if none is named. It runs the launchers' checks in the cached shells, since a
- * lock may have been used without them. Undefined if those add nothing to what the history says.
+ * lock may have been used without them. Undefined if there is none that may work.
  */
 export async function findWorkingGeneration(settings: Settings, lock: Buffer | undefined): Promise<number | undefined> {
   const flake = targetFor(settings).dir;
   const { failed } = readPosition(flake);
-  let needsProof = lock !== undefined && (await checksUnder(settings, lock)) === 'failed';
+  const isBroken = lock !== undefined && (await checksUnder(settings, lock)) === 'failed';
+  let needsProof = isBroken;
   let untested: number | undefined;
   for (const { number, lock: earlier } of earlierGenerations(flake, lock)) {
     const outcome = (await checksUnder(settings, earlier)) ?? (failed.includes(number) ? 'failed' : undefined);
@@ -36,7 +37,12 @@ export async function findWorkingGeneration(settings: Settings, lock: Buffer | u
     if (outcome === 'failed') needsProof = true;
     else untested ??= number;
   }
-  return untested;
+  if (untested !== undefined || !isBroken) return untested;
+  // A lock that an earlier rollback has left is still better than a crash.
+  for (const { number, lock: other } of listGenerations(flake).toReversed()) {
+    if ((await checksUnder(settings, other)) === 'passed') return number;
+  }
+  return undefined;
 }
 
 /** A check that fails in every cached shell says nothing about a lock. Undefined if no shell with it is cached. */

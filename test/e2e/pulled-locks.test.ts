@@ -85,6 +85,31 @@ test('a rollback to the lock of an earlier rollback works offline, although noth
   expect(world.ems(EMACS)).toMatchObject({ status: 0, stdout: '(emacs-28.2 nil)' });
 });
 
+test('a rollback keeps a working lock if the only earlier one crashes', ({ world }) => {
+  world.addFlake({ shells: SHELL });
+  pull(world, { emacs: { version: '29', crashes: true } });
+  world.mustEms(['sv']);
+  pull(world, { emacs: { version: '30', crashes: false } });
+  world.mustEms(EMACS);
+  const { status, stderr } = world.ems(['rollback']);
+  expect(stderr).toMatch(/no earlier generation .* that has not failed a check/);
+  expect(status).toBe(1);
+  expect(world.mustEms(EMACS)).toBe('(emacs-30 nil)');
+});
+
+test('if all else crashes, a rollback returns to a working lock that an earlier one has left', ({ world }) => {
+  world.addFlake({ shells: SHELL });
+  pull(world, { emacs: { version: '29', crashes: true } });
+  world.mustEms(['sv']);
+  pull(world, { emacs: { version: '30', crashes: false } });
+  world.mustEms(EMACS);
+  world.mustEms(['rollback', '1']);
+  pull(world, { emacs: { version: '31', crashes: true } });
+  world.mustEms(['sv']);
+  expect(world.ems(['rollback']).stderr).toMatch(/passing over generation 1,.*now generation 2/s);
+  expect(world.mustEms(EMACS)).toBe('(emacs-30 nil)');
+});
+
 test('a lock that comes back is noted without Nix, and without waiting for an update', async ({ world }) => {
   const stop = gate(world);
   const calls = spyOnNix(world.addFlake(), `[ -z "$STOP" ] || ${stop.code}`);

@@ -27,6 +27,10 @@ export const LIMITS = [
     mayAskNix: ({ uses, emptied }) => emptied().some((path) => uses.some((use) => looksAt(use, { path, moved: true }))),
   },
   {
+    manual: ['limits.md', 'the shell copies one directory both whole and through a filter'],
+    mayAskNix: ({ uses }) => ['copy-directory', 'filter'].every((name) => uses.some((use) => use.startsWith(name))),
+  },
+  {
     manual: ['limits.md', 'an empty directory inside one that the shell copies'],
     blindsCache: ({ uses, emptied }) =>
       uses.some((use) => use.startsWith('copy-directory')) && emptied().some((path) => path.startsWith('mods/')),

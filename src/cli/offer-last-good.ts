@@ -5,7 +5,7 @@ import { lastLoadedSources } from '../config/last-loaded.ts';
 import { withNearest } from '../config/nearest.ts';
 import { resolveSettings, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
 import { type ConfigSource, UntrustedError } from '../config/sources.ts';
-import { EmsError, EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
+import { EmsError, EXIT, NoShellError, NotAProgramError, USE_LAST_GOOD } from '../system/errors.ts';
 import { print, say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { wasInterrupted } from '../system/signals.ts';
@@ -29,7 +29,8 @@ interface WayOut {
 export async function offerLastGood(error: unknown, invocation: Invocation, load: SettingsLoader): Promise<Settings> {
   const { options, command } = invocation;
   if (!(error instanceof EmsError) || error.exit === EXIT.usage || (await wasInterrupted())) throw error;
-  const mayHelp = error instanceof NoShellError || error.exit === EXIT.config || error.exit === EXIT.notFound;
+  const lacksNix = error.exit === EXIT.notFound && !(error instanceof NotAProgramError);
+  const mayHelp = error instanceof NoShellError || error.exit === EXIT.config || lacksNix;
   const wayOut = mayHelp ? await findWayOut(invocation, load) : undefined;
   if (wayOut && options.lastGood) {
     warn(error.message, 'Using your config as it was at the last launch.');

@@ -1,5 +1,5 @@
 import { startInShell } from '../launch/start.ts';
-import { EmsError, EXIT } from '../system/errors.ts';
+import { EXIT, NotAProgramError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { callerDir, expandPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
@@ -34,7 +34,7 @@ function checkIsProgram({ word, args: [program = '', ...rest] }: Context): void 
     dir === '' ? `.${program}` : program,
     ...(command.length > 0 ? [word, ...command] : ['sh']),
   ];
-  throw new EmsError(
+  throw new NotAProgramError(
     EXIT.notFound,
     `"${program}" names a dev shell, not a program`,
     `To use that dev shell: ${shellLine(meant)}`,

@@ -35,6 +35,9 @@ export class EmsError extends Error {
 /** ems could not get the dev shell. The last good one may still start. */
 export class NoShellError extends EmsError {}
 
+/** The word that the user has typed is no program, so no other shell would help. */
+export class NotAProgramError extends EmsError {}
+
 export function usageError(message: string, hint: string): EmsError {
   return new EmsError(EXIT.usage, message, hint);
 }

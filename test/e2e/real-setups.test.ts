@@ -101,5 +101,6 @@ test.for([[['make']], [['-c', 'make']]])('the advice after "ems x .#ci" and %j w
   for (const _ of [1, 2, 3]) world.mustEms(['x', 'env']);
   const result = world.ems(['x', '.#ci', ...words, '--version']);
   expectFailure(result, 127, 'names a dev shell');
+  expect(result.stderr).not.toContain('last good');
   expect(followAdvice(world, result.stderr, /that dev shell: (.*)/).stdout).toContain('GNU Make');
 });

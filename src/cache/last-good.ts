@@ -91,7 +91,8 @@ async function checkUntilPassed(target: Target, record: ScriptRecord, program: P
   return result;
 }
 
-function currentLock({ dir }: Target): string | undefined {
+/** The key of the flake's lock. Undefined if it has none that can be read. */
+export function currentLock({ dir }: Target): string | undefined {
   try {
     return lockKey(readLock(dir)) || undefined;
   } catch {

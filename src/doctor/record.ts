@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { findFresh, type Stale } from '../cache/freshness.ts';
+import { currentLock } from '../cache/last-good.ts';
 import { oldCacheDir, oldRecordDirs } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
@@ -15,14 +16,14 @@ import { isHiddenFromNix } from '../system/git.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, ok, warning } from './finding.ts';
 
-/** Checks a shell's cache. It also returns the fresh record, or else the one that was used last. */
+/** Checks a shell's cache. It also returns the fresh record, or else the one that comes closest. */
 export async function examineRecord(
   target: Target,
   mayAskNix: boolean,
 ): Promise<{ findings: Finding[]; record?: ShellRecord }> {
   const { shell } = target;
   const found = findFresh(target, { readOnly: true });
-  const record = found.kind === 'fresh' ? found.record : listRecords(target)[0];
+  const record = found.kind === 'fresh' ? found.record : closestRecord(target);
   const findings = [
     found.kind === 'fresh' ? describeFresh(target, found.record) : describeStale(target, found, mayAskNix),
   ];
@@ -32,6 +33,13 @@ export async function examineRecord(
     findings.push(warning('record', message, 'Start it once, and ems registers them again.'));
   }
   return { findings, record };
+}
+
+/** After a rollback, the record that was used last is that of the lock which the user has left. */
+function closestRecord(target: Target): ShellRecord | undefined {
+  const records = listRecords(target);
+  const lock = currentLock(target);
+  return records.find((record) => record.lock === lock) ?? records[0];
 }
 
 /** The front compares file times through `stat`. */

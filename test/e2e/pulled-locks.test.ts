@@ -21,6 +21,15 @@ function pull(world, changes) {
   world.commit();
 }
 
+/** Emacs crashes under generation 1, where it was never launched, and works under generation 2. */
+function startWithCrashThenFix(world) {
+  world.addFlake({ shells: SHELL });
+  pull(world, { emacs: { version: '29', crashes: true } });
+  world.mustEms(['sv']);
+  pull(world, { emacs: { version: '30', crashes: false } });
+  world.mustEms(EMACS);
+}
+
 function addOutputs(world, more) {
   const outputs = `checks = builtins.mapAttrs (_: pkgs: { lint = pkgs.zsh; "a.b" = pkgs.fish; }) nixpkgs.legacyPackages;
     homeConfigurations.me.activationPackage = (builtins.head (builtins.attrValues self.packages)).perl;
@@ -86,11 +95,7 @@ test('a rollback to the lock of an earlier rollback works offline, although noth
 });
 
 test('a rollback keeps a working lock if the only earlier one crashes', ({ world }) => {
-  world.addFlake({ shells: SHELL });
-  pull(world, { emacs: { version: '29', crashes: true } });
-  world.mustEms(['sv']);
-  pull(world, { emacs: { version: '30', crashes: false } });
-  world.mustEms(EMACS);
+  startWithCrashThenFix(world);
   const { status, stderr } = world.ems(['rollback']);
   expect(stderr).toMatch(/no earlier generation .* that has not failed a check/);
   expect(status).toBe(1);
@@ -98,16 +103,21 @@ test('a rollback keeps a working lock if the only earlier one crashes', ({ world
 });
 
 test('if all else crashes, a rollback returns to a working lock that an earlier one has left', ({ world }) => {
-  world.addFlake({ shells: SHELL });
-  pull(world, { emacs: { version: '29', crashes: true } });
-  world.mustEms(['sv']);
-  pull(world, { emacs: { version: '30', crashes: false } });
-  world.mustEms(EMACS);
+  startWithCrashThenFix(world);
   world.mustEms(['rollback', '1']);
   pull(world, { emacs: { version: '31', crashes: true } });
   world.mustEms(['sv']);
   expect(world.ems(['rollback']).stderr).toMatch(/passing over generation 1,.*now generation 2/s);
   expect(world.mustEms(EMACS)).toBe('(emacs-30 nil)');
+});
+
+test('after a rollback, doctor does not report the crash of the lock that was left', ({ world }) => {
+  world.addFlake({ shells: SHELL }).mustEms(EMACS);
+  pull(world, { emacs: { version: '29', crashes: true } });
+  world.ems(EMACS);
+  expect(world.ems(['doctor']).stdout).toContain('emacs crashes');
+  world.mustEms(['rollback']);
+  expect(world.mustEms(['doctor'])).toMatch(/^ok +launcher +run:/m);
 });
 
 test('a lock that comes back is noted without Nix, and without waiting for an update', async ({ world }) => {

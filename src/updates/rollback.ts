@@ -25,13 +25,15 @@ import { keepRecorded } from './roots.ts';
  * lock may have been used without them. Undefined if there is none that may work.
  */
 export async function findWorkingGeneration(settings: Settings, lock: Buffer | undefined): Promise<number | undefined> {
-  const flake = targetFor(settings).dir;
-  const { failed } = readPosition(flake);
-  const isBroken = lock !== undefined && (await checksUnder(settings, lock)) === 'failed';
+  const target = targetFor(settings);
+  const { failed } = readPosition(target.dir);
+  const shells = recordedTargets(target);
+  const earlierOnes = earlierGenerations(target.dir, lock);
+  const isBroken = lock !== undefined && (await checksUnder(settings, shells, lock)) === 'failed';
   let needsProof = isBroken;
   let untested: number | undefined;
-  for (const { number, lock: earlier } of earlierGenerations(flake, lock)) {
-    const outcome = (await checksUnder(settings, earlier)) ?? (failed.includes(number) ? 'failed' : undefined);
+  for (const { number, lock: earlier } of earlierOnes) {
+    const outcome = (await checksUnder(settings, shells, earlier)) ?? (failed.includes(number) ? 'failed' : undefined);
     // Once a crash is known, the lock before may have it too. So a lock that is known to work is the better choice.
     if (outcome === 'passed' || (outcome === undefined && !needsProof)) return number;
     if (outcome === 'failed') needsProof = true;
@@ -39,16 +41,21 @@ export async function findWorkingGeneration(settings: Settings, lock: Buffer | u
   }
   if (untested !== undefined || !isBroken) return untested;
   // A lock that an earlier rollback has left is still better than a crash.
-  for (const { number, lock: other } of listGenerations(flake).toReversed()) {
-    if ((await checksUnder(settings, other)) === 'passed') return number;
+  for (const { number, lock: other } of listGenerations(target.dir).toReversed()) {
+    if (other.equals(lock) || earlierOnes.some((it) => it.number === number)) continue;
+    if ((await checksUnder(settings, shells, other)) === 'passed') return number;
   }
   return undefined;
 }
 
 /** A check that fails in every cached shell says nothing about a lock. Undefined if no shell with it is cached. */
-async function checksUnder(settings: Settings, lock: Buffer): Promise<'passed' | 'failed' | undefined> {
+async function checksUnder(
+  settings: Settings,
+  shells: readonly Target[],
+  lock: Buffer,
+): Promise<'passed' | 'failed' | undefined> {
   let outcome: 'passed' | undefined;
-  for (const target of recordedTargets(targetFor(settings))) {
+  for (const target of shells) {
     const record = scriptRecords(target).find((it) => it.lock === lockKey(lock));
     if (!record) continue;
     outcome = 'passed';

@@ -93,12 +93,13 @@ function judgeOfLock(general: Target, previous: Buffer | undefined, failures: st
 
     async onMissingProgram({ target, launcher }, name) {
       // What only the hook adds does not count, because it has not run here.
-      const hadIt = scriptRecords(target).some((record) => which(name, record.path));
+      const records = scriptRecords(target);
+      const hadIt = records.some((record) => which(name, record.path));
       if (hadIt)
         failures.push(
           `${name} is no longer in the dev shell "${target.shell}", but the launcher "${launcher.name}" needs it`,
         );
-      return !hadIt && !isBuiltIn(launcher) && !scriptRecords(target).some((record) => hasProgram(record, { name }));
+      return !hadIt && !isBuiltIn(launcher) && !records.some((record) => hasProgram(record, { name }));
     },
 
     async onFailedCheck({ target }, { problem, output }) {

@@ -65,7 +65,9 @@ export async function installUpdate(flake: string, { old, lock, summary }: Verif
     isInstalled = true;
     noteArrival(flake, current, previous);
     return current;
-  }).catch((error) => (isInstalled ? Promise.reject(error) : reportLockUnchangedOnError(() => Promise.reject(error))));
+  }).catch(async (error) => {
+    throw isInstalled ? error : await withLockUnchanged(error);
+  });
 }
 
 /** Plain `nix flake update`, with the old lock saved. Undefined if it is up to date. */
@@ -101,12 +103,16 @@ export async function reportLockUnchangedOnError<T>(step: () => Promise<T>): Pro
   try {
     return await step();
   } catch (error) {
-    if (error instanceof LockChangedError) throw error;
-    const exit = error instanceof EmsError ? error.exit : EXIT.failure;
-    if (!(await wasInterrupted()))
-      throw new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hintOf(error));
-    throw new EmsError(exit, 'interrupted; flake.lock is unchanged', 'Run the command again to continue.');
+    throw await withLockUnchanged(error);
   }
+}
+
+async function withLockUnchanged(error: unknown): Promise<EmsError> {
+  if (error instanceof LockChangedError) return error;
+  const exit = error instanceof EmsError ? error.exit : EXIT.failure;
+  return (await wasInterrupted())
+    ? new EmsError(exit, 'interrupted; flake.lock is unchanged', 'Run the command again to continue.')
+    : new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hintOf(error));
 }
 
 function warnOfReturn(flake: string, lock: Buffer): void {

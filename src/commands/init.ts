@@ -8,7 +8,7 @@ import { EmsError, EXIT, type Exit, usageError } from '../system/errors.ts';
 import { lstatIfPresent, readBytes, statOf } from '../system/files.ts';
 import { CLASSIC_FORMAT, git, NO_SPLIT_INDEX, repositoryOf, requireGit } from '../system/git.ts';
 import { print, say, warn } from '../system/output.ts';
-import { ancestors, expandPath, packageFile, realPath, xdgDir } from '../system/paths.ts';
+import { expandPath, nearestExisting, packageFile, realPath, xdgDir } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { type Context, defineCommand } from './command.ts';
 
@@ -38,7 +38,7 @@ async function run({ args: [named], options, settings: load }: Context): Promise
     throw usageError(`--flake and "${named}" contradict each other`, 'Give one of them.');
   const template = packageFile('templates/default/flake.nix');
   const file = join(dir, 'flake.nix');
-  const existing = ancestors(dir).find((path) => statOf(path)) ?? '/';
+  const existing = nearestExisting(dir);
   const obstacle = statOf(existing)?.isDirectory() ? lstatIfPresent(file) && file : existing;
   if (obstacle) {
     throw new EmsError(

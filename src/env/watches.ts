@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import type { Choice } from '../launch/choice.ts';
 import { type Dependencies, dependsOn, isAmong } from '../source/dependencies.ts';
 import { readsUnchecked, type Snapshot } from '../source/snapshot.ts';
-import type { FileState } from '../source/survey.ts';
+import { type FileState, isDirectory, isLink } from '../source/survey.ts';
 import { mayNotice, witnessesOf } from '../source/view.ts';
 import { warn } from '../system/output.ts';
 
@@ -56,7 +56,8 @@ function allWatches(origin: Origin, source: Snapshot, found: Dependencies | unde
   const seesNames = found.listsDirectory || [...listed, ...present, ...missing].length > 0;
   const notices = mayNotice(found);
   const deleted = files.filter((file) => file.stamp === '' && notices(file));
-  const inCopied = isInGit ? [] : source.files.filter((file) => isAmong(copied)(`${file.path}/`));
+  const isInCopied = isAmong(copied);
+  const inCopied = isInGit ? [] : source.files.filter((file) => isInCopied(`${file.path}/`));
   const places = [...listed, ...missing, ...placesOf([...(seesNames ? witnesses : []), ...inCopied])];
   return {
     dependencies: files.filter((file) => counts(file.path)),
@@ -72,14 +73,6 @@ function placesOf(files: readonly FileState[]): string[] {
   return [...new Set(files.map((file) => (isDirectory(file) ? file.path : dirname(file.path))))];
 }
 
-function isLink({ digest }: FileState): boolean {
-  return digest.startsWith('link ');
-}
-
 function isNixFile({ path }: FileState): boolean {
   return /(\.nix|flake\.lock)$/.test(path);
-}
-
-function isDirectory({ digest }: FileState): boolean {
-  return digest === 'directory';
 }

@@ -3,9 +3,9 @@ import { dirname, isAbsolute, join, normalize, relative } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { isAmong, parentsOf, type SomeFiles } from '../source/dependencies.ts';
-import type { Survey } from '../source/survey.ts';
+import { isDirectory, isLink, type Survey } from '../source/survey.ts';
 import { linkTarget } from '../system/files.ts';
-import { isWithin, realPath } from '../system/paths.ts';
+import { ancestors, isWithin, realPath } from '../system/paths.ts';
 import type { Look, Sighting, Watched } from './watch.ts';
 
 const MAX_LINKS = 40;
@@ -36,9 +36,9 @@ export function dependenciesSeen(target: Target, survey: Survey, watched: Watche
   function note(look: Exclude<Look, 'fetch'>, start: string): void {
     const path = followLinks(root, kinds, start, links);
     if (path === undefined) return;
-    const isDirectory = kinds.get(path) === 'directory';
     if (!kinds.has(path) || look === 'test') found.test.add(path);
-    else if (!isDirectory) found[look === 'keep' ? 'copy' : look === 'list' ? 'test' : look].add(path);
+    else if (kinds.get(path) !== 'directory')
+      found[look === 'keep' ? 'copy' : look === 'list' ? 'test' : look].add(path);
     else if (look === 'import') note(look, join(path, 'default.nix'));
     else if (look !== 'copy') found.list.add(path);
     else if (path === '.') beyondList ??= 'copies the whole source';
@@ -102,7 +102,7 @@ function readByNix(target: Target, { source }: Watched, root: string): Sighting[
 /** Makes a path relative to the root of the source. An impure shell can also name the files in the user's directory. */
 function inSource(path: string, source: string, root: string): string | undefined {
   if (isWithin(source, path)) return relative(source, path) || '.';
-  const top = [path, ...parentsOf(path)].findLast((parent) => isWithin(root, realPath(parent)));
+  const top = ancestors(path).findLast((parent) => isWithin(root, realPath(parent)));
   return top && (relative(root, join(realPath(top), relative(top, path))) || '.');
 }
 
@@ -136,9 +136,10 @@ function followLinks(
 /** In git, a directory exists for as long as it has a file. */
 function kindsOf({ files }: Survey): Map<string, Kind> {
   const kinds = new Map<string, Kind>([['.', 'directory']]);
-  for (const { path, stamp, digest } of files) {
+  for (const file of files) {
+    const { path, stamp } = file;
     if (stamp === '') continue;
-    kinds.set(path, digest === 'directory' ? digest : digest.startsWith('link ') ? 'link' : 'file');
+    kinds.set(path, isDirectory(file) ? 'directory' : isLink(file) ? 'link' : 'file');
     for (let parent = dirname(path); !kinds.has(parent); parent = dirname(parent)) kinds.set(parent, 'directory');
   }
   return kinds;

@@ -2,7 +2,7 @@ import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { copyTree } from '../source/copy.ts';
 import { dependsOn } from '../source/dependencies.ts';
-import { isRegularFile, type Survey } from '../source/survey.ts';
+import { isDirectory, isRegularFile, type Survey } from '../source/survey.ts';
 import { witnessesOf } from '../source/view.ts';
 import { readBytes } from '../system/files.ts';
 import { gitInCopy, initCopy } from '../system/git.ts';
@@ -36,11 +36,11 @@ export function makeSmallCopy(survey: Survey, seen: Seen, copy: string, { isClea
   const counts = dependsOn(seen.dependencies);
   const witnesses = new Set(witnessesOf(files, seen.dependencies));
   for (const file of files.filter((it) => counts(it.path) || witnesses.has(it))) {
-    const { path, digest } = file;
-    mkdirSync(digest === 'directory' ? join(copy, path) : dirname(join(copy, path)), { recursive: true });
+    const { path } = file;
+    mkdirSync(isDirectory(file) ? join(copy, path) : dirname(join(copy, path)), { recursive: true });
     // Only its name was seen. Nix refuses to read a NUL, and no real file has this content.
     if (isRegularFile(file) && !counts(path)) writeFileSync(join(copy, path), `\0${copy}`);
-    else if (digest !== 'directory') copyTree(join((unchecked.has(path) && seenByNix) || root, path), join(copy, path));
+    else if (!isDirectory(file)) copyTree(join((unchecked.has(path) && seenByNix) || root, path), join(copy, path));
   }
   const isSmaller = files.some((file) => isRegularFile(file) && !counts(file.path));
   const [imported] = seen.imported;

@@ -1,4 +1,5 @@
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
+import { ancestors } from '../system/paths.ts';
 
 /** What a shell looks at in its flake. All paths are relative to the root of the source, which is ".". */
 export type Dependencies =
@@ -67,6 +68,5 @@ export function isAmong(files: readonly string[]): (path: string) => boolean {
 
 /** The directories above a path, the nearest first. */
 export function parentsOf(path: string): string[] {
-  const parent = dirname(path);
-  return parent === path ? [] : [parent, ...parentsOf(parent)];
+  return ancestors(path).slice(1);
 }

@@ -1,10 +1,7 @@
 import { sha256 } from '../system/hash.ts';
 import { type Dependencies, dependsOn } from './dependencies.ts';
-import { type FileState, isRegularFile, type Survey } from './survey.ts';
+import { type FileState, isRegularFile, type Survey, UNKNOWN } from './survey.ts';
 import { mayNotice, viewOf } from './view.ts';
-
-// This equals no real stamp, digest or fact.
-const UNKNOWN = 'unknown';
 
 /** What Nix derives from the source besides its files, each with the message for a change. */
 const FACTS = {

@@ -14,7 +14,7 @@ import {
 } from './dependencies.ts';
 import type { Repository } from './listing.ts';
 import { countsHistory } from './snapshot.ts';
-import { type FileState, isRegularFile, type Survey } from './survey.ts';
+import { type FileState, isDirectory, isRegularFile, type Survey } from './survey.ts';
 import { mayNotice, witnessesOf } from './view.ts';
 
 // From this many files on, starting git costs less than an lstat of each file.
@@ -100,7 +100,7 @@ function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatC
 function withoutGit({ files }: Survey, { names, files: counted }: SomeFiles, cache: StatCache): StatCache {
   const { root } = cache;
   const wanted = new Set([...(names?.listed ?? []), ...counted.map((path) => path.replace(/\/$/, ''))]);
-  const directories = files.filter(({ path, digest }) => digest === 'directory' && (!names || wanted.has(path)));
+  const directories = files.filter((file) => isDirectory(file) && (!names || wanted.has(file.path)));
   const missing = names?.missing.map((path) => ({ path, stamp: '', digest: '' })) ?? [];
   return { ...cache, stamps: { ...cache.stamps, ...stampsOf(root, [...directories, ...missing]) } };
 }
@@ -110,9 +110,9 @@ function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
   const { names } = dependencies;
   if (!names || names.listed.includes('.')) return [];
   // A link in the place of a missing directory would not match a path below it.
-  const isDirectory = (dir: string): boolean =>
+  const hasFiles = (dir: string): boolean =>
     dir === '.' || files.some(({ path, stamp }) => stamp !== '' && path.startsWith(`${dir}/`));
-  const missing = names.missing.flatMap(parentsOf).filter((dir) => !isDirectory(dir));
+  const missing = names.missing.flatMap(parentsOf).filter((dir) => !hasFiles(dir));
   const paths = [...new Set([...namedPaths(dependencies), ...missing, ...gitRulesFor(dependencies)])];
   const few = paths.length < MANY_PATHS ? paths : [...new Set(paths.map((path) => path.replace(/\/.*/s, '')))];
   return few.length < MANY_PATHS ? few : [];

@@ -10,6 +10,9 @@ import { listSource, type Source } from './listing.ts';
 // A larger file is compared by its stamp alone.
 const MAX_HASHED_BYTES = 16_000_000;
 
+/** Stands for what was touched while Nix was reading. It equals no real stamp, digest or fact. */
+export const UNKNOWN = 'unknown';
+
 export interface FileState {
   /** Relative to the root of the source. */
   path: string;
@@ -34,10 +37,10 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
   const source = listSource(target);
   const settled = previous?.files.filter(({ stamp }) => isSettled(stamp, previous.time));
   const known = new Map(settled?.map((file) => [file.path, file]));
-  const isDirectory = directoryTester(source.root);
+  const isRealDirectory = directoryTester(source.root);
   // git takes a file for deleted if a directory is in its place, or a link in the place of its directory.
   const trackedStats = (path: string): Stats | undefined => {
-    const stats = isDirectory(dirname(path)) ? lstatIfPresent(`${source.root}/${path}`) : undefined;
+    const stats = isRealDirectory(dirname(path)) ? lstatIfPresent(`${source.root}/${path}`) : undefined;
     return stats?.isDirectory() ? undefined : stats;
   };
   let newest = 0;
@@ -47,7 +50,7 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
     const stamp = stampOf(stats);
     const old = known.get(path);
     newest = Math.max(newest, stats?.mtimeMs ?? 0);
-    if (!stats) return { path, stamp, digest: `missing from ${parentsOf(path).find(isDirectory)}` };
+    if (!stats) return { path, stamp, digest: `missing from ${parentsOf(path).find(isRealDirectory)}` };
     return old?.stamp === stamp ? old : { path, stamp, digest: digestOf(`${source.root}/${path}`, stats) };
   });
   return { source, time, files, newest };
@@ -57,12 +60,21 @@ export function isRegularFile({ digest }: FileState): boolean {
   return digest.startsWith('file ');
 }
 
+export function isDirectory({ digest }: FileState): boolean {
+  return digest === 'directory';
+}
+
+export function isLink({ digest }: FileState): boolean {
+  return digest.startsWith('link ');
+}
+
 /** Returns a test of whether a path is a directory that is reached through no link. */
 function directoryTester(root: string): (dir: string) => boolean {
   const known = new Map([['.', true]]);
-  return function isDirectory(dir): boolean {
+  return function isRealDirectory(dir): boolean {
     const answer =
-      known.get(dir) ?? (isDirectory(dirname(dir)) && lstatIfPresent(`${root}/${dir}`, 'kind')?.isDirectory() === true);
+      known.get(dir) ??
+      (isRealDirectory(dirname(dir)) && lstatIfPresent(`${root}/${dir}`, 'kind')?.isDirectory() === true);
     known.set(dir, answer);
     return answer;
   };

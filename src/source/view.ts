@@ -1,7 +1,8 @@
 // What a shell can see of its source. Snapshots, stat caches, direnv's watches and the probe's copy all go by this.
 import { basename, dirname } from 'node:path';
+import { ancestors } from '../system/paths.ts';
 import { type Dependencies, dependsOn, namedPaths, parentsOf } from './dependencies.ts';
-import { type FileState, isRegularFile } from './survey.ts';
+import { type FileState, isDirectory, isRegularFile, UNKNOWN } from './survey.ts';
 
 // Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
 const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;
@@ -47,7 +48,7 @@ export function mayNotice(dependencies: Dependencies | undefined): (file: FileSt
  * file is deleted but still tracked, an old Nix keeps its directory for as long as that is on the disk.
  */
 function directoryOf({ stamp, digest }: FileState): string {
-  return stamp === '' || digest === 'unknown' ? digest : 'directory';
+  return stamp === '' || digest === UNKNOWN ? digest : 'directory';
 }
 
 /** Returns a function that gives those names that count among a file's own and its directories'. */
@@ -62,9 +63,9 @@ function nameFinder(dependencies: Dependencies | undefined): (file: FileState) =
   const onTheWay = new Set(namedPaths(dependencies).flatMap(parentsOf));
   const isSeen = (path: string): boolean => path !== '.' && (tested.has(path) || listed.has(dirname(path)));
   return (file) => {
-    const seen = [file.path, ...parentsOf(file.path)].filter(isSeen);
+    const seen = ancestors(file.path).filter(isSeen);
     // A link in the place of a directory can make a missing path exist.
-    const mayBeLink = !isRegularFile(file) && file.digest !== 'directory';
+    const mayBeLink = !isRegularFile(file) && !isDirectory(file);
     return mayBeLink && onTheWay.has(file.path) ? [file.path, ...seen] : seen;
   };
 }

@@ -95,9 +95,14 @@ export function inNixProfile(program: string): string | undefined {
   return which(program, profiles.map((profile) => join(profile, 'bin')).join(delimiter));
 }
 
+/** The path itself if it exists, or else the nearest one above it that does. */
+export function nearestExisting(path: string): string {
+  return ancestors(path).find((candidate) => statOf(candidate)) ?? '/';
+}
+
 /** The nearest folder on the way to `dir` that exists, if the user cannot write to it. */
 export function unwritableParent(dir: string): string | undefined {
-  const existing = ancestors(dir).find((path) => statOf(path)) ?? '/';
+  const existing = nearestExisting(dir);
   return mayAccess(existing, 'W_OK') ? undefined : existing;
 }
 

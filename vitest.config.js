@@ -8,7 +8,7 @@ const unit = {
 };
 const e2e = {
   name: 'e2e',
-  include: ['test/e2e/*.test.ts'],
+  include: ['test/e2e/**/*.test.ts'],
   globalSetup: 'test/support/setup.js',
   isolate: false,
   testTimeout: 180_000,

@@ -1,0 +1,202 @@
+// One case of each kind with real Nix. test/cache/source-changes.test.ts has every change in every layout.
+import { chmodSync, renameSync, utimesSync } from 'node:fs';
+import { expect } from 'vitest';
+import { eventually, hasSelfSubmodules, spyOnNix, spyOnNode, test, untilMemo } from '../../support/fixtures.js';
+
+const SHELLS = `lisp = mkShell {
+  VALUE = builtins.readFile ./value.txt + toString (builtins.attrNames (builtins.readDir ./parts));
+  REV = self.rev or "dirty";
+};
+other = mkShell { VALUE = "other"; };`;
+
+function addFlake(world, options = {}) {
+  const dir = options.dir ?? world.flake;
+  world.write(`${dir}/value.txt`, 'one');
+  world.write(`${dir}/parts/a`, '');
+  utimesSync(`${dir}/value.txt`, 1e9, 1e9);
+  world.addFlake({ shells: SHELLS, ...options }).env.EMS_FLAKE = dir;
+  return dir;
+}
+
+const launch = (world, name = 'VALUE', options = {}) => world.ems(['x', 'printenv', name], options);
+
+/** Launches until the check is on its quickest path, which is where a change could slip through. */
+async function settle(world) {
+  await eventually(() => expect(world.ems(['-d', 'cache', 'x', 'env']).stderr).toContain('no file has been touched'));
+}
+
+async function expectAfter(world, change, value, reason = 'asking Nix') {
+  await settle(world);
+  change();
+  expect(launch(world)).toMatchObject({ stdout: `${value}\n`, stderr: expect.stringContaining(reason) });
+}
+
+async function expectNoEvaluation(world, change) {
+  await settle(world);
+  change();
+  expect(launch(world)).toMatchObject({ status: 0, stderr: '' });
+}
+
+function editInDisguise(world, file, content) {
+  world.write(file, content);
+  utimesSync(file, 1e9, 1e9);
+}
+
+test('an edit, an addition and a removal are all seen', async ({ world }) => {
+  const dir = addFlake(world);
+  const add = () => world.git(['add', 'parts']);
+  const editShell = () => world.edit(`${dir}/shell.nix`, 'VALUE = b', 'VALUE = "-" + b');
+  await expectAfter(world, editShell, '-onea', 'shell.nix changed');
+  await expectAfter(world, () => editInDisguise(world, `${dir}/value.txt`, 'two'), '-twoa', 'value.txt changed');
+  await expectAfter(world, () => [world.write(`${dir}/parts/b`, ''), add()], '-twoa b', 'parts/b was added');
+  await expectAfter(world, () => [world.remove(`${dir}/parts/a`), add()], '-twob', 'parts/a was removed');
+  await expectAfter(world, () => chmodSync(`${dir}/parts/b`, 0o755), '-twob', 'parts/b changed');
+});
+
+test('a memo of a large repository sees an edit', async ({ world }) => {
+  for (let index = 0; index < 1000; index++) world.write(`myflake/bulk/${index}`, '');
+  addFlake(world);
+  await untilMemo(spyOnNode(world), () => launch(world));
+  editInDisguise(world, `${world.flake}/value.txt`, 'two');
+  expect(launch(world).stdout).toBe('twoa\n');
+});
+
+test('in a worktree, a commit of the same files is seen', async ({ world }) => {
+  const dir = world.path('tree');
+  addFlake(world);
+  world.git(['worktree', 'add', '-q', dir]);
+  world.env.EMS_FLAKE = dir;
+  await settle(world);
+  const rev = world.git(['commit-tree', 'HEAD^{tree}', '-p', 'HEAD', '-m', 'Same files'], dir);
+  world.git(['update-ref', 'HEAD', rev], dir);
+  expect(launch(world, 'REV').stdout).toBe(`${rev}\n`);
+});
+
+test('a file above the flake, and a repository that appears around it, are seen', async ({ world }) => {
+  const dir = addFlake(world, { dir: world.path('dots/nix'), repository: null });
+  world.write('dots/above', 'up');
+  await expectAfter(world, () => world.commit(world.path('dots')), 'onea');
+  world.setShells('lisp = mkShell { VALUE = builtins.readFile ../above; };', dir);
+  await expectAfter(world, () => world.write('dots/above', 'down'), 'down', 'above changed');
+});
+
+test('a change in a submodule is seen', async ({ world }) => {
+  addFlake(world);
+  world.write('module/file', 'old');
+  world.commit(world.path('module'));
+  world.git(['-c', 'protocol.file.allow=always', 'submodule', 'add', '-q', world.path('module'), 'module']);
+  // Only a newer Nix lets a flake ask for its submodules.
+  const reads = hasSelfSubmodules(world);
+  if (reads) world.edit('myflake/flake.nix', 'outputs =', 'inputs.self.submodules = true; outputs =');
+  if (reads) world.setShells('lisp = mkShell { VALUE = builtins.readFile ./module/file; };');
+  world.commit();
+  // Nix reads a submodule's working tree only if the repository around it is dirty too.
+  world.write('myflake/parts/a', 'dirty');
+  await expectAfter(
+    world,
+    () => world.write('myflake/module/file', 'new'),
+    reads ? 'new' : 'onea',
+    'module/file changed',
+  );
+});
+
+test('an edit that git, and so Nix, notices only later is seen then', async ({ world }) => {
+  addFlake(world);
+  world.git(['update-index', '--assume-unchanged', 'value.txt']);
+  world.write('myflake/value.txt', 'hidden');
+  await expectAfter(world, () => world.git(['update-index', '--no-assume-unchanged', 'value.txt']), 'hiddena');
+});
+
+test('an edit while Nix evaluates is seen', ({ world }) => {
+  addFlake(world);
+  spyOnNix(world, 'if [ $1 = print-dev-env ] && [ -e ~/edit ]; then "$real" "$@"; printf + >>value.txt; exit; fi');
+  world.write('edit', '');
+  launch(world);
+  world.remove('edit');
+  expect(launch(world).stdout).toBe(`${world.read('myflake/value.txt')}a\n`);
+  expect(world.read('myflake/value.txt')).toBe('one+');
+});
+
+test('an edit that is made and undone while Nix evaluates is seen', ({ world }) => {
+  addFlake(world);
+  spyOnNix(
+    world,
+    'if [ $1 = print-dev-env ] && rm ~/edit 2>/dev/null; then echo x >value.txt; "$real" "$@"; printf one >value.txt; exit; fi',
+  );
+  world.write('edit', '');
+  // The first launch gets what plain Nix would have read.
+  expect([launch(world).stdout, launch(world).stdout]).toEqual(['x\na\n', 'onea\n']);
+});
+
+test('the lock that Nix writes at the first launch costs no second wait', ({ world }) => {
+  addFlake(world, { lock: false });
+  launch(world);
+  expect(launch(world)).toMatchObject({ stdout: 'onea\n', stderr: '' });
+});
+
+test('the shell’s name, nixArgs, and another Nix, store or nix.conf are seen', async ({ world }) => {
+  addFlake(world);
+  await expectAfter(world, () => (world.env.EMS_SHELL = 'other'), 'other');
+  await expectAfter(world, () => world.configure('nixArgs: -L'), 'other', 'nixArgs changed');
+  await expectAfter(world, () => spyOnNix(world), 'other', 'the Nix program changed');
+  await expectAfter(world, () => world.write('.config/nix/nix.conf', 'cores = 1'), 'other', "Nix's settings changed");
+  const store = {
+    NIX_STORE_DIR: `${world.root}/second/store`,
+    NIX_STATE_DIR: `${world.root}/second/state`,
+    XDG_CACHE_HOME: world.path('.cache'),
+  };
+  // Nix's own cache knows only one store.
+  await expectAfter(
+    world,
+    () => [world.remove('.cache/nix'), Object.assign(world.env, store)],
+    'other',
+    'the Nix store changed',
+  );
+  expect(launch(world, 'NIX_GCROOT').stdout).toContain('/second/store/');
+});
+
+test('with --impure or --override-input, Nix evaluates each time and nothing is stored', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { VALUE = builtins.getEnv "GIVEN" + sbcl.name; };' });
+  world.configure('nixArgs: --impure');
+  for (const GIVEN of ['a', 'b'])
+    expect(launch(world, 'VALUE', { env: { GIVEN } }).stdout).toBe(`${GIVEN}sbcl-2.2.9\n`);
+  world.configure(`nixArgs: [--override-input, nixpkgs, "path:${world.nixpkgs}"]`);
+  for (const version of ['3', '4']) {
+    world.release({ sbcl: { version } });
+    expect(launch(world).stdout).toBe(`sbcl-${version}\n`);
+  }
+  expect(world.exists('.local/state/ems/flakes')).toBe(false);
+});
+
+test('an input that the lock does not pin is looked up each time', ({ world }) => {
+  world.write('data/file', '');
+  world.commit(world.path('data'));
+  world.write('data/file', 'dirty');
+  const inputs = `inputs.data = { url = "git+file://${world.path('data')}"; flake = false; };`;
+  world.addFlake({
+    lock: false,
+    inputs,
+    shells: 'lisp = mkShell { VALUE = builtins.readFile "${inputs.data}/file"; };',
+  });
+  world.configure('nixArgs: --no-write-lock-file');
+  expect(launch(world).stdout).toBe('dirty\n');
+  world.write('data/file', 'dirtier');
+  expect(launch(world)).toMatchObject({
+    stdout: 'dirtier\n',
+    stderr: expect.stringContaining('does not pin every input'),
+  });
+});
+
+test('watch narrows the check', async ({ world }) => {
+  const dir = addFlake(world, { dir: world.path('dots/nix'), repository: world.path('dots') });
+  const commit = () => world.commit(world.path('dots'));
+  world.configure('watch: [shell.nix, parts/]');
+  await expectNoEvaluation(world, () => [world.write(`${dir}/notes`, 'x'), commit()]);
+  await expectAfter(world, () => [renameSync(`${dir}/parts/a`, `${dir}/parts/c`), commit()], 'onec');
+});
+
+test('a watch with a typo hides nothing, and gets a warning', async ({ world }) => {
+  addFlake(world);
+  world.configure('watch: shel.nix');
+  await expectAfter(world, () => world.write('myflake/value.txt', 'two'), 'twoa', 'shel.nix, which does not exist');
+});

@@ -1,0 +1,36 @@
+import { expect } from 'vitest';
+import { expectFailure, test } from '../../support/fixtures.js';
+
+test('init, then sv, u and r', ({ world }) => {
+  expect(world.addNixpkgs().ems(['init'])).toMatchObject({ status: 0, stderr: expect.stringMatching(/: ems r\n$/) });
+  world.edit('myflake/flake.nix', 'github:NixOS/nixpkgs/nixpkgs-unstable', `git+file://${world.nixpkgs}?ref=main`);
+  expect(world.ems(['sv']).stdout).toMatch(/^SBCL/);
+  world.release({ emacs: { version: '30.1' } });
+  expect(world.ems(['u'])).toMatchObject({ status: 0, stdout: expect.stringContaining('emacs 28.2 → 30.1') });
+  const found = world.ems(['r', '--batch', '--eval', '(princ (executable-find "rlwrap"))']);
+  expect(found.stdout).toMatch(/rlwrap-0.46\/bin\/rlwrap$/);
+});
+
+test('inside a repository it adds the file and makes no other', ({ world }) => {
+  world.commit(world.cwd);
+  expect(world.ems(['init', 'my tools']).stderr).toContain(`ems --flake '${world.cwd}/my tools' r`);
+  expect(world.git(['status', '--porcelain'], world.cwd)).toBe('A  "my tools/flake.nix"');
+});
+
+test('it never overwrites', ({ world }) => {
+  world.write('myflake/flake.nix', 'mine');
+  expectFailure(world.ems(['init']), 1, 'flake.nix exists already');
+  expectFailure(world.ems(['init', '~/myflake/flake.nix']), 1, 'flake.nix exists already');
+  expect(world.read('myflake/flake.nix')).toBe('mine');
+});
+
+test('its dry run writes nothing, and its line does the same', ({ world }) => {
+  const line = world.ems(['init', '-n']).stdout;
+  expect(world.exists('myflake')).toBe(false);
+  world.must('sh', ['-c', line]);
+  expect(world.git(['status', '--porcelain'])).toBe('A  flake.nix');
+});
+
+test('init of another directory says how to use that flake', ({ world }) => {
+  expect(world.ems(['init', 'tools']).stderr).toMatch(/--nearest.*set "flake" to it in \S+\/.config\/ems\/config.yaml/);
+});

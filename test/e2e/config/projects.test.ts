@@ -1,0 +1,188 @@
+// The nearest flake, worktrees, and the trust that both need.
+import { createHash } from 'node:crypto';
+import { expect } from 'vitest';
+import { keyOf } from '../../../src/system/paths.ts';
+import { expectFailure, goOffline, spyOnNix, spyOnNode, test, untilMemo } from '../../support/fixtures.js';
+import { openTerminal } from '../../support/terminal.js';
+
+const shell = (name, value) => `${name} = mkShell { packages = [ sbcl ]; VALUE = ${value}; };`;
+const VALUE = ['x', 'printenv', 'VALUE'];
+const LAUNCHERS = 'commands: { mine: [printenv, VALUE], near: { run: [printenv, VALUE], nearest: true } }';
+
+/** The user stands in a subdirectory of a project. */
+function addBoth(world, config, options = {}) {
+  world.addFlake({ shells: shell('own', '"own"') }).configure(`shell: own\n${LAUNCHERS}\n${config}`);
+  world.write('work/src/main.c', '');
+  world.addFlake({ dir: world.cwd, shells: shell('default', '"project"'), ...options });
+  world.cwd = world.path('work/src');
+}
+
+function addWorktree(world, name, from = world.flake) {
+  world.git(['worktree', 'add', '-q', '--detach', world.path(name)], from);
+  return world.path(name);
+}
+
+test.for([
+  ['in git', {}],
+  ['without git', { repository: null }],
+])('%s, --nearest takes the flake that Nix finds, or else the configured one', ([, options], { world }) => {
+  addBoth(world, 'watch: nothing\nverify: nothing', options);
+  expect(world.nix(['develop', '-c', 'printenv', 'VALUE'], world.cwd)).toBe('project');
+  expect(world.ems(['--nearest', ...VALUE])).toMatchObject({
+    stdout: 'project\n',
+    stderr: expect.not.stringMatching(/no dev shell|"watch"/),
+  });
+  expect(world.mustEms(['--flake', '.#default', 'x', 'printenv', 'EMS_ACTIVE_FLAKE'])).toBe(world.path('work'));
+  expect([world.mustEms(['--nearest', 'mine']), world.mustEms(VALUE)]).toEqual(['project', 'own']);
+  expect(world.mustEms(['--nearest', ...VALUE], { cwd: world.home })).toBe('own');
+  expect(world.mustEms(['--nearest', ...VALUE], { env: { EMS_FLAKE: '~/myflake#own' } })).toBe('project');
+  expect(world.mustEms(['-n', 'r', '--nearest'])).toMatch(/myflake && .* emacs --nearest$/);
+  world.git(['init', '-q'], world.cwd);
+  expect(world.mustEms(['--nearest', ...VALUE])).toBe('own');
+});
+
+test('with the key, a project is evaluated only after "ems trust", and launchers keep their flake', ({ world }) => {
+  addBoth(world, 'nearest: true');
+  const calls = spyOnNix(world);
+  world.mustEms(['mine']);
+  calls();
+  for (const args of [
+    VALUE,
+    ['near'],
+    ['u'],
+    ['s'],
+    ['verify'],
+    ['prepare'],
+    ['history'],
+    ['rollback'],
+    ['clean'],
+    ['env'],
+  ]) {
+    expectFailure(world.ems(args), 78, `the flake in ${world.path('work')} is not trusted`, 'ems trust');
+  }
+  expect(world.ems(['-nv', ...VALUE])).toMatchObject({
+    stdout: expect.stringContaining('/work &&'),
+    stderr: expect.stringContaining('untrusted'),
+  });
+  expect([world.mustEms(['mine']), world.mustEms(['--last-good', ...VALUE]), calls()]).toEqual(['own', 'own', []]);
+  expect(world.ems(['doctor']).stdout).toMatch(/failure +trust +the flake in .*work is not trusted/);
+
+  world.mustEms(['trust']);
+  expect([VALUE, ['near'], ['mine']].map((args) => world.mustEms(args))).toEqual(['project', 'project', 'own']);
+  expect(world.mustEms(VALUE, { env: { EMS_FLAKE: world.flake } })).toBe('own');
+  expect(world.mustEms(VALUE, { cwd: addWorktree(world, 'tree', world.cwd) })).toBe('project');
+  expect(world.mustEms(VALUE, { cwd: world.flake })).toBe('own');
+  world.release({});
+  expect(world.ems(['u']).stderr).toMatch(/^ems: updating the flake in \S+work\n/);
+  world.mustEms(['trust', '--revoke']);
+  expect(world.ems(VALUE, { cwd: world.path('tree') }).status).toBe(78);
+});
+
+test('on a terminal, ems asks about the flake, and "No" goes on with the configured one', async ({ world }) => {
+  addBoth(world, 'nearest: true');
+  const terminal = await openTerminal(world);
+  for (const [answer, value] of [
+    ['n', 'own'],
+    ['y', 'project'],
+  ]) {
+    terminal.enter('ems x printenv VALUE');
+    await terminal.sees(/Trust it\? \[y\/N\]$/);
+    terminal.enter(answer);
+    await terminal.sees(new RegExp(`\n${value}\nready>`));
+  }
+});
+
+test('the memo notices a flake.nix that comes or goes on the way up', async ({ world }) => {
+  addBoth(world, '');
+  const nodeStarts = spyOnNode(world);
+  const launch = () => world.mustEms(['--nearest', ...VALUE]);
+  expect(await untilMemo(nodeStarts, launch)).toBe('project');
+  world.addFlake({ dir: world.cwd, repository: world.path('work'), shells: shell('default', '"inner"') });
+  expect(await untilMemo(nodeStarts, launch)).toBe('inner');
+  world.remove('work/src/flake.nix');
+  expect(launch()).toBe('project');
+});
+
+test('without the key, a command that goes to another flake says so', async ({ world }) => {
+  addBoth(world, '');
+  const said = /using \S+myflake, not the flake that you are in; .*--nearest/g;
+  for (const command of ['u', 'rollback', 'clean']) expect(world.ems([command]).stderr).toMatch(said);
+  expect(world.ems(['--flake', '~/myflake', 'clean']).stderr).not.toContain('--nearest');
+  expect((await untilMemo(spyOnNode(world), () => world.ems(VALUE))).stderr).toBe('');
+  const terminal = await openTerminal(world);
+  terminal.enter('ems x printenv VALUE; ems x printenv VALUE; echo "status $?"');
+  await terminal.sees('status 0');
+  expect(terminal.screen().match(said)).toHaveLength(1);
+});
+
+test.for(['lisp', 'default'])(
+  'a new worktree starts the shell %s without an evaluation, as Nix would',
+  (name, { world }) => {
+    world.write('myflake/data', 'same');
+    const calls = spyOnNix(world.addFlake({ shells: shell(name, 'builtins.readFile ./data') }));
+    world.mustEms(['prepare']);
+    const tree = addWorktree(world, 'tree');
+    world.write('tree/notes', '');
+    world.commit(tree);
+    calls();
+    const words = ['printenv', 'VALUE', 'out'];
+    const launch = () => world.ems(['--flake', tree, 'x', ...words]);
+    expect(launch().stdout.trim()).toBe(world.nix(['develop', `.#${name}`, '-c', ...words], tree));
+    expect(
+      calls().filter((call) => !/^(print-dev-env|build --out-link \S+) \/\S+-/.test(call) || call.includes('#')),
+    ).toEqual([]);
+
+    world.mustEms(['clean']);
+    world.write('tree/data', 'other');
+    expect(launch().stdout).toMatch(/^other\n/);
+    world.write('tree/data', 'same');
+    goOffline(world);
+    expect(launch()).toMatchObject({ stdout: `same\n${tree}/outputs/out\n`, stderr: '' });
+  },
+);
+
+test.for([
+  ['a dependency differs', 'builtins.readFile ./data', (world) => world.write('tree/data', 'other')],
+  ['all files count', 'self.rev', () => {}],
+  ['a setting differs', '1', (world) => (world.env.NIX_CONFIG = 'cores = 1')],
+])('a new worktree is evaluated if %s', ([, value, change], { world }) => {
+  world.write('myflake/data', '');
+  world.addFlake({ shells: shell('lisp', value) }).mustEms(['prepare']);
+  const tree = addWorktree(world, 'tree');
+  change(world);
+  expect(world.ems(['--flake', tree, 'sv']).stderr).toContain('asking Nix');
+});
+
+test('trust remembers each content, covers worktrees that the repository lists, and is revoked whole', ({ world }) => {
+  const isTrusted = (cwd) => JSON.parse(world.mustEms(['config', '--json'], { cwd })).files[0].trusted;
+  const file = world.write('work/.emsrc', 'shell: a');
+  world.commit(world.cwd);
+  const sha256 = createHash('sha256').update('shell: a').digest('hex');
+  world.write(`.local/state/ems/trust/${keyOf(file)}.json`, JSON.stringify({ version: 1, path: file, sha256 }));
+  const tree = addWorktree(world, 'tree', world.cwd);
+  expect(isTrusted(tree)).toBe(true);
+  world.write('tree/.emsrc', 'shell: b');
+  expect(isTrusted(tree)).toBe(false);
+  world.mustEms(['trust'], { cwd: tree });
+  for (const content of ['shell: b', 'shell: a']) expect(isTrusted(world.write(file, content) && world.cwd)).toBe(true);
+
+  for (const [name, claim] of [
+    ['copied', () => world.write('copied/.git', world.read('tree/.git'))],
+    ['linked', () => world.link(world.path('work/.git'), 'linked/.git')],
+  ]) {
+    claim(world.write(`${name}/.emsrc`, 'shell: a'));
+    expect(isTrusted(world.path(name))).toBe(false);
+  }
+  world.mustEms(['trust', '--revoke'], { cwd: tree });
+  expect([tree, world.cwd].map(isTrusted)).toEqual([false, false]);
+});
+
+test('a launcher starts in its dir, relative to the file that holds it', ({ world }) => {
+  world.addFlake().write('work/src/deep/file', '');
+  world.write('work/.emsrc', 'commands: { where: { run: pwd -P, dir: src }, lost: { run: pwd, dir: none } }');
+  world.mustEms(['trust']);
+  const cwd = world.path('work/src/deep');
+  for (const flags of [[], ['--here'], ['--no-cache']])
+    expect(world.mustEms([...flags, 'where'], { cwd })).toBe(world.path('work/src'));
+  expectFailure(world.ems(['lost']), 78, 'none, which is not a directory', 'commands.lost.dir');
+});

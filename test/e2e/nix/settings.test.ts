@@ -1,0 +1,106 @@
+// Where plain Nix starts, ems does too: with a nixConfig, a binary cache or a bare PATH.
+import { chmodSync, readFile } from 'node:fs';
+import { createServer } from 'node:http';
+import { expect, onTestFinished } from 'vitest';
+import { eventually, expectFailure, followAdvice, nixKind, nixMinor, SBCL, test } from '../../support/fixtures.js';
+import { hostProgram } from '../../support/host.js';
+import { openTerminal } from '../../support/terminal.js';
+
+const addConfig = (world, settings) =>
+  world.edit('myflake/flake.nix', 'outputs =', `nixConfig = { ${settings} }; outputs =`);
+
+test('a flake that needs its nixConfig to evaluate starts after one question, and the job has the answer', async ({
+  world,
+}) => {
+  // An old Nix has no pipe operator. It is asked about another feature.
+  const hasPipes = nixKind(world) !== 'Lix' && nixMinor(world) >= 24;
+  const shells = hasPipes
+    ? 'default = { packages = [ sbcl ]; } |> mkShell;'
+    : 'default = mkShell { packages = [ sbcl ]; };';
+  world.addFlake({ shells }).allowBackground();
+  addConfig(world, `extra-experimental-features = [ "${hasPipes ? 'pipe-operators' : 'no-url-literals'}" ];`);
+  const terminal = await openTerminal(world);
+  terminal.enter('ems sv; echo "status $?"');
+  await terminal.sees(/\[y\/N\]$/);
+  terminal.enter('y');
+  await terminal.sees(/SBCL.*\nstatus 0/);
+  expect(terminal.screen('-S', '-200').match(/y\/N/g)).toHaveLength(1);
+  await eventually(() => expect(world.jobs()).toEqual([]));
+  expect(world.ems(['-nv', 'sv']).stderr).toContain('It depends on flake.lock, flake.nix, shell.nix');
+  expect(world.mustEms(['prepare'])).toContain('depends on flake.lock, flake.nix, shell.nix');
+});
+
+test('bash comes from the cache that the flake’s nixConfig names', ({ world }) => {
+  const cache = `file://${world.root}/cache?trusted=1`;
+  world.addFlake().nix(['copy', '--to', cache, '--inputs-from', '.', 'nixpkgs#bashInteractive']);
+  world.collectGarbage();
+  addConfig(world, `extra-substituters = [ "${cache}" ];`);
+  world.write('.config/nix/nix.conf', 'accept-flake-config = true\nrequire-sigs = false');
+  // Nix takes a machine without a network for offline.
+  world.configure('nixArgs: --option substitute true');
+  expect(world.ems(['--debug', 'nix', 'sv']).stderr).toMatch(/copying path '\S+-bash-interactive/);
+});
+
+test('while a binary cache cannot be reached, an edited shell starts unless it needs a package', async ({ world }) => {
+  const asked = [];
+  const server = createServer((request, response) => {
+    asked.push(request.url);
+    readFile(`${world.root}/cache${request.url}`, (error, data) => response.writeHead(error ? 404 : 200).end(data));
+  });
+  await new Promise((listening) => server.listen(0, '127.0.0.1', listening));
+  onTestFinished(() => server.close());
+  const cache = `http://127.0.0.1:${server.address().port}`;
+  world.write(`${world.root}/cache/nix-cache-info`, `StoreDir: ${world.env.NIX_STORE_DIR}\n`);
+  world.addFlake().write('.config/nix/nix.conf', `substituters = ${cache}\nsubstitute = true\ndownload-attempts = 1`);
+  // Nix passes over a cache that has never answered, so the first shell must be one that the store lacks.
+  world.setShells('lisp = mkShell { packages = [ sbcl ]; EDITED = 0; };');
+  expect(await world.start(['sv']).done).toMatchObject(SBCL);
+  expect(asked).toContain('/nix-cache-info');
+  server.closeAllConnections();
+  await new Promise((closed) => server.close(closed));
+
+  world.setShells('lisp = mkShell { packages = [ sbcl ]; EDITED = 1; };');
+  expect(world.ems(['sv'])).toMatchObject(SBCL);
+  world.setShells('lisp = mkShell { packages = [ sbcl zsh ]; };');
+  const result = world.ems(['sv']);
+  expectFailure(result, 1, `the binary cache ${cache} cannot be reached`, 'add --no-substitute to "nixArgs"');
+  expect(world.tree(world.env.NIX_STORE_DIR).filter((path) => path.endsWith('-zsh-5.9'))).toEqual([]);
+  world.configure('nixArgs: --no-substitute');
+  expect(world.ems(['sv'])).toMatchObject(SBCL);
+  expect(world.ems(['-v', 'sv']).stderr).toContain('which is fresh');
+});
+
+test('Nix and git are both found in a profile that is not on PATH', ({ world }) => {
+  world.addFlake().release({});
+  for (const name of ['nix', 'git']) {
+    world.link(hostProgram(name), `.nix-profile/bin/${name}`);
+    world.remove(`${world.env.PATH}/${name}`);
+  }
+  for (const args of [['sv'], ['--no-cache', 'sv'], ['u', '--commit'], ['sv']]) world.mustEms(args);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
+});
+
+test('a read-only home is named as the cause', ({ world }) => {
+  world.addFlake().remove('.cache');
+  chmodSync(world.dropRoot().home, 0o555);
+  expectFailure(world.ems(['u', '--preview']), 1, `${world.home} is read-only`, 'XDG_STATE_HOME');
+  expect(world.ems(['doctor']).stdout).not.toContain('Fix the flake');
+  const env = { XDG_STATE_HOME: world.path('work/state'), XDG_CACHE_HOME: world.path('work/cache') };
+  expect(world.ems(['u', '--preview'], { env }).status).toBe(0);
+});
+
+test('a full temporary folder is named as the cause', ({ world }) => {
+  world.addFlake().remove(`${world.env.PATH}/git`);
+  const fault = 'case "$*" in *" init "*) echo "fatal: No space left on device" >&2; exit 128;; esac';
+  world.write(`${world.env.PATH}/git`, `#!/bin/sh\n${fault}\nexec ${hostProgram('git')} "$@"`, 0o755);
+  expectFailure(world.ems(['u']), 1, `copy of the flake in ${world.env.TMPDIR}: fatal: No space`, 'set TMPDIR');
+});
+
+test.for([[['make']], [['-c', 'make']]])('the advice after "ems x .#ci" and %j works', ([words], { world }) => {
+  world.addFlake().addFlake({ dir: world.cwd, shells: 'ci = mkShell { packages = [ gnumake ]; };' });
+  for (const _ of [1, 2, 3]) world.mustEms(['x', 'env']);
+  const result = world.ems(['x', '.#ci', ...words, '--version']);
+  expectFailure(result, 127, 'names a dev shell');
+  expect(result.stderr).not.toContain('last good');
+  expect(followAdvice(world, result.stderr, /that dev shell: (.*)/).stdout).toContain('GNU Make');
+});

@@ -1,0 +1,60 @@
+import { expect } from 'vitest';
+import { test } from '../../support/fixtures.js';
+import { hostProgram } from '../../support/host.js';
+import { copyProject, offlineNpm, standInArgs } from '../../support/project.js';
+
+test('the project’s flake has both shells on four systems, and they work', ({ world }) => {
+  const project = copyProject(world.addNixpkgs());
+  const names = 'builtins.mapAttrs (_: builtins.mapAttrs (_: shell: shell.system))';
+  const shells = JSON.parse(
+    world.nix(['eval', '--json', '.#devShells', '--apply', names, ...standInArgs(world)], project),
+  );
+  const systems = ['aarch64-darwin', 'aarch64-linux', 'x86_64-darwin', 'x86_64-linux'];
+  expect(shells).toEqual(Object.fromEntries(systems.map((system) => [system, { default: system, lisp: system }])));
+
+  world.configure(`nixArgs: ${JSON.stringify(standInArgs(world))}`);
+  expect(world.ems(['--flake', '.', 'r', '--batch', '--eval', '(princ 42)'], { cwd: project }).stdout).toBe('42');
+  expect(world.ems(['--flake', '.#default', 'x', 'make', '--version'], { cwd: project }).stdout).toContain('GNU Make');
+});
+
+test('the project’s lock fits its flake', ({ world }) => {
+  const metadata = world.nix(['flake', 'metadata', '--json', '--offline', '--no-update-lock-file'], copyProject(world));
+  expect(JSON.parse(metadata).locks.nodes.nixpkgs.locked.rev).toMatch(/^[\da-f]{40}$/);
+});
+
+test('the Nix package builds with its hash, runs, and keeps its Node to itself', ({ world }) => {
+  const project = copyProject(world.addFlake());
+  Object.assign(world.env, offlineNpm());
+  world.nix(['build', '-L', ...standInArgs(world)], project);
+  world.remove(`${world.env.PATH}/node`);
+  const result = `${project}/result`;
+
+  expect(world.must(`${result}/bin/ems`, ['r', '--batch', '--eval', '(princ (executable-find "node"))'])).toBe('nil');
+  expect(world.must(world.link(`${result}/bin/ems`, 'ems-sv'), [])).toMatch(/^SBCL/);
+  expect(world.nix(['run', ...standInArgs(world), '.', '--', 'sv'], project)).toMatch(/^SBCL/);
+  expect(
+    world.must(hostProgram('man'), ['-M', `${result}/share/man`, 'ems'], { env: { PATH: process.env.PATH } }),
+  ).toMatch(/ems rollback \[generation\]/);
+  for (const file of [
+    'bash-completion/completions/ems',
+    'zsh/site-functions/_ems',
+    'fish/vendor_completions.d/ems.fish',
+  ]) {
+    expect(world.read(`${result}/share/${file}`)).toContain('ems --complete');
+  }
+
+  const viaOverlay = `overlay: (overlay (builtins.getFlake "git+file://${world.nixpkgs}?ref=main").legacyPackages.\${builtins.currentSystem} { }).ems.outPath`;
+  const path = world.nix(
+    ['eval', '--impure', '--raw', '.#overlays.default', '--apply', viaOverlay, ...standInArgs(world)],
+    project,
+  );
+  expect(world.must(`${path}/bin/ems`, ['--version'])).toMatch(/^ems version/);
+});
+
+test('the project’s template is what init writes', ({ world }) => {
+  const project = copyProject(world.addNixpkgs());
+  world.nix(['flake', 'new', '-t', project, world.path('new')], project);
+  world.mustEms(['init']);
+  expect(world.tree('new')).toEqual([world.path('new/flake.nix')]);
+  expect(world.read('new/flake.nix')).toBe(world.read('myflake/flake.nix'));
+});

@@ -12,6 +12,7 @@ const ROWS = [
   'cache',
   'source config locks',
   'nix front',
+  'git',
   'system',
 ];
 const rowOf = (folder) => ROWS.findIndex((row) => row.split(' ').includes(folder));

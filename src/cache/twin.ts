@@ -1,9 +1,10 @@
 // A new worktree need not evaluate a shell that another worktree of its repository has cached.
+
+import { inOtherWorktrees } from '../git/worktrees.ts';
 import { impureArg } from '../nix/args.ts';
 import type { Target } from '../nix/command.ts';
 import type { SomeFiles } from '../source/dependencies.ts';
 import { changeOfFiles, readsUnchecked, type Snapshot } from '../source/snapshot.ts';
-import { inOtherWorktrees } from '../system/worktrees.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
 import { candidatesFor } from './default-shell.ts';
 import { type ScriptRecord, scriptRecords } from './record.ts';

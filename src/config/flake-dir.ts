@@ -1,7 +1,7 @@
 import { basename, dirname, join } from 'node:path';
+import { isRepository } from '../git/repository.ts';
 import { configError, type EmsError } from '../system/errors.ts';
 import { kindOf, statOf } from '../system/files.ts';
-import { isRepository } from '../system/git.ts';
 import { ancestors, expandPath, realPath, workingDir } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { describeOrigin, type Origin } from './origin.ts';

@@ -1,9 +1,10 @@
 // Tells a user who stands in one flake that a command goes to another.
+
+import { placeInRepository } from '../git/worktrees.ts';
 import { needNoTerminal } from '../system/consulted.ts';
 import { statOf } from '../system/files.ts';
 import { isTerminal, say } from '../system/output.ts';
 import { keyOf, workingDir, xdgDir } from '../system/paths.ts';
-import { placeInRepository } from '../system/worktrees.ts';
 import { writeCached } from '../system/write.ts';
 import { findFlake } from './flake-dir.ts';
 import { isDefault, isFromFlag } from './origin.ts';

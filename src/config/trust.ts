@@ -1,9 +1,9 @@
+import { repositoryOf } from '../git/repository.ts';
+import { commonDirOf, inOtherWorktrees, placeInRepository } from '../git/worktrees.ts';
 import { identityOf, readJson, statOf } from '../system/files.ts';
-import { repositoryOf } from '../system/git.ts';
 import { sha256 } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
-import { commonDirOf, inOtherWorktrees, placeInRepository } from '../system/worktrees.ts';
 import { remove, writeJson } from '../system/write.ts';
 import type { ConfigFile } from './file.ts';
 

@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import { emsCommand } from '../config/target.ts';
+import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../git/repository.ts';
+import { gitAdd } from '../git/untracked.ts';
 import { rollbackCommand } from '../locks/way-back.ts';
 import type { Target } from '../nix/command.ts';
 import { storeDir } from '../nix/identity.ts';
 import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
-import { gitAdd } from '../nix/untracked.ts';
 import { linkTarget } from '../system/files.ts';
-import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../system/git.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';

@@ -6,13 +6,13 @@ import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
 import { searchOf } from '../cache/state.ts';
 import { whyStatFails } from '../front/stat.ts';
+import { isHiddenFromNix } from '../git/repository.ts';
 import type { Target } from '../nix/command.ts';
 import { describeDependencies, prepareCommand, usesWatch } from '../probe/background.ts';
 import { findDependencies } from '../probe/probe.ts';
 import { isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
 import { isRegularFile, surveySource } from '../source/survey.ts';
-import { isHiddenFromNix } from '../system/git.ts';
 import { formatDate } from '../system/text.ts';
 import { type Finding, ok, warning } from './finding.ts';
 

@@ -1,7 +1,7 @@
 import { activationArgs, activationPlan, type Start, shellEnv } from '../cache/activation.ts';
+import { gitOnPath } from '../git/repository.ts';
 import { bashCommand, installable, nixPlan, type Target } from '../nix/command.ts';
 import { findNix } from '../nix/program.ts';
-import { gitOnPath } from '../system/git.ts';
 import { packageFile, which } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
 import type { Choice } from './choice.ts';

@@ -1,9 +1,9 @@
 import { chownSync, renameSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { isHiddenFromNix, repositoryOf, tryGit } from '../git/repository.ts';
 import { hasConflict, readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT } from '../system/errors.ts';
 import { isMissing, isPlainFile, linkTarget, mayAccess, readBytes, statOf } from '../system/files.ts';
-import { isHiddenFromNix, repositoryOf, tryGit } from '../system/git.ts';
 import { realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { remove, writeDurably } from '../system/write.ts';

@@ -1,9 +1,9 @@
 // Which generation a rollback goes to.
 import { emsCommand } from '../config/target.ts';
+import { isHiddenFromNix } from '../git/repository.ts';
 import type { Target } from '../nix/command.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { EmsError, EXIT, usageError } from '../system/errors.ts';
-import { isHiddenFromNix } from '../system/git.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { type Generation, listGenerations } from './history.ts';
 import { generationPath } from './history-files.ts';

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { oldFlakeDirs } from '../cache/places.ts';
+import { repositoryOf } from '../git/repository.ts';
 import type { Target } from '../nix/command.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
-import { repositoryOf } from '../system/git.ts';
 import { trace } from '../system/output.ts';
 import { noteRootWrites } from '../system/sudo.ts';
 import { followRename } from './renamed-flake.ts';

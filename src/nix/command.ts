@@ -1,5 +1,5 @@
+import { gitOnPath, NO_GIT_CONTEXT } from '../git/repository.ts';
 import { variable } from '../system/environment.ts';
-import { gitOnPath, NO_GIT_CONTEXT } from '../system/git.ts';
 import { packageFile, temporaryDir } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
 import { argsFor, type Call } from './args.ts';

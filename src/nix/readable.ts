@@ -1,6 +1,6 @@
+import { repositoryOf, tryGit } from '../git/repository.ts';
 import { query } from '../system/child.ts';
 import { EmsError } from '../system/errors.ts';
-import { repositoryOf, tryGit } from '../system/git.ts';
 import { shellLine } from '../system/plan.ts';
 import { nixPlan, type Target, withoutRegistry } from './command.ts';
 import { lastError } from './evaluate.ts';

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
+import { warnOfHiddenLock } from '../git/untracked.ts';
 import { type Captured, query } from '../system/child.ts';
 import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { asOptions, nixPlan, type Target, withoutRegistry } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { readInputs } from './lockfile.ts';
-import { warnOfHiddenLock } from './untracked.ts';
 
 /** The flake with one particular lock, and how to name it to Nix. */
 export interface Locked {

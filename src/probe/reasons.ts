@@ -1,8 +1,8 @@
 import { join } from 'node:path';
+import { git } from '../git/repository.ts';
 import { type Evaluation, lastError, NEEDS_COMMIT } from '../nix/evaluate.ts';
 import type { Source } from '../source/listing.ts';
 import { readText } from '../system/files.ts';
-import { git } from '../system/git.ts';
 
 /** Why all files count, and what the user can do about it. */
 export interface Reason {

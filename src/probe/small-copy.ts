@@ -1,11 +1,11 @@
 import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { gitInCopy, initCopy } from '../git/repository.ts';
 import { copyTree } from '../source/copy.ts';
 import { dependsOn } from '../source/dependencies.ts';
 import { isDirectory, isRegularFile, type Survey } from '../source/survey.ts';
 import { witnessesOf } from '../source/view.ts';
 import { readBytes } from '../system/files.ts';
-import { gitInCopy, initCopy } from '../system/git.ts';
 import { isWithin } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
 import type { Seen } from './sightings.ts';

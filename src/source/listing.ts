@@ -1,8 +1,8 @@
 import { join, relative } from 'node:path';
+import { type GitFiles, gitFilesOf } from '../git/files.ts';
+import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../git/repository.ts';
 import type { Target } from '../nix/command.ts';
 import { listDir, lstatIfPresent, statOf } from '../system/files.ts';
-import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
-import { type GitFiles, gitFilesOf } from '../system/git-files.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 
 const STATUS = ['--no-optional-locks', 'status', '-z', '--untracked-files=no', '--ignore-submodules=dirty'];

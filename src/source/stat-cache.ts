@@ -1,5 +1,5 @@
+import { askGit, repositoryOf } from '../git/repository.ts';
 import { isPlainFile, linkTarget, lstatIfPresent } from '../system/files.ts';
-import { askGit, repositoryOf } from '../system/git.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';

@@ -1,10 +1,10 @@
 import { basename, dirname, join } from 'node:path';
+import { git, NO_GIT_CONTEXT, repositoryOf, requireGit, tryGit } from '../git/repository.ts';
 import { lockPath } from '../locks/replace-lock.ts';
 import type { Target } from '../nix/command.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { missingNix } from '../nix/program.ts';
 import { EmsError, usageError } from '../system/errors.ts';
-import { git, NO_GIT_CONTEXT, repositoryOf, requireGit, tryGit } from '../system/git.ts';
 import { say, warn } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { withScratchDir } from '../system/scratch.ts';

@@ -1,8 +1,8 @@
+import { repositoryOf } from '../git/repository.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { runEdited, STRUCTURED_LOG } from '../nix/progress.ts';
 import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
-import { repositoryOf } from '../system/git.ts';
 import { warn } from '../system/output.ts';
 import { adviceOnRefusal, lockFailure } from './explain-failure.ts';
 import type { Stage } from './stage.ts';

@@ -1,9 +1,9 @@
 import { settledTarget } from '../cache/default-shell.ts';
 import type { Settings } from '../config/settings.ts';
+import { warnOfHiddenLock } from '../git/untracked.ts';
 import { checkNoConflict, checkWritable } from '../locks/replace-lock.ts';
 import { undoCommand } from '../locks/way-back.ts';
 import { withConsent } from '../nix/flake-settings.ts';
-import { warnOfHiddenLock } from '../nix/untracked.ts';
 import type { UpdateRequest } from '../nix/update.ts';
 import { EmsError, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';

@@ -1,8 +1,17 @@
 import { writeFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
+import {
+  GitError,
+  git,
+  gitInCopy,
+  initCopy,
+  isRepository,
+  repositoryOf,
+  trackedFiles,
+  tryGit,
+} from '../git/repository.ts';
 import { cannotCopy, copyReference, copyTree } from '../source/copy.ts';
 import { codeOf, messageOf } from '../system/errors.ts';
-import { GitError, git, gitInCopy, initCopy, isRepository, repositoryOf, trackedFiles, tryGit } from '../system/git.ts';
 import { isWithin } from '../system/paths.ts';
 import { withScratchDir } from '../system/scratch.ts';
 import { remove } from '../system/write.ts';

@@ -5,7 +5,7 @@ import { dirname, join, relative } from 'node:path';
 import { test as base, expect, vi } from 'vitest';
 import { resolveSettings } from '../../src/config/settings.ts';
 import { targetFor } from '../../src/config/target.ts';
-import { NO_GIT_CONTEXT } from '../../src/system/git.ts';
+import { NO_GIT_CONTEXT } from '../../src/git/repository.ts';
 import { SCRATCH_PLACE } from './host.js';
 
 const GIT_CONFIG = '[user]\nname = ems\nemail = ems@example.invalid\n[maintenance]\nauto = false\n';

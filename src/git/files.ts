@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path';
-import { outsideMemo } from './consulted.ts';
-import { readText, statOf } from './files.ts';
-import { askGit } from './git.ts';
+import { outsideMemo } from '../system/consulted.ts';
+import { readText, statOf } from '../system/files.ts';
+import { askGit } from './repository.ts';
 
 export interface GitFiles {
   index: string;

@@ -1,7 +1,8 @@
 // What to tell the user about a file that Nix does not see, because git does not track it.
-import { isHiddenFromNix, tryGit } from '../system/git.ts';
+
 import { warn } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
+import { isHiddenFromNix, tryGit } from './repository.ts';
 
 let hasWarned = false;
 

@@ -1,10 +1,10 @@
 import { delimiter, dirname, join } from 'node:path';
-import { consultAnswer, disableMemo, outsideMemo } from './consulted.ts';
-import { type Environment, environmentWith, variable } from './environment.ts';
-import { EmsError, EXIT, type Exit } from './errors.ts';
-import { statOf } from './files.ts';
-import { ancestors, inNixProfile, which } from './paths.ts';
-import { makePrivateDir } from './write.ts';
+import { consultAnswer, disableMemo, outsideMemo } from '../system/consulted.ts';
+import { type Environment, environmentWith, variable } from '../system/environment.ts';
+import { EmsError, EXIT, type Exit } from '../system/errors.ts';
+import { statOf } from '../system/files.ts';
+import { ancestors, inNixProfile, which } from '../system/paths.ts';
+import { makePrivateDir } from '../system/write.ts';
 
 /** git sets these for its editor and hooks. They would point our git, and an old Nix's, at the caller's repository. */
 export const NO_GIT_CONTEXT: Readonly<Record<string, undefined>> = Object.fromEntries(

@@ -1,9 +1,9 @@
 // Which folders are worktrees of one repository. This reads git's files itself, because it decides about trust, and
 // running git in a folder that is not trusted can run that folder's code.
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { kindOf, listDir, readText } from './files.ts';
-import { repositoryOf } from './git.ts';
-import { realPath } from './paths.ts';
+import { kindOf, listDir, readText } from '../system/files.ts';
+import { realPath } from '../system/paths.ts';
+import { repositoryOf } from './repository.ts';
 
 /** Names a path in the same way in all worktrees of its repository. Outside git, that is the path itself. */
 export function placeInRepository(path: string): string {

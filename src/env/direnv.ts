@@ -15,7 +15,7 @@ import { say } from '../system/output.ts';
 import { packageFile } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
-import { MAX_WATCHED, watchesFor } from './watches.ts';
+import { MAX_WATCHED, watchesFor } from './triggers.ts';
 
 /** direnv forgets its watches after a load that fails. */
 export const FAIL_LOAD = `log_error 'ems could not load the dev shell. Fix the error above, then run "direnv reload".'; exit 1`;

@@ -12,7 +12,7 @@ import { withScratchDir } from '../system/scratch.ts';
 import { explainDifference, explainWholeSource, isConvertedByGit, type Reason } from './reasons.ts';
 import { dependenciesSeen } from './sightings.ts';
 import { makeSmallCopy } from './small-copy.ts';
-import { findLogLevel, makeWatcher, readWatched } from './watch.ts';
+import { findLogLevel, makeWatcher, readWatched } from './tracer.ts';
 
 const OPTIONS = [...NEVER_BUILD, '--offline'];
 

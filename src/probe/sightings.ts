@@ -6,7 +6,7 @@ import { isAmong, parentsOf, type SomeFiles } from '../source/dependencies.ts';
 import { isDirectory, isLink, type Survey } from '../source/survey.ts';
 import { linkTarget } from '../system/files.ts';
 import { ancestors, isWithin, realPath } from '../system/paths.ts';
-import type { Look, Sighting, Watched } from './watch.ts';
+import type { Look, Sighting, Watched } from './tracer.ts';
 
 const MAX_LINKS = 40;
 

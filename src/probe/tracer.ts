@@ -15,7 +15,7 @@ export interface Sighting {
   path: string;
 }
 
-/** What libexec/watch.nix has seen. */
+/** What libexec/tracer.nix has seen. */
 export interface Watched {
   /** Where Nix has the flake's source. */
   source: string;
@@ -49,7 +49,7 @@ const TRIAL = {
 /** Writes to `dir` a flake that has the outputs of another one, evaluated under the watcher. */
 export function makeWatcher(dir: string, watched: WatchedFlake): Wrapper {
   const { reference, nixConfig = {} } = watched;
-  return wrapFlake(dir, { reference, nixConfig, code: 'watch.nix', arguments: { lock: describeLock(watched) } });
+  return wrapFlake(dir, { reference, nixConfig, code: 'tracer.nix', arguments: { lock: describeLock(watched) } });
 }
 
 /** Reads the logs of evaluations of the flake in the directory `dir` of its source. Undefined if one was not watched. */
@@ -115,7 +115,7 @@ function loggedCopies(log: string, source: string, dir: string): string[] {
   });
 }
 
-/** The argument `lock` of watch.nix. */
+/** The argument `lock` of tracer.nix. */
 function describeLock({ lock, dir }: WatchedFlake): Record<string, unknown> {
   const inputs = readInputs(lock);
   const paths = [...inputs.keys()];

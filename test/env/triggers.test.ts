@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { watchesFor } from '../../src/env/watches.ts';
+import { watchesFor } from '../../src/env/triggers.ts';
 
 const FILES = {
   'flake.nix': 'file -a',

@@ -1,4 +1,4 @@
-# Evaluates a flake as Nix does, and traces each look at a file. src/probe/watch.ts reads the traces.
+# Evaluates a flake as Nix does, and traces each look at a file. src/probe/tracer.ts reads the traces.
 #
 # Nix has locked and fetched `flake` and its inputs. This calls each flake.nix once more, in a scope in which the
 # builtins that look at files say so. `lock` has, for each input by its path: the `names` that lead to it, its `dir`,

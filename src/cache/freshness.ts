@@ -8,7 +8,7 @@ import { trace } from '../system/output.ts';
 import { type Conditions, conditionsOf, whyUnfit } from './conditions.ts';
 import { shellDir } from './places.ts';
 import { dirsByUse, readRecord, type ShellRecord, whyNoRecord } from './record.ts';
-import { readDependencies, readSnapshot, readStatCache, saveSnapshot } from './source-files.ts';
+import { readDependencies, readSnapshot, readStatCache, saveSnapshot } from './stored-source.ts';
 
 export interface Stale {
   kind: 'stale';

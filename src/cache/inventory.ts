@@ -2,11 +2,11 @@ import { basename, join } from 'node:path';
 import type { Target } from '../nix/command.ts';
 import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
-import { withShellNamed } from './default-shell.ts';
 import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';
 import { readRecord, recordFile } from './record.ts';
 import { lastUsed } from './state.ts';
 import { isGone } from './whereabouts.ts';
+import { withShellNamed } from './which-shell.ts';
 
 /** Everything that is cached for one dev shell. */
 export interface KeptShell {

@@ -15,14 +15,14 @@ import { isLogging } from '../system/output.ts';
 import { makePrivateDir, remove, writeCached } from '../system/write.ts';
 import { type Built, buildShell, cloneShell, type Failed } from './build.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
-import { announceFallback, askWhichShell, candidatesFor, hasLastGood } from './default-shell.ts';
 import { findFresh, type Stale } from './freshness.ts';
 import { copyPassedChecks, recordsToKeep } from './last-good.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
 import { listRecords, publish, retire, type ShellRecord, type Startable } from './record.ts';
-import { saveDependencies } from './source-files.ts';
-import { readSource, type SourceState, saveSource } from './source-state.ts';
+import { saveDependencies } from './stored-source.ts';
+import { readSource, type SourceState, saveSource } from './take-snapshot.ts';
 import { findTwin, type Twin } from './twin.ts';
+import { announceFallback, askWhichShell, candidatesFor, hasLastGood } from './which-shell.ts';
 
 // Two calls to Nix at once each copy the source. From this many files on, that costs more than it saves.
 const SLOW_TO_COPY = 1000;

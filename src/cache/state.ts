@@ -4,7 +4,7 @@ import { basename, join } from 'node:path';
 import { listDir, mayAccess, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { writeCached } from '../system/write.ts';
-import { hasCurrentDependencies, readFailure } from './source-files.ts';
+import { hasCurrentDependencies, readFailure } from './stored-source.ts';
 
 /** After this many failures, launches leave the search to `ems prepare`. */
 export const MAX_ATTEMPTS = 3;

@@ -6,9 +6,9 @@ import type { Target } from '../nix/command.ts';
 import type { SomeFiles } from '../source/dependencies.ts';
 import { changeOfFiles, readsUnchecked, type Snapshot } from '../source/snapshot.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
-import { candidatesFor } from './default-shell.ts';
 import { type ScriptRecord, scriptRecords } from './record.ts';
-import { readDependencies, readSnapshot } from './source-files.ts';
+import { readDependencies, readSnapshot } from './stored-source.ts';
+import { candidatesFor } from './which-shell.ts';
 
 /** A record in another worktree, which Nix would build again if it were asked for `target`. */
 export interface Twin {

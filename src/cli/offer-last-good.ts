@@ -1,4 +1,4 @@
-import { hasLastGood, settledTarget } from '../cache/default-shell.ts';
+import { hasLastGood, settledTarget } from '../cache/which-shell.ts';
 import type { SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
 import { lastLoadedSources } from '../config/last-loaded.ts';

@@ -1,4 +1,4 @@
-import { hasLastGood } from '../cache/default-shell.ts';
+import { hasLastGood } from '../cache/which-shell.ts';
 import { direnvArgs, FAIL_LOAD, loadLastGood, narrowForDirenv } from '../env/direnv.ts';
 import { asFish, asJson, FORMATS, type Format, isFormat } from '../env/formats.ts';
 import { dryRunPlan, environmentPlan } from '../launch/plan.ts';

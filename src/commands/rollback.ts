@@ -1,6 +1,6 @@
 import { basename, dirname } from 'node:path';
-import { settledTarget } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
+import { settledTarget } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { mentionOtherFlake } from '../config/other-flake.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';

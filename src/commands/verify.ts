@@ -1,4 +1,4 @@
-import { settledTarget } from '../cache/default-shell.ts';
+import { settledTarget } from '../cache/which-shell.ts';
 import { checkedTarget } from '../config/checked-target.ts';
 import { installable, nixPlan } from '../nix/command.ts';
 import { printPlan } from '../system/plan.ts';

@@ -1,4 +1,4 @@
-import { askWhichShell, settledTarget, withShellOf } from '../cache/default-shell.ts';
+import { askWhichShell, settledTarget, withShellOf } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { HOW_TO_TRUST_FLAKE, withNearest } from '../config/nearest.ts';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { recordFile } from '../cache/record.ts';
-import { readDependencies, readSnapshot } from '../cache/source-files.ts';
+import { readDependencies, readSnapshot } from '../cache/stored-source.ts';
 import type { Settings } from '../config/settings.ts';
 import { gitFilesOf } from '../git/files.ts';
 import { repositoryOf } from '../git/repository.ts';

@@ -1,8 +1,8 @@
-import { askWhichUncached, settledTarget } from '../cache/default-shell.ts';
 import { type Freshness, findFresh } from '../cache/freshness.ts';
 import { hasPassedWithLock, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
+import { askWhichUncached, settledTarget } from '../cache/which-shell.ts';
 import { NAME_FLAKE } from '../config/flake-dir.ts';
 import { type Program, programName, programOf } from '../config/launchers.ts';
 import { isTrusted, type Settings, startsLastGoodUnasked } from '../config/settings.ts';

@@ -1,6 +1,6 @@
-import { hasLastGood } from '../cache/default-shell.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { markUsed } from '../cache/state.ts';
+import { hasLastGood } from '../cache/which-shell.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Target } from '../nix/command.ts';
 import { describeDependencies, probeInBackground } from '../probe/background.ts';

@@ -1,7 +1,7 @@
-import { isUnsettled, settledTarget, settledTargets, withShellNamed } from '../cache/default-shell.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
+import { isUnsettled, settledTarget, settledTargets, withShellNamed } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { isFromFlag } from '../config/origin.ts';
 import type { Settings } from '../config/settings.ts';

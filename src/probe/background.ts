@@ -1,7 +1,7 @@
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { readDependencies } from '../cache/source-files.ts';
 import { searchOf } from '../cache/state.ts';
+import { readDependencies } from '../cache/stored-source.ts';
 import { emsCommand } from '../config/target.ts';
 import type { Target } from '../nix/command.ts';
 import type { SomeFiles } from '../source/dependencies.ts';

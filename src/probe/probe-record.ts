@@ -1,8 +1,8 @@
 import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
-import { asRecorded } from '../cache/default-shell.ts';
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/source-files.ts';
+import { readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/stored-source.ts';
+import { asRecorded } from '../cache/which-shell.ts';
 import type { Target } from '../nix/command.ts';
 import { onlyFiles, seenBySearch } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';

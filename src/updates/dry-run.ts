@@ -1,5 +1,5 @@
-import { isUnsettled, settledTargets } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
+import { isUnsettled, settledTargets } from '../cache/which-shell.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn, targetFor } from '../config/target.ts';

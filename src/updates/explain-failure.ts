@@ -1,4 +1,4 @@
-import { hasLastGood } from '../cache/default-shell.ts';
+import { hasLastGood } from '../cache/which-shell.ts';
 import { emsCommand } from '../config/target.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { diagnose } from '../nix/diagnose.ts';

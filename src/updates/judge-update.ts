@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { buildShell } from '../cache/build.ts';
-import { askWhichShell } from '../cache/default-shell.ts';
 import { lastGoodRecord } from '../cache/last-good.ts';
 import { generationDir } from '../cache/places.ts';
 import type { Startable } from '../cache/record.ts';
+import { askWhichShell } from '../cache/which-shell.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Target } from '../nix/command.ts';
 import { readDevEnv } from '../nix/dev-env.ts';

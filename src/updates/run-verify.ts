@@ -1,6 +1,6 @@
 import { hasProgram } from '../cache/check.ts';
-import { isUnsettled, settledTarget } from '../cache/default-shell.ts';
 import { scriptRecords } from '../cache/record.ts';
+import { isUnsettled, settledTarget } from '../cache/which-shell.ts';
 import { isBuiltIn } from '../config/launchers.ts';
 import { isFromFlag } from '../config/origin.ts';
 import type { Settings } from '../config/settings.ts';

@@ -1,4 +1,4 @@
-import { settledTarget } from '../cache/default-shell.ts';
+import { settledTarget } from '../cache/which-shell.ts';
 import type { Settings } from '../config/settings.ts';
 import { warnOfHiddenLock } from '../git/untracked.ts';
 import { checkNoConflict, checkWritable } from '../locks/replace-lock.ts';

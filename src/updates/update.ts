@@ -1,6 +1,6 @@
-import { settledTargets, withShellOf } from '../cache/default-shell.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import { markCheck } from '../cache/state.ts';
+import { settledTargets, withShellOf } from '../cache/which-shell.ts';
 import type { Settings } from '../config/settings.ts';
 import { whyUncached } from '../config/target.ts';
 import { ensureShell } from '../launch/ensure-shell.ts';

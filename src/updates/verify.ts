@@ -1,9 +1,9 @@
 // What `ems update` does for a new lock, and `ems verify` for the one that is there.
 import { buildShell, type Failed } from '../cache/build.ts';
 import { type CheckResult, hasProgram, runCheck } from '../cache/check.ts';
-import { askWhichShell } from '../cache/default-shell.ts';
 import { generationDir } from '../cache/places.ts';
 import type { Startable } from '../cache/record.ts';
+import { askWhichShell } from '../cache/which-shell.ts';
 import { type Launcher, type Program, programOf } from '../config/launchers.ts';
 import { launchersIn } from '../config/target.ts';
 import type { ShellChange } from '../locks/history.ts';

@@ -5,7 +5,7 @@ import { writeScript } from '../../src/cache/build.ts';
 import { findFresh } from '../../src/cache/freshness.ts';
 import { shellDir } from '../../src/cache/places.ts';
 import { listRecords, publish, retire } from '../../src/cache/record.ts';
-import { readDependencies, saveDependencies, saveStatCache } from '../../src/cache/source-files.ts';
+import { readDependencies, saveDependencies, saveStatCache } from '../../src/cache/stored-source.ts';
 import { inMemoOnlyIf, startObserving } from '../../src/system/consulted.ts';
 import { addRecord, numberOf } from '../support/records.js';
 import { test } from '../support/scratch.js';

@@ -4,7 +4,7 @@ import { chmodSync, copyFileSync, renameSync, rmdirSync, rmSync, symlinkSync, ut
 import { join } from 'node:path';
 import { describe, expect, vi } from 'vitest';
 import { findFresh } from '../../src/cache/freshness.ts';
-import { readStatCache, saveDependencies, saveStatCache } from '../../src/cache/source-files.ts';
+import { readStatCache, saveDependencies, saveStatCache } from '../../src/cache/stored-source.ts';
 import { onlyFiles } from '../../src/source/dependencies.ts';
 import { statCacheHolds } from '../../src/source/stat-cache.ts';
 import { addRecord } from '../support/records.js';

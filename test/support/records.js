@@ -5,7 +5,7 @@ import { writeScript } from '../../src/cache/build.ts';
 import { conditionsOf } from '../../src/cache/conditions.ts';
 import { lockKey, shellDir } from '../../src/cache/places.ts';
 import { publish } from '../../src/cache/record.ts';
-import { readSource, saveSource } from '../../src/cache/source-state.ts';
+import { readSource, saveSource } from '../../src/cache/take-snapshot.ts';
 import { surveySource } from '../../src/source/survey.ts';
 
 /**

@@ -11,7 +11,7 @@ import {
   readSnapshot,
   saveDependencies,
   saveSnapshot,
-} from './source-files.ts';
+} from './stored-source.ts';
 
 /** The flake's files at one moment, or why they cannot be read. */
 export type SourceState =

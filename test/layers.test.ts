@@ -11,6 +11,7 @@ const ROWS = [
   'launch probe',
   'cache',
   'source config locks',
+  'advice',
   'nix front',
   'git',
   'system',

@@ -1,5 +1,4 @@
 import { dirname, join } from 'node:path';
-import { buildWithoutCache } from '../nix/binary-cache.ts';
 import { installable, NO_EVAL_CACHE, nixPlan, type Target } from '../nix/command.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
@@ -14,6 +13,7 @@ import { which } from '../system/paths.ts';
 import { singleQuote } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
 import { makePrivateDir, writeCached } from '../system/write.ts';
+import { buildWithoutCache } from './binary-cache.ts';
 import { lockKey, noteFlake } from './places.ts';
 import type { Startable } from './record.ts';
 import { noteRooted, rootAgain, rootedPaths } from './roots.ts';

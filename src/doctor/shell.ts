@@ -1,6 +1,6 @@
+import { noSuchShell } from '../cache/diagnose.ts';
 import { scriptRecords } from '../cache/record.ts';
 import type { Target } from '../nix/command.ts';
-import { noSuchShell } from '../nix/diagnose.ts';
 import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/evaluate.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
 import { unwritableParent, xdgDir } from '../system/paths.ts';

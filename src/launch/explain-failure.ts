@@ -1,6 +1,6 @@
 import type { Failed } from '../cache/build.ts';
+import { diagnose } from '../cache/diagnose.ts';
 import type { Target } from '../nix/command.ts';
-import { diagnose } from '../nix/diagnose.ts';
 import { unreachableStore } from '../nix/store.ts';
 import { NoShellError } from '../system/errors.ts';
 import { checkpoint } from '../system/signals.ts';

@@ -1,3 +1,4 @@
+import { diagnose } from '../cache/diagnose.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
@@ -8,7 +9,6 @@ import type { Settings } from '../config/settings.ts';
 import { flakeFor, whyUncached } from '../config/target.ts';
 import { noteLockInUse } from '../locks/note-use.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
-import { diagnose } from '../nix/diagnose.ts';
 import { lookUpShell } from '../nix/evaluate.ts';
 import { missingNix } from '../nix/program.ts';
 import { checkStore } from '../nix/store.ts';

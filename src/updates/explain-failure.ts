@@ -1,7 +1,7 @@
+import { diagnose } from '../cache/diagnose.ts';
 import { hasLastGood } from '../cache/which-shell.ts';
 import { emsCommand } from '../config/target.ts';
 import { installable, nixPlan, type Target } from '../nix/command.ts';
-import { diagnose } from '../nix/diagnose.ts';
 import { evaluateDerivation, listShells, NEEDS_COMMIT } from '../nix/evaluate.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { failedInput, mismatchedInputs, ownInput } from '../nix/relock.ts';

@@ -1,4 +1,5 @@
 import { hasProgram } from '../cache/check.ts';
+import { diagnose } from '../cache/diagnose.ts';
 import { scriptRecords } from '../cache/record.ts';
 import { isUnsettled, settledTarget } from '../cache/which-shell.ts';
 import { isBuiltIn } from '../config/launchers.ts';
@@ -9,7 +10,6 @@ import { noteLockInUse } from '../locks/note-use.ts';
 import { checkNoConflict } from '../locks/replace-lock.ts';
 import { earlierGenerations, rollbackCommand } from '../locks/way-back.ts';
 import type { Target } from '../nix/command.ts';
-import { diagnose } from '../nix/diagnose.ts';
 import { withConsent } from '../nix/flake-settings.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { ownInput, relock } from '../nix/relock.ts';

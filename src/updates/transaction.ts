@@ -1,10 +1,10 @@
+import { checkNixCanRead } from '../advice/repository.ts';
 import { addGeneration, dropGeneration, rolledBackFrom, saveFound } from '../locks/history.ts';
 import { withHistory } from '../locks/history-files.ts';
 import { noteArrival } from '../locks/position.ts';
 import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from '../locks/replace-lock.ts';
 import { undoCommand } from '../locks/way-back.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
-import { checkNixCanRead } from '../nix/readable.ts';
 import { checkStore } from '../nix/store.ts';
 import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';

@@ -1,9 +1,9 @@
+import { asOptions, nixPlan, type Target } from '../nix/command.ts';
+import { evaluateDerivation } from '../nix/evaluate.ts';
+import { isAtLeast, nixVersion } from '../nix/version.ts';
 import { type Captured, query } from '../system/child.ts';
 import { EmsError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
-import { asOptions, nixPlan, type Target } from './command.ts';
-import { evaluateDerivation } from './evaluate.ts';
-import { isAtLeast, nixVersion } from './version.ts';
 
 const NO_CACHE = ['--option', 'substitute', 'false'];
 const ASK_ONCE = ['--refresh', '--option', 'download-attempts', '1'];

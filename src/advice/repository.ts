@@ -1,9 +1,9 @@
 import { repositoryOf, tryGit } from '../git/repository.ts';
+import { nixPlan, type Target, withoutRegistry } from '../nix/command.ts';
+import { lastError } from '../nix/evaluate.ts';
 import { query } from '../system/child.ts';
 import { EmsError } from '../system/errors.ts';
 import { shellLine } from '../system/plan.ts';
-import { nixPlan, type Target, withoutRegistry } from './command.ts';
-import { lastError } from './evaluate.ts';
 
 /** Throws if Nix cannot read the flake's own repository. It may well be able to read a fresh copy of the files. */
 export async function checkNixCanRead(target: Target): Promise<void> {

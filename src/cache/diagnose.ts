@@ -1,9 +1,9 @@
 import { dirname, join } from 'node:path';
 import { isHiddenFromNix, names, repositoryOf, tryGit, untrackedFiles } from '../git/repository.ts';
 import { notAdded } from '../git/untracked.ts';
+import type { Target } from '../nix/command.ts';
+import { evaluateDerivation, listShells, lookUpShell } from '../nix/evaluate.ts';
 import { readText } from '../system/files.ts';
-import type { Target } from './command.ts';
-import { evaluateDerivation, listShells, lookUpShell } from './evaluate.ts';
 
 /** Returns a line of help if ems knows why Nix has failed. Nix's error went to the terminal, so this asks again. */
 export async function diagnose(target: Target): Promise<string | undefined> {

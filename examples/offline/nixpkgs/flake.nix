@@ -26,7 +26,7 @@
             ${host.chmod} +x $out/bin/${name}
           '';
 
-          package = name: { version, programs ? [ ], needs ? [ ], padding ? 0, broken ? false, crashes ? false }:
+          package = name: { version, programs ? [ ], needs ? [ ], padding ? 0, broken ? false, crashes ? false, hook ? "" }:
             build "${name}-${version}" ''
               ${if broken then "echo '${name} does not compile' >&2; exit 1" else ""}
               mkdir -p $out/bin
@@ -34,7 +34,7 @@
               ${if crashes then crash name else ""}
               echo ${toString (map (need: pkgs.${need}) needs)} >$out/needs
               printf '%${toString padding}s' "" >$out/padding
-            '';
+            '' // { shellHook = hook; };
 
           stdenv = build "stdenv" ''
             mkdir $out
@@ -58,8 +58,17 @@
           pkgs = builtins.mapAttrs package catalogue // {
             bashInteractive = package "bash-interactive" catalogue.bash;
 
-            mkShell = { packages ? [ ], ... }@attrs:
-              withStdenv ({ name = "nix-shell"; nativeBuildInputs = packages; } // removeAttrs attrs [ "packages" ]);
+            # As in nixpkgs, the packages of `inputsFrom` are compared with their inputs, which copies their sources.
+            mkShell = { packages ? [ ], inputsFrom ? [ ], ... }@attrs:
+              let
+                merge = name: attrs.${name} or [ ] ++ builtins.filter (input: !builtins.elem input inputsFrom)
+                  (builtins.concatLists (builtins.catAttrs name inputsFrom));
+              in
+              withStdenv ({ name = "nix-shell"; } // removeAttrs attrs [ "packages" "inputsFrom" ] // {
+                buildInputs = merge "buildInputs";
+                nativeBuildInputs = packages ++ merge "nativeBuildInputs";
+                shellHook = builtins.concatStringsSep "\n" (builtins.catAttrs "shellHook" (inputsFrom ++ [ attrs ]));
+              });
 
             # `exit` keeps bash from becoming the last program, which Nix would kill for closing its output early.
             runCommand = name: attrs: script:
@@ -72,7 +81,7 @@
         pkgs;
     in
     {
-      lib = { inherit genAttrs; licenses.mit = "MIT"; fetchers.proxyImpureEnvVars = [ ]; };
+      lib = { inherit genAttrs; optional = wanted: it: if wanted then [ it ] else [ ]; licenses.mit = "MIT"; fetchers.proxyImpureEnvVars = [ ]; };
       legacyPackages = genAttrs [ "x86_64-linux" "aarch64-linux" "x86_64-darwin" "aarch64-darwin" ] packagesFor;
     };
 }

@@ -128,7 +128,13 @@ export function mayAccess(path: string, mode: 'R_OK' | 'W_OK' | 'X_OK'): boolean
 
 export function listDir(dir: string): string[] {
   consultPath(dir, 'all');
-  return tryStat(dir)?.isDirectory() ? readdirSync(dir) : [];
+  try {
+    return tryStat(dir)?.isDirectory() ? readdirSync(dir) : [];
+  } catch (error) {
+    // "ems clean" may have removed it just now.
+    if (codeOf(error) === 'ENOENT') return [];
+    throw error;
+  }
 }
 
 /** Returns a file's JSON value. Undefined if the file is missing or damaged. */

@@ -6,9 +6,14 @@ export function makePrivateDir(dir: string): void {
   mkdirSync(dir, { recursive: true, mode: 0o700 });
 }
 
-export function remove(path: string): void {
-  // The background job may add a file while a directory is being emptied.
-  rmSync(path, { recursive: true, force: true, maxRetries: 3 });
+export function remove(path: string, attempts = 20): void {
+  try {
+    rmSync(path, { recursive: true, force: true });
+  } catch (error) {
+    // A launch or the job may add a file while a directory is being emptied. Node's own retries would not look for it.
+    if (codeOf(error) !== 'ENOTEMPTY' || attempts === 1) throw error;
+    remove(path, attempts - 1);
+  }
 }
 
 /** Writes a file of ems's own that is private to the user, and its directory if that is missing. */

@@ -1,5 +1,6 @@
 import { basename, dirname, join } from 'node:path';
 import { isRepository } from '../git/repository.ts';
+import { ancestorsInWorktree } from '../git/worktrees.ts';
 import { configError, type EmsError } from '../system/errors.ts';
 import { kindOf, statOf } from '../system/files.ts';
 import { ancestors, expandPath, realPath, workingDir } from '../system/paths.ts';
@@ -62,7 +63,7 @@ export function flakeAround(file: string): string | undefined {
 /** The start of the ems command that uses a flake in or above the working directory, if that is not `dir`. */
 export function nearbyFlakeWords(dir: string): string[] | undefined {
   const start = workingDir();
-  const found = start === undefined ? undefined : ancestors(start).find(hasFlake);
+  const found = start === undefined ? undefined : ancestorsInWorktree(start).find(hasFlake);
   return found === undefined || found === dir ? undefined : ['ems', '--flake', found];
 }
 

@@ -2,7 +2,7 @@
 // running git in a folder that is not trusted can run that folder's code.
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { kindOf, listDir, readText } from '../system/files.ts';
-import { realPath } from '../system/paths.ts';
+import { ancestors, isWithin, realPath } from '../system/paths.ts';
 import { repositoryOf } from './repository.ts';
 
 /** Names a path in the same way in all worktrees of its repository. Outside git, that is the path itself. */
@@ -21,6 +21,24 @@ export function inOtherWorktrees(path: string): string[] {
   );
   const roots = [...(basename(common) === '.git' ? [dirname(common)] : []), ...linked];
   return roots.filter((other) => other !== root).map((other) => join(other, relative(root, path)));
+}
+
+/** A directory and those above it, without the ones in another worktree. A worktree may lie inside the main checkout. */
+export function ancestorsInWorktree(start: string): string[] {
+  const own: string[] = [];
+  const others: string[] = [];
+  for (const dir of ancestors(start)) {
+    if (others.some((root) => isWithin(root, dir))) continue;
+    own.push(dir);
+    // Only a linked worktree can lie inside another. A bare repository has no checkout.
+    if (kindOf(join(dir, '.git')) === 'file')
+      others.push(...inOtherWorktrees(dir).filter((root) => isWithin(root, dir) && !isBare(root)));
+  }
+  return own;
+}
+
+function isBare(root: string): boolean {
+  return /^\s*bare = true$/m.test(readText(join(root, '.git/config')) ?? '');
 }
 
 /** The git directory that the worktrees share. A .git file can claim anything, so the repository has to confirm it. */

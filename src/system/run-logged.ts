@@ -8,16 +8,16 @@ import type { Plan } from './plan.ts';
 const WITH_RAW_WORDS = 'mapfile -d "" _ems_words <"/proc/$1/cmdline" && exec -- "${@:3}" "${_ems_words[@]: -$2}"';
 
 /** With --log-file, Node stays as the program's parent. It can then pass on only what the arguments ask for. */
-export function runLogged(plan: Plan, passed: number): Promise<Exit> {
+export function runLogged(plan: Plan, forwarded: number): Promise<Exit> {
   if (plan.notice) say(plan.notice);
-  return run(withRawWords(plan, passed), namedDescriptors(plan.args));
+  return run(withRawWords(plan, forwarded), namedDescriptors(plan.args));
 }
 
-function withRawWords(plan: Plan, passed: number): Plan {
-  const own = plan.args.slice(0, plan.args.length - passed);
+function withRawWords(plan: Plan, forwarded: number): Plan {
+  const own = plan.args.slice(0, plan.args.length - forwarded);
   const isLossy = plan.args.slice(own.length).some((word) => word.includes('\ufffd'));
   if (!isLossy || process.platform !== 'linux') return plan;
-  const args = ['--norc', '-c', WITH_RAW_WORDS, 'ems', `${process.ppid}`, `${passed}`, plan.program, ...own];
+  const args = ['--norc', '-c', WITH_RAW_WORDS, 'ems', `${process.ppid}`, `${forwarded}`, plan.program, ...own];
   return { ...plan, program: 'bash', args };
 }
 

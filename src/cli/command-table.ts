@@ -1,6 +1,5 @@
 import { type Command, namesOf } from '../commands/command.ts';
-import { COMMANDS } from '../commands/index.ts';
-import { launcherCommand } from '../commands/launcher.ts';
+import { COMMANDS, commandFor } from '../commands/index.ts';
 import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
 import { describeOrigin } from '../config/origin.ts';
 import { configError } from '../system/errors.ts';
@@ -10,7 +9,7 @@ export const RESERVED: readonly Command[] = COMMANDS.filter(({ launcherMayOverri
 
 /** Returns all commands. It throws if two of them share a name or alias. */
 export function commandTable(launchers: readonly Launcher[] = DEFAULT_LAUNCHERS): Command[] {
-  const own = launchers.map(launcherCommand);
+  const own = launchers.map(commandFor);
   const table = [
     ...own,
     ...COMMANDS.filter(({ name, launcherMayOverride }) => !(launcherMayOverride && findCommand(own, name))),

@@ -1,3 +1,4 @@
+import { EMACS, type Launcher, SBCL_VERSION } from '../config/launchers.ts';
 import { clean } from './clean.ts';
 import type { Command } from './command.ts';
 import { completions } from './completions.ts';
@@ -8,9 +9,12 @@ import { exec } from './exec.ts';
 import { help } from './help.ts';
 import { history } from './history.ts';
 import { init } from './init.ts';
+import { launcherCommand } from './launcher.ts';
 import { list } from './list.ts';
 import { prepare } from './prepare.ts';
 import { rollback } from './rollback.ts';
+import { runCommand } from './run.ts';
+import { sbclVersionCommand } from './sbcl-version.ts';
 import { shell } from './shell.ts';
 import { show } from './show.ts';
 import { trust } from './trust.ts';
@@ -37,3 +41,9 @@ export const COMMANDS: readonly Command[] = [
   completions,
   help,
 ];
+
+/** The command for a launcher, built-in or the user's. */
+export function commandFor(launcher: Launcher): Command {
+  if (launcher.name === EMACS.name) return runCommand(launcher);
+  return launcher.name === SBCL_VERSION.name ? sbclVersionCommand(launcher) : launcherCommand(launcher);
+}

@@ -1,4 +1,4 @@
-import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import type { Launcher } from '../config/launchers.ts';
 import { describeOrigin } from '../config/origin.ts';
 import { startInShell } from '../launch/start.ts';
 import { bashCommand } from '../nix/command.ts';
@@ -10,19 +10,17 @@ import { START_OPTIONS } from './options.ts';
 
 export function launcherCommand(launcher: Launcher): Command {
   const { name, aliases, description, takesArgs, startsInFlake } = launcher;
-  const call = `ems ${aliases[0] ?? name}`;
-  const isEmacs = DEFAULT_LAUNCHERS.includes(launcher) && takesArgs;
   return defineCommand({
     name,
     aliases,
-    group: DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name) ? 'Commands' : 'Your launchers',
+    group: 'Your launchers',
     usage: takesArgs ? '[args...]' : '',
     passesOn: takesArgs,
     completes: takesArgs ? 'file' : undefined,
     description,
     details: `Runs "${[launcher.run].flat().join(' ').trim()}" in ${describePlace(launcher)}.`,
     options: START_OPTIONS,
-    examples: isEmacs ? [call, `${call} -nw notes.org`, `${call} -- -d :1`] : [call],
+    examples: [`ems ${aliases[0] ?? name}`],
     launcher,
     run(context) {
       const { args } = context;

@@ -36,26 +36,28 @@ export interface Program {
 
 const BUILT_IN = { startsInFlake: true, origin: DEFAULT_ORIGIN };
 
-export const DEFAULT_LAUNCHERS: readonly Launcher[] = [
-  {
-    ...BUILT_IN,
-    name: 'run',
-    aliases: ['r'],
-    description: 'Start Emacs in the dev shell',
-    run: ['emacs'],
-    check: ['emacs', '--quick', '--batch'],
-    takesArgs: true,
-  },
-  {
-    ...BUILT_IN,
-    name: 'sbcl-version',
-    aliases: ['sv'],
-    description: "Print the version of the dev shell's SBCL",
-    run: ['sbcl', '--version'],
-    check: ['sbcl', '--version'],
-    takesArgs: false,
-  },
-];
+export const EMACS: Launcher = {
+  ...BUILT_IN,
+  name: 'run',
+  aliases: ['r'],
+  description: 'Start Emacs in the dev shell',
+  run: ['emacs'],
+  check: ['emacs', '--quick', '--batch'],
+  takesArgs: true,
+};
+
+export const SBCL_VERSION: Launcher = {
+  ...BUILT_IN,
+  name: 'sbcl-version',
+  aliases: ['sv'],
+  description: "Print the version of the dev shell's SBCL",
+  run: ['sbcl', '--version'],
+  check: ['sbcl', '--version'],
+  takesArgs: false,
+};
+
+/** The default of the key `commands`. */
+export const DEFAULT_LAUNCHERS: readonly Launcher[] = [EMACS, SBCL_VERSION];
 
 /** Merges a file's launchers into the earlier ones, by name. */
 export function mergeLaunchers(

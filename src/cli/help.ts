@@ -2,6 +2,7 @@ import { description, version } from '../../package.json';
 import { type Command, GROUPS, hasEffect, namesOf } from '../commands/command.ts';
 import { GLOBAL_OPTIONS, START_OPTIONS, signature } from '../commands/options.ts';
 import { print } from '../system/output.ts';
+import { packageFile } from '../system/paths.ts';
 import { columns, printable } from '../system/text.ts';
 import { declare, makeCli } from './parse.ts';
 
@@ -25,7 +26,7 @@ export function printHelp(table: readonly Command[], command?: Command): void {
   // cac's list of commands has no room for aliases or groups, so our own sections follow its usage line.
   const own = command ? aliases(command) : groups(table);
   globalCommand.helpCallback = (sections) =>
-    [heading(command), ...sections.slice(1, 2), ...own, ...sections.slice(2)].map(tidy);
+    [heading(command), ...sections.slice(1, 2), ...own, ...sections.slice(2), ...(command ? [] : [manual()])].map(tidy);
   // cac prints with console.info, whose stream takes longer to set up than all the rest.
   console.info = print;
   entry.outputHelp();
@@ -34,6 +35,11 @@ export function printHelp(table: readonly Command[], command?: Command): void {
 function heading(command: Command | undefined): Section {
   if (!command) return { body: `ems ${version}: ${description}` };
   return { body: `ems ${command.name}: ${command.description}\n\n${wrap(command.details)}` };
+}
+
+function manual(): Section {
+  const body = `  "man ems" lists all commands and config keys.\n  The whole manual is in ${packageFile('docs')}`;
+  return { title: 'Manual', body };
 }
 
 function aliases({ aliases: names = [] }: Command): Section[] {

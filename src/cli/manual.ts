@@ -3,13 +3,17 @@ import { type Command, usageOf } from '../commands/command.ts';
 import { GLOBAL_OPTIONS, type OptionSpecs, signature } from '../commands/options.ts';
 import { commandTable } from './command-table.ts';
 
-type Pairs = readonly (readonly [term: string, meaning: string])[];
+export type Pairs = readonly (readonly [term: string, meaning: string])[];
 
 const SYNOPSIS = 'ems [options] <command> [args...]';
 const OPTION_RULE =
   'Put options before the command or directly after it. For a command that starts a program, everything from "--" ' +
   'or from the first word that is not an option of ems reaches that program unchanged. If you start ems through a link named ' +
   '"ems-<command>", it acts as that command.';
+
+const SEE_ALSO =
+  'The rest of the manual is installed with ems, and the last line of "ems --help" names its folder. Start with ' +
+  'guide.md. configuration.md explains the config, and troubleshooting.md the errors.';
 
 const REFERENCE: Readonly<Record<string, Pairs>> = {
   Environment: [
@@ -71,7 +75,7 @@ export function markdownManual(): string {
 }
 
 /** man/ems.1 */
-export function manPage(): string {
+export function manPage(configKeys: Pairs): string {
   const roff = (text: string): string =>
     `\\&${text.replaceAll('\\', '\\e').replaceAll('-', '\\-').replaceAll('~', '\\(ti')}`;
   const list = (pairs: Pairs): string[] =>
@@ -87,7 +91,9 @@ export function manPage(): string {
     `.TH EMS 1 "" "ems ${version}" "User Commands"`,
     ...['.nh', '.ad l', '.SH NAME', `ems \\- ${description}`, '.SH SYNOPSIS', roff(SYNOPSIS)],
     ...['.SH OPTIONS', roff(OPTION_RULE), ...list(optionPairs(GLOBAL_OPTIONS)), '.SH COMMANDS', ...commands],
+    ...['.SH CONFIG KEYS', ...list(configKeys)],
     ...Object.entries(REFERENCE).flatMap(([title, pairs]) => [`.SH ${title.toUpperCase()}`, ...list(pairs)]),
+    ...['.SH SEE ALSO', roff(SEE_ALSO)],
   ];
   return `${lines.join('\n')}\n`;
 }

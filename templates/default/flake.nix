@@ -16,9 +16,10 @@
           # Find more at https://search.nixos.org/packages
           packages = [
             pkgs.emacs
-            pkgs.sbcl
             pkgs.rlwrap
-          ];
+          ]
+          # SBCL is marked broken on Intel Macs, where it would keep Emacs from starting.
+          ++ nixpkgs.lib.optional (!(pkgs.sbcl.meta.broken or false)) pkgs.sbcl;
 
           # Runs before every launch, in this directory.
           shellHook = "";

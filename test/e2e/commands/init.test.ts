@@ -11,6 +11,24 @@ test('init, then sv, u and r', ({ world }) => {
   expect(found.stdout).toMatch(/rlwrap-0.46\/bin\/rlwrap$/);
 });
 
+test('where SBCL is marked broken, as on an Intel Mac, Emacs still starts', ({ world }) => {
+  world.addNixpkgs().mustEms(['init']);
+  // As in real nixpkgs, a broken package fails only once it is used.
+  const broken = 'sbcl = { type = "derivation"; meta.broken = true; outPath = throw "sbcl is marked as broken"; };';
+  world.write(
+    'intel/flake.nix',
+    `{ inputs.all.url = "git+file://${world.nixpkgs}?ref=main"; outputs = { self, all }: {
+      inherit (all) lib; legacyPackages = builtins.mapAttrs (_: pkgs: pkgs // { ${broken} }) all.legacyPackages; }; }`,
+  );
+  world.commit(world.path('intel'));
+  world.edit(
+    'myflake/flake.nix',
+    'github:NixOS/nixpkgs/nixpkgs-unstable',
+    `git+file://${world.path('intel')}?ref=main`,
+  );
+  expect(world.mustEms(['r', '--batch', '--eval', '(princ 42)'])).toBe('42');
+});
+
 test('inside a repository it adds the file and makes no other', ({ world }) => {
   world.commit(world.cwd);
   expect(world.ems(['init', 'my tools']).stderr).toContain(`ems --flake '${world.cwd}/my tools' r`);

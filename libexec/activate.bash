@@ -4,7 +4,7 @@
 # As an rc file, it gets its arguments quoted in a variable, because bash 3.2 gives an rc file none.
 if [[ $- == *i* ]]; then eval "set -- ${__ems_arguments-}" && unset __ems_arguments; fi
 
-__ems_modes=" $1 " # any of: interactive, last-good, no-hook, print-env
+__ems_modes=" $1 " # any of: interactive, last-good, no-hook, parse-hook, print-env
 __ems_record=$2    # the record's directory; empty if plain `nix develop` provides the shell
 __ems_dir=$3       # where the program starts; empty for wherever the hook leaves it
 __ems_marker=$4    # the variable that tells a nested ems which PATH entries are this shell's
@@ -84,6 +84,12 @@ __ems_exec() {
   exec -- "${__ems_command[@]}"
 }
 
+# With __ems_fallback, a hook that exits starts the last good shell. That gets the variables that this one started with.
+if [[ -n ${__ems_fallback-} ]]; then
+  export -n __ems_fallback
+  __ems_variables=$(export -p)
+fi
+
 # Nix's order: the user's rc file, the shell's script, the hook.
 if __ems_has_mode interactive; then
   # shellcheck source=libexec/interactive.bash
@@ -103,6 +109,8 @@ else
   # shellcheck source=libexec/after-develop.bash
   source "$__ems_libexec/after-develop.bash"
 fi
+# The hook may turn extglob on before it uses it.
+! __ems_has_mode parse-hook || exec "$BASH" --norc -O extglob -n -c "${shellHook-}" shellHook
 ! __ems_has_mode no-hook || __ems_exec
 __ems_mark used
 

@@ -7,10 +7,10 @@
 
 __ems_on_failure=$1 __ems_is_outdated=$2 __ems_record=$3 __ems_repository=$4 __ems_index=$5
 shift 5
-__ems_dependencies=() __ems_watched=()
+__ems_dependencies=() __ems_triggers=()
 while [[ $1 != -- ]]; do __ems_dependencies+=("$1") && shift; done
 shift
-while [[ $1 != -- ]]; do __ems_watched+=("$1") && shift; done
+while [[ $1 != -- ]]; do __ems_triggers+=("$1") && shift; done
 shift
 
 # Sets __ems_contents to the text of all dependencies.
@@ -54,10 +54,10 @@ __ems_run "$@" | __ems_compare || {
 if [[ -n $__ems_index ]] && ! __ems_hook_touched_source; then
   # This refreshes the index now. Or else `git status` in the prompt would, and the next prompt would reload.
   git -C "$__ems_repository" status --untracked-files=no >/dev/null 2>&1
-  __ems_watched+=("$__ems_index")
+  __ems_triggers+=("$__ems_index")
 fi
 printf watch_file
-for __ems_path in "${__ems_dependencies[@]}" "${__ems_watched[@]}"; do
+for __ems_path in "${__ems_dependencies[@]}" "${__ems_triggers[@]}"; do
   __ems_find_watchable "$__ems_path"
   __ems_quote "$__ems_watchable"
   printf ' %s' "$__ems_quoted"

@@ -29,11 +29,12 @@ __ems_run() {
 }
 
 __ems_compare() {
-  local LC_ALL=C TMOUT='' entry name before status changes=() has_finished=''
+  local LC_ALL=C TMOUT='' entry name before status changes=() has_finished='' hook=''
   while __ems_read_entry; do
     ! __ems_is_identifier "$name" || printf -v "__ems_before_$name" %s "$entry"
   done
   while __ems_read_entry; do
+    if [[ $name == __ems_hook ]]; then hook=${entry#*=} && continue; fi
     has_finished=yes
     before=__ems_before_$name
     if __ems_is_identifier "$name"; then
@@ -44,10 +45,18 @@ __ems_compare() {
     fi
   done
   IFS='' read -r -d '' status
+  # Under plain `nix develop`, all that shows is a success without the list. A status over 128 is a signal.
+  if [[ ($hook == running && $status -le 128) || (-z $hook$has_finished && $status == 0) ]]; then __ems_blame_hook; fi
   [[ $status == 0 && -n $has_finished ]] || return $((status ? status : 1))
   for before in "${!__ems_before_@}"; do changes+=("${before#__ems_before_}"); done
   for entry in "${changes[@]}"; do __ems_print "$entry"; done
 }
+
+__ems_blame_hook() {
+  local shell=${__ems_set_EMS_ACTIVE-=${EMS_ACTIVE-}}
+  printf 'ems: the shellHook of the dev shell "%s" did not return, so there is no environment to print\n' "${shell#=}"
+  echo '  It calls "exec" or "exit". Take that out of the hook, or enter the shell with "nix develop".'
+} >&2
 
 # Sets `entry` and `name`. It fails at the end of a list.
 __ems_read_entry() {

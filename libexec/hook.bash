@@ -7,15 +7,21 @@ builtin source "$__ems_libexec/tmpdir.bash"
 
 __ems_hook_out='' __ems_real_out='' __ems_last_line=''
 
+# Whether the program starts even if the hook exits.
+__ems_outlasts_exit() {
+  __ems_has_mode last-good || [[ -n ${__ems_fallback-} ]]
+}
+
 __ems_before_hook() {
   __ems_enter_tmp
+  __ems_tell_env running
   [[ -t 1 || $- == *i* ]] || __ems_has_mode print-env || __ems_divert_stdout
   if [[ $- == *i* ]]; then
     __ems_tmp_users=$(__ems_count_tmp_users)
     __ems_rc_trap=$(builtin trap -p EXIT)
   fi
   builtin trap '{ __ems_status=$? && builtin set +aeuvxk; } 2>/dev/null; __ems_hook_exited' EXIT
-  if __ems_has_mode last-good; then
+  if __ems_outlasts_exit; then
     # A signal must not count as a hook that exits, after which the program starts anyway.
     builtin trap '__ems_die_of HUP' HUP
     builtin trap '__ems_die_of INT' INT
@@ -23,10 +29,16 @@ __ems_before_hook() {
   fi
 }
 
+# A hook that calls `exec` runs no trap, so only env.bash can report that.
+__ems_tell_env() {
+  ! __ems_has_mode print-env || builtin printf '__ems_hook=%s\0' "$1" >&187
+}
+
 __ems_after_hook() {
+  __ems_tell_env ended
   # `set -a` in the hook would have exported these.
   export -n __ems_options __ems_status
-  ! __ems_has_mode last-good || builtin trap - HUP INT TERM
+  ! __ems_outlasts_exit || builtin trap - HUP INT TERM
   if [[ $- == *i* ]]; then
     [[ $(builtin trap -p EXIT) != *__ems_hook_exited* ]] || eval "${__ems_rc_trap:-builtin trap - EXIT}"
     # A function or trap of the hook may clean "its" TMPDIR later, which must then not be the user's.
@@ -105,11 +117,20 @@ __ems_hook_exited() {
   __ems_after_hook
   builtin printf 'ems: the shellHook of the dev shell "%s" exited with status %s before the program started\n' \
     "${EMS_ACTIVE-}" "$__ems_status" >&2
-  if ! __ems_has_mode last-good; then
+  (umask 077 && __ems_mark hook-exited)
+  if ! __ems_outlasts_exit; then
     builtin echo '  Fix the hook in the flake. To start in the meantime, put --last-good before the command.' >&2
     return
   fi
-  builtin echo '  Starting the program without the rest of the hook.' >&2
   if [[ -n $__ems_real_out && -e /dev/fd/$__ems_real_out ]]; then exec >&"$__ems_real_out"; fi
+  __ems_has_mode last-good || __ems_start_last_good
+  builtin echo '  Starting the program without the rest of the hook.' >&2
   __ems_exec
+}
+
+# The variables go through a descriptor, because other users can see arguments.
+__ems_start_last_good() {
+  builtin echo '  Starting the last good shell, because "whenBroken" says so.' >&2
+  exec -c "$BASH" --norc -c "source /dev/fd/186 && exec 186<&- && $__ems_fallback \"\$@\"" ems \
+    "${__ems_command[@]:__ems_fixed}" 186<<<"$__ems_variables"
 }

@@ -1,19 +1,19 @@
 import { dispatch } from './cli/dispatch.ts';
+import { noteWritesInHome } from './cli/sudo.ts';
 import { saveMemo } from './front/memo.ts';
 import { answer, exitSteps, planSteps, readFrontArgs, type Step } from './front/protocol.ts';
 import { disableMemo, startObserving } from './system/consulted.ts';
 import { EmsError, EXIT, hintOf, messageOf } from './system/errors.ts';
 import { isDebugging, isLogging, say, write } from './system/output.ts';
-import { xdgDir } from './system/paths.ts';
 import { logPlan, printPlan } from './system/plan.ts';
 import { maskSecrets } from './system/secrets.ts';
-import { checkpoint, watchFront } from './system/signals.ts';
-import { noteRootWrites, restoreOwner, sudoUser } from './system/sudo.ts';
+import { checkpoint, noteFront } from './system/signals.ts';
+import { restoreOwner, sudoUser } from './system/sudo.ts';
 
 const front = readFrontArgs();
-watchFront();
+noteFront();
 
-runCommand()
+main()
   .catch(report)
   .then((steps) => {
     restoreOwner();
@@ -21,29 +21,22 @@ runCommand()
   });
 
 /** Runs the command, and returns the steps for the front. This is where a plan is printed, logged or handed over. */
-async function runCommand(): Promise<Step[]> {
+async function main(): Promise<Step[]> {
   const isUnderSudo = sudoUser() !== undefined;
   if (isUnderSudo) noteWritesInHome();
   const consulted = startObserving();
   if (isUnderSudo) disableMemo("this is root in another user's home");
   const result = await dispatch(front.program, front.words);
   if (result.kind === 'ended') return exitSteps(result.exit);
-  const { plan, passed, isDryRun } = result;
+  const { plan, forwarded, isDryRun } = result;
   if (isDryRun) return exitSteps(printPlan(plan));
-  if (isLogging()) return exitSteps(await (await import('./system/run-logged.ts')).runLogged(plan, passed));
+  if (isLogging()) return exitSteps(await (await import('./system/run-logged.ts')).runLogged(plan, forwarded));
   await checkpoint();
   logPlan(plan);
-  const steps = planSteps(front, plan, passed);
+  const steps = planSteps(front, plan, forwarded);
   if (isDebugging()) disableMemo('--debug was given');
-  saveMemo(front, consulted, steps, passed);
+  saveMemo(front, consulted, steps, forwarded);
   return steps;
-}
-
-/** Under `sudo -E`, root writes in the user's folders. Those files are given back at the end. */
-function noteWritesInHome(): void {
-  for (const kind of ['STATE', 'CACHE', 'DATA'] as const) {
-    for (const program of ['ems', 'nix']) noteRootWrites(xdgDir(kind, program), 'and above');
-  }
 }
 
 function report(error: unknown): Step[] {

@@ -9,6 +9,7 @@ const ROWS = [
   'migrate',
   'env updates doctor',
   'launch probe',
+  'verdict',
   'cache',
   'source config locks',
   'advice',
@@ -38,4 +39,20 @@ test('only the places that docs/architecture.md names decide what a memo holds',
   const named = readFileSync(`${ROOT}/docs/architecture.md`, 'utf8').split('### Memos')[1].split('\n### ')[0];
   expect(deciding).toContain('launch/memo-rules.ts');
   expect(deciding.filter((file) => !named.includes(file))).toEqual([]);
+});
+
+const sourcesOf = (folder) =>
+  readdirSync(`${ROOT}/src/${folder}`).map((file) => [
+    `${folder}/${file}`,
+    readFileSync(`${ROOT}/src/${folder}/${file}`, 'utf8'),
+  ]);
+const filesWith = (pattern, some) =>
+  some.flatMap(sourcesOf).flatMap(([file, text]) => (pattern.test(text) ? file : []));
+
+test('only src/nix puts a call to Nix together', () => {
+  expect(filesWith(/\bnixPlan\b/, folders).filter((file) => !file.startsWith('nix/'))).toEqual([]);
+});
+
+test('src/nix asks the user nothing, and gives no advice', () => {
+  expect(filesWith(/prompt\.ts|\b(say|warn\w*|EmsError)\(/, ['nix'])).toEqual([]);
 });

@@ -1,16 +1,15 @@
 import { repositoryOf, tryGit } from '../git/repository.ts';
-import { nixPlan, type Target, withoutRegistry } from '../nix/command.ts';
+import type { NixFlake } from '../nix/command.ts';
 import { lastError } from '../nix/evaluate.ts';
-import { query } from '../system/child.ts';
+import { prefetchSource } from '../nix/questions.ts';
 import { EmsError } from '../system/errors.ts';
 import { shellLine } from '../system/plan.ts';
 
 /** Throws if Nix cannot read the flake's own repository. It may well be able to read a fresh copy of the files. */
-export async function checkNixCanRead(target: Target): Promise<void> {
+export async function checkNixCanRead(target: NixFlake): Promise<void> {
   const root = repositoryOf(target.dir);
   if (root === undefined) return;
-  // This reads the source, and looks at neither the lock nor the inputs.
-  const { exit, stderr } = await query(nixPlan(target, 'query', ['flake', 'prefetch'], withoutRegistry()));
+  const { exit, stderr } = await prefetchSource(target);
   if (exit === 0) return;
   throw new EmsError(exit, `Nix cannot read the repository ${root} (${lastError(stderr)})`, adviceFor(root));
 }

@@ -1,7 +1,6 @@
-import { asOptions, nixPlan, type Target } from '../nix/command.ts';
-import { evaluateDerivation } from '../nix/evaluate.ts';
-import { isAtLeast, nixVersion } from '../nix/version.ts';
-import { type Captured, query } from '../system/child.ts';
+import type { NixFlake } from '../nix/command.ts';
+import { describeBuild } from '../nix/questions.ts';
+import type { Captured } from '../system/child.ts';
 import { EmsError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 
@@ -15,23 +14,17 @@ const TO_BUILD = /(?<=^ {2})\/.*\.drv$/gm;
  * `failed` for that reason, this builds again without caches, provided that no package would have to be compiled.
  */
 export async function buildWithoutCache(
-  target: Target,
-  flake: string,
+  target: NixFlake,
+  derivation: string,
   failed: Captured,
   build: (...options: string[]) => Promise<Captured>,
 ): Promise<Captured & { cause?: EmsError }> {
-  const shell = await evaluateDerivation(target, flake);
-  if (shell.kind !== 'found') return failed;
-  const outputs = isAtLeast(await nixVersion(target), 15) ? `${shell.value}^*` : `${shell.value}`;
-  const dryRun = async (options: readonly string[]): Promise<string> => {
-    const settings = [...asOptions(target.consent?.trusted ?? []), ...options];
-    return (await query(nixPlan(target, 'query', ['build', '--dry-run', '--no-link', outputs], settings))).stderr;
-  };
+  const dryRun = (options: readonly string[]): Promise<string> => describeBuild(target, derivation, options);
   const cache = UNREACHABLE.exec(await dryRun(ASK_ONCE))?.[1];
   if (cache === undefined) return failed;
 
   const problem = `the binary cache ${cache} cannot be reached`;
-  if ((await dryRun(NO_CACHE)).match(TO_BUILD)?.join() !== shell.value) {
+  if ((await dryRun(NO_CACHE)).match(TO_BUILD)?.join() !== derivation) {
     // --offline would not do: it yields to a "substitute" in nix.conf.
     const hint =
       'Try again when it is back. To compile what is missing instead, add --no-substitute to "nixArgs" in the config.';

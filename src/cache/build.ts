@@ -1,10 +1,14 @@
 import { dirname, join } from 'node:path';
-import { installable, NO_EVAL_CACHE, nixPlan, type Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
+import { warnOfHiddenLock } from '../git/untracked.ts';
+import { isLastingFailure } from '../nix/derivation.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
+import { derivationOf } from '../nix/evaluate.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
-import { type Locked, type Rooted, rootWithBash } from '../nix/roots.ts';
+import { KEEP_LOCK, nixBuildShell, nixReuseShell } from '../nix/plans.ts';
+import { type Locked, type Rooted, rootWithBash, UNPINNED } from '../nix/roots.ts';
 import { inputPaths } from '../nix/store-names.ts';
-import { type Captured, capture, query } from '../system/child.ts';
+import { type Captured, capture, captureAll, query } from '../system/child.ts';
 import type { EmsError, Exit } from '../system/errors.ts';
 import { linkTarget, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
@@ -12,8 +16,9 @@ import { warn } from '../system/output.ts';
 import { which } from '../system/paths.ts';
 import { singleQuote } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
-import { makePrivateDir, writeCached } from '../system/write.ts';
+import { makePrivateDir, remove, writeCached } from '../system/write.ts';
 import { buildWithoutCache } from './binary-cache.ts';
+import { failedBuildFile, noteFailedBuild } from './failed-build.ts';
 import { lockKey, noteFlake } from './places.ts';
 import type { Startable } from './record.ts';
 import { noteRooted, rootAgain, rootedPaths } from './roots.ts';
@@ -28,15 +33,18 @@ export type Failed = { kind: 'failed'; exit: Exit; cause?: EmsError };
 
 const UNKNOWN_FORM = 'ems does not understand the script that Nix prints for it';
 
-interface BuildOptions {
+export interface BuildOptions {
   /** The flake and lock to build with, if not the user's own. */
   locked?: Locked;
   /** A cached shell that was built with the same lock. With it, Nix makes the roots while it builds. */
   sameLock?: Startable;
+  /** Whether to note a build that fails, so that it need not be run again. */
+  remembersFailure?: boolean;
 }
 
 /** Builds a shell, and shows Nix's progress. `dir` gets its script, and GC roots for all that it needs offline. */
-export async function buildShell(target: Target, dir: string, { locked, sameLock }: BuildOptions): Promise<Built> {
+export async function buildShell(target: Target, dir: string, options: BuildOptions): Promise<Built> {
+  const { locked, sameLock, remembersFailure } = options;
   const profile = join(dir, 'profile');
   const flake = locked?.flake ?? '.';
   const currentLock = (): Buffer | undefined => locked?.lock ?? readLock(target.dir);
@@ -47,18 +55,24 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   // With the same lock, the roots are known beforehand. Otherwise the store may be new, and two calls at once can fail.
   const lockBefore = currentLock();
   const expected = sameLock ? expectedRoots(sameLock, lockBefore) : [];
-  const words = ['print-dev-env', installable(target, flake), '--profile', profile, NO_EVAL_CACHE];
   const build = (...more: string[]): Promise<Captured> =>
-    capture(nixPlan(target, 'flake', words, [...(locked ? ['--no-write-lock-file'] : []), ...more]));
+    (remembersFailure ? captureAll : capture)(
+      nixBuildShell(target, flake, profile, [...(locked ? [KEEP_LOCK] : []), ...more]),
+    );
   const [first, early] = await Promise.all([
     build(),
     // If ems is interrupted, it still has to wait for the build.
     expected.length > 0 ? root(expected).catch(() => undefined) : undefined,
   ]);
   if (first.exit !== 0) await checkpoint(first.exit);
-  const { exit, stdout, cause } =
-    first.exit === 0 ? { ...first, cause: undefined } : await buildWithoutCache(target, flake, first, build);
+  const derivation = first.exit === 0 ? undefined : await derivationOf(target, flake);
+  const { exit, stdout, stderr, cause } =
+    derivation === undefined
+      ? { ...first, cause: undefined }
+      : await buildWithoutCache(target, derivation, first, build);
+  if (derivation && exit !== 0 && !cause && isLastingFailure(stderr)) noteFailedBuild(target, derivation);
   if (exit !== 0) return { kind: 'failed', exit, cause };
+  if (!locked) remove(failedBuildFile(target));
   const env = readDevEnv(profile);
   if (!env) {
     const isElsewhere = linkTarget(profile) !== undefined && !statOf(profile);
@@ -74,6 +88,7 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   const isAsExpected = lockKey(lock) === lockKey(lockBefore) && paths.every((it) => expected.includes(it));
   const rooted = early && !early.doubt && isAsExpected ? early : await root([env.storePath, ...paths]);
   noteRooted(dir);
+  const isLockHidden = rooted.doubt === UNPINNED && warnOfHiddenLock(target.dir);
 
   const body = scriptBeforeHook(printed);
   if (body === undefined) return { kind: 'plain', env, reason: UNKNOWN_FORM };
@@ -87,7 +102,7 @@ export async function buildShell(target: Target, dir: string, { locked, sameLock
   const script = scriptFor(dir, env, body);
   const needs = [env.storePath, bash, ...loose, ...path.split(':').filter((it) => it.startsWith('/') && statOf(it))];
   const shell = { dir, bash, scriptHash: writeScript(dir, script), needs, path, hasHook: shellHook.trim() !== '' };
-  return { kind: 'script', env, shell, doubt: rooted.doubt };
+  return { kind: 'script', env, shell, doubt: isLockHidden ? 'git hid flake.lock from Nix last time' : rooted.doubt };
 }
 
 /** Makes a cached shell for the target out of one that is built already. Undefined if Nix cannot. It evaluates nothing. */
@@ -99,7 +114,7 @@ export async function cloneShell(target: Target, dir: string, original: Startabl
   makePrivateDir(dir);
   // Nix prints the script for the directory that it runs in, with `$out` below that.
   const [{ exit, stdout }, isRooted] = await Promise.all([
-    query(nixPlan(target, 'query', ['print-dev-env', env.storePath, '--profile', profile])),
+    query(nixReuseShell(target, env.storePath, profile)),
     rootAgain(target, dir, rootedPaths(original.dir)),
   ]);
   const body = exit === 0 && isRooted ? scriptBeforeHook(stdout.toString('latin1')) : undefined;

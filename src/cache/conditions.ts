@@ -1,9 +1,9 @@
-import type { Target } from '../nix/command.ts';
+import { preferredShells, type Target } from '../config/target.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
 import { purityText } from '../nix/purity.ts';
 import { variable } from '../system/environment.ts';
 import { shortHash } from '../system/hash.ts';
-import type { ShellRecord } from './record.ts';
+import { type ShellRecord, usedInsteadOf } from './record.ts';
 
 interface Condition {
   name: string;
@@ -15,7 +15,7 @@ interface Condition {
 const CONDITIONS: readonly Condition[] = [
   { name: 'dir', valueFor: ({ dir }) => dir, message: 'the flake has moved' },
   { name: 'nixArgs', valueFor: ({ nixArgs }) => JSON.stringify(nixArgs), message: 'nixArgs changed' },
-  { name: 'watch', valueFor: ({ watch }) => JSON.stringify(watch), message: 'the setting "watch" changed' },
+  { name: 'watch', valueFor: ({ cache }) => JSON.stringify(cache.watch), message: 'the setting "watch" changed' },
   { name: 'program', valueFor: ({ nix }) => programIdentity(nix), message: 'the Nix program changed' },
   { name: 'store', valueFor: storeIdentity, message: 'the Nix store changed' },
   { name: 'settings', valueFor: settingsText, message: "Nix's settings changed" },
@@ -35,13 +35,14 @@ export function whyUnfit(target: Target, record: ShellRecord, conditions: Condit
   if (record.doubt) return record.doubt;
   if (record.kind === 'plain' && record.reason === 'it has structured attributes')
     return 'an earlier version of ems could not cache it';
-  if (target.insteadOf && !record.standsIn) return `the flake may have a dev shell "${target.insteadOf}"`;
+  const preferred = preferredShells(target).find((shell) => !usedInsteadOf(record).includes(shell));
+  if (preferred !== undefined) return `the flake may have a dev shell "${preferred}"`;
   // A record that lacks a condition was made when it did not apply.
   const hasChanged = ({ name }: Condition): boolean => (record.conditions[name] ?? shortHash('')) !== conditions[name];
   return CONDITIONS.find(hasChanged)?.message;
 }
 
-function watchedVariables({ watchEnv }: Target): string {
+function watchedVariables({ cache: { watchEnv } }: Target): string {
   if (!watchEnv) return '';
   // For Nix, PWD is always the flake directory.
   const variables = watchEnv.filter((name) => name !== 'PWD').map((name) => ({ name, value: variable(name) }));

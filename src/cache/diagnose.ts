@@ -1,9 +1,11 @@
 import { dirname, join } from 'node:path';
+import { isNamed, preferredShells, type Target } from '../config/target.ts';
 import { isHiddenFromNix, names, repositoryOf, tryGit, untrackedFiles } from '../git/repository.ts';
 import { notAdded } from '../git/untracked.ts';
-import type { Target } from '../nix/command.ts';
+import { DEFAULT_SHELL } from '../nix/command.ts';
 import { evaluateDerivation, listShells, lookUpShell } from '../nix/evaluate.ts';
 import { readText } from '../system/files.ts';
+import { shellLine } from '../system/plan.ts';
 
 /** Returns a line of help if ems knows why Nix has failed. Nix's error went to the terminal, so this asks again. */
 export async function diagnose(target: Target): Promise<string | undefined> {
@@ -15,9 +17,9 @@ export async function diagnose(target: Target): Promise<string | undefined> {
   if (!root || !mayUseAny(root, untracked)) return undefined;
   const { log } = await evaluateDerivation(target);
   // Nix names the file, or the directory whose default.nix it wanted, in the store or in the repository.
-  const isNamed = (path: string): boolean =>
+  const isInLog = (path: string): boolean =>
     [`-source/${path}'`, `${root}/${path}'`, `'${path}'`].some((form) => log.includes(form));
-  const culprit = untracked.find(isNamed) ?? untracked.map(dirname).find((dir) => dir !== '.' && isNamed(dir));
+  const culprit = untracked.find(isInLog) ?? untracked.map(dirname).find((dir) => dir !== '.' && isInLog(dir));
   return culprit && notAdded(root, culprit);
 }
 
@@ -34,8 +36,14 @@ function mayUseAny(root: string, paths: readonly string[]): boolean {
 }
 
 export function noSuchShell(target: Target, names: readonly string[]): string {
-  const shell = target.insteadOf ?? target.shell;
-  if (names.includes(shell))
-    return `Nix reads a dot as a path: name this shell with its quotes, as --shell '"${shell}"'`;
-  return `the flake has no dev shell "${shell}"; ${names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system'}`;
+  const dotted = [...preferredShells(target), target.shell].find((shell) => names.includes(shell));
+  if (dotted) return `Nix reads a dot as a path: name this shell with its quotes, as --shell '"${dotted}"'`;
+  const there = names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system';
+  const [first] = names.map((name) => (name.includes('.') ? `"${name}"` : name));
+  if (target.shell !== DEFAULT_SHELL || isNamed(target))
+    return `the flake has no dev shell "${target.shell}"; ${there}`;
+  const advice = first
+    ? `. To use ${names.length > 1 ? 'the first' : 'it'}, put ${shellLine(['--shell', first])} before the command`
+    : '';
+  return `the flake has no default dev shell; ${there}${advice}`;
 }

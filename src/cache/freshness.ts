@@ -1,10 +1,10 @@
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
 import { changeBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, statCacheHolds } from '../source/stat-cache.ts';
 import { type Survey, surveySource } from '../source/survey.ts';
 import { disableMemo, inMemoOnlyIf, outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
-import { trace } from '../system/output.ts';
+import { debug } from '../system/output.ts';
 import { type Conditions, conditionsOf, whyUnfit } from './conditions.ts';
 import { shellDir } from './places.ts';
 import { dirsByUse, readRecord, type ShellRecord, whyNoRecord } from './record.ts';
@@ -21,7 +21,7 @@ export interface Stale {
 
 export type Freshness = { kind: 'fresh'; record: ShellRecord } | Stale;
 
-interface Search {
+interface Comparison {
   target: Target;
   conditions: Conditions;
   readOnly: boolean;
@@ -29,23 +29,23 @@ interface Search {
   survey?: Survey;
 }
 
-type Verdict = { record: ShellRecord; change?: string };
+type Examined = { record: ShellRecord; change?: string };
 
 /**
  * Finds a fresh record of a shell, and skips the ones in `except`. With `readOnly` it saves no new stat
  * cache. Any fresh record will do, so a memo repeats only the checks of the one that is found.
  */
 export function findFresh(target: Target, { readOnly = false, except = [] as readonly string[] } = {}): Freshness {
-  trace('cache', `the dev shell "${target.shell}" is cached in ${shellDir(target)}`);
-  const search: Search = { target, conditions: conditionsOf(target), readOnly };
-  const isFresh = (verdict?: Verdict): boolean => verdict !== undefined && verdict.change === undefined;
+  debug('cache', `the dev shell "${target.shell}" is cached in ${shellDir(target)}`);
+  const comparison: Comparison = { target, conditions: conditionsOf(target), readOnly };
+  const isFresh = (examined?: Examined): boolean => examined !== undefined && examined.change === undefined;
   const dirs: string[] = [];
   let reason: string | undefined;
   for (const dir of outsideMemo(() => dirsByUse(shellDir(target)))) {
-    const verdict = except.includes(dir) ? undefined : inMemoOnlyIf(() => judge(search, dir), isFresh);
-    if (!verdict) continue;
-    if (isFresh(verdict)) return { kind: 'fresh', record: verdict.record };
-    reason ??= verdict.change;
+    const examined = except.includes(dir) ? undefined : inMemoOnlyIf(() => examine(comparison, dir), isFresh);
+    if (!examined) continue;
+    if (isFresh(examined)) return { kind: 'fresh', record: examined.record };
+    reason ??= examined.change;
     dirs.push(dir);
   }
   disableMemo('no cached shell is fresh');
@@ -53,7 +53,7 @@ export function findFresh(target: Target, { readOnly = false, except = [] as rea
     kind: 'stale',
     reason: reason ?? whyNoRecord(target) ?? 'it is not cached yet',
     dirs,
-    survey: search.survey,
+    survey: comparison.survey,
   };
 }
 
@@ -62,34 +62,34 @@ export function cannotCheckFiles(error: unknown): string {
 }
 
 /** Reads the record in `dir`, and says what has changed since. Undefined if it cannot start at all. */
-function judge(search: Search, dir: string): Verdict | undefined {
+function examine(comparison: Comparison, dir: string): Examined | undefined {
   const reading = readRecord(dir);
   if (reading.kind !== 'usable') return undefined;
   const { record } = reading;
-  const unfit = whyUnfit(search.target, record, search.conditions);
+  const unfit = whyUnfit(comparison.target, record, comparison.conditions);
   if (unfit !== undefined) return { record, change: unfit };
-  const isUntouched = (): boolean => statCacheHolds(readStatCache(dir), search.target.dir);
+  const isUntouched = (): boolean => statCacheHolds(readStatCache(dir), comparison.target.dir);
   if (inMemoOnlyIf(isUntouched, Boolean)) {
-    trace('cache', 'no file has been touched');
+    debug('cache', 'no file has been touched');
     return { record };
   }
-  const change = outsideMemo(() => compareContents(search, dir));
+  const change = outsideMemo(() => compareContents(comparison, dir));
   // A memo cannot compare contents, but it can check the stat cache that has just been saved.
   if (change === undefined && !isUntouched()) disableMemo('file contents were compared');
   return { record, change };
 }
 
-function compareContents(search: Search, dir: string): string | undefined {
-  trace('cache', 'comparing file contents');
+function compareContents(comparison: Comparison, dir: string): string | undefined {
+  debug('cache', 'comparing file contents');
   const before = readSnapshot(dir);
   if (!before) return 'the cached shell is damaged';
   const dependencies = readDependencies(dir) ?? before.reads;
   try {
-    search.survey ??= surveySource(search.target, before);
-    const now = snapshotOf(search.survey, dependencies);
+    comparison.survey ??= surveySource(comparison.target, before);
+    const now = snapshotOf(comparison.survey, dependencies);
     const change = changeBetween(before, now, dependencies);
-    if (change !== undefined || search.readOnly) return change;
-    const statCache = makeStatCache(search.survey, dependencies);
+    if (change !== undefined || comparison.readOnly) return change;
+    const statCache = makeStatCache(comparison.survey, dependencies);
     trySaving(() => saveSnapshot(dir, { ...now, reads: before.reads }, statCache));
     return undefined;
   } catch (error) {
@@ -101,6 +101,6 @@ function trySaving(save: () => void): void {
   try {
     save();
   } catch (error) {
-    trace('cache', `cannot save the new file times: ${messageOf(error)}`);
+    debug('cache', `cannot save the new file times: ${messageOf(error)}`);
   }
 }

@@ -1,5 +1,5 @@
 import { basename, join } from 'node:path';
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
 import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
 import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Target } from '../nix/command.ts';
+import type { NixShell } from '../nix/command.ts';
 import { listDir, readJson, statOf } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { isObject } from '../system/json.ts';
@@ -44,22 +44,22 @@ export function oldRecordDirs(flakeDir: string): string[] {
 }
 
 /** It holds a directory for each record of the shell. */
-export function shellDir({ dir, shell }: Pick<Target, 'dir' | 'shell'>): string {
+export function shellDir({ dir, shell }: Pick<NixShell, 'dir' | 'shell'>): string {
   return join(stateDir(dir), 'shells', keyOf(shell));
 }
 
 /** Where a shell is rooted as it is under one lock. Nix registers a root by path, so the name must be known early. */
-export function generationDir({ dir, shell }: Target, lock: Buffer): string {
+export function generationDir({ dir, shell }: NixShell, lock: Buffer): string {
   return join(stateDir(dir), 'generations', lockKey(lock), keyOf(shell));
 }
 
 /** One ems at a time records a shell, and one at a time probes it. */
-export function mutexPath({ dir, shell }: Target, work: 'record' | 'probe'): string {
+export function mutexPath({ dir, shell }: NixShell, work: 'record' | 'probe'): string {
   return join(stateDir(dir), 'locks', work === 'record' ? keyOf(shell) : `${keyOf(shell)}-probe`);
 }
 
-/** Holds a note that the flake has the implied shell, for launches that make no record. */
-export function impliedShellNote(flake?: string): string {
+/** Holds a note that the flake has the preferred shell, for launches that make no record. */
+export function foundShellNote(flake?: string): string {
   return xdgDir('CACHE', 'ems', 'has-lisp', ...(flake === undefined ? [] : [keyOf(flake)]));
 }
 

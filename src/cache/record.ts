@@ -1,11 +1,14 @@
 import { dirname, join } from 'node:path';
-import type { NixSetting, Target } from '../nix/command.ts';
+import type { Program } from '../config/launchers.ts';
+import { preferredShells, type Target } from '../config/target.ts';
+import type { NixSetting } from '../nix/command.ts';
 import { readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
+import { which } from '../system/paths.ts';
 import { writeJson } from '../system/write.ts';
 import { shellDir, subdirs } from './places.ts';
-import { createMarks, lastPassed, lastUsed } from './state.ts';
+import { createMarks, lastFinishedHook, lastUsed } from './state.ts';
 
 const VERSION = 2;
 const DAMAGED = 'the cached shell is damaged';
@@ -26,8 +29,10 @@ interface Notes {
   dir: string;
   shell: string;
   date: string;
-  /** Whether it was built for a target with `insteadOf`, so that Nix has shown the other shell to be missing. */
-  standsIn: boolean;
+  /** The shells that Nix has shown to be missing, so that this one is used. Read it with `usedInsteadOf`. */
+  insteadOf?: readonly string[];
+  /** What an earlier release wrote in the place of `insteadOf`: whether "lisp" is missing. */
+  standsIn?: boolean;
   /** Hashes of what the shell depends on besides the flake's files. See conditions.ts. */
   conditions: Record<string, unknown>;
   /** The settings of the flake's nixConfig that the user has allowed for this build. */
@@ -68,11 +73,18 @@ export function finishedDirs(target: Target): string[] {
   return subdirs(shellDir(target)).filter((dir) => statOf(recordFile(dir)));
 }
 
-/** Whether the shell has ever been cached in the place of another. It reads no mark, so a memo stays valid. */
+/** Whether the shell has ever been cached in the place of those before it. It reads no mark, so a memo stays valid. */
 export function hasStoodIn(target: Target): boolean {
   return finishedDirs(target)
     .map((dir) => readJson(recordFile(dir)))
-    .some((record) => isObject(record) && record.standsIn === true);
+    .some(
+      (record) => isObject(record) && preferredShells(target).every((shell) => usedInsteadOf(record).includes(shell)),
+    );
+}
+
+export function usedInsteadOf({ insteadOf, standsIn }: { insteadOf?: unknown; standsIn?: unknown }): readonly string[] {
+  if (isStrings(insteadOf)) return insteadOf;
+  return standsIn === true ? ['lisp'] : [];
 }
 
 /** Says why the newest record cannot start. Undefined if there is none. */
@@ -95,11 +107,11 @@ export function whyCannotStart({ dir, scriptHash, needs }: Startable): string | 
   return needs.every((path) => statOf(path)) ? undefined : 'the store paths of the cached shell are gone';
 }
 
-/** Makes a record usable, by one rename. A shell with no hook counts as passed, because no hook can fail. */
-export function publish(record: ShellRecord, hasPassed = record.kind === 'script' && !record.hasHook): void {
+/** Makes a record usable, by one rename. A shell with no hook counts as having worked, because no hook can fail. */
+export function publish(record: ShellRecord, hasWorked = record.kind === 'script' && !record.hasHook): void {
   const { dir, ...stored } = record;
   const earlier = dirsByUse(dirname(dir)).filter((other) => statOf(recordFile(other)));
-  createMarks(dir, earlier, hasPassed && record.kind === 'script' ? record.path : undefined);
+  createMarks(dir, earlier, hasWorked && record.kind === 'script' ? record.path : undefined);
   writeJson(recordFile(dir), { version: VERSION, ...stored });
 }
 
@@ -115,7 +127,12 @@ export function recordFile(dir: string): string {
 
 /** The shell's own PATH entries, with those that its hook adds if it has ever run. */
 export function ownPath(shell: Startable): string {
-  return lastPassed(shell.dir)?.path ?? shell.path;
+  return lastFinishedHook(shell.dir)?.path ?? shell.path;
+}
+
+/** Whether the shell itself provides the program. */
+export function hasProgram(shell: Startable, { name }: Program): boolean {
+  return name !== undefined && which(name, ownPath(shell)) !== undefined;
 }
 
 function isRecord(value: unknown): value is ShellRecord {

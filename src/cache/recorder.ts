@@ -1,24 +1,25 @@
 import { join } from 'node:path';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import { launchersIn } from '../config/target.ts';
-import { nixPlan, type Target } from '../nix/command.ts';
-import { withConsent } from '../nix/flake-settings.ts';
+import { launchersIn, preferredShells, type Target, useWatchEnv } from '../config/target.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { turnsPureEvalOff, useWatchEnv } from '../nix/purity.ts';
+import { nixFlakeMetadata } from '../nix/plans.ts';
+import { turnsPureEvalOff } from '../nix/purity.ts';
 import { surveySource } from '../source/survey.ts';
 import { capture } from '../system/child.ts';
 import { codeOf, EXIT, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { withMutex } from '../system/mutex.ts';
 import { isLogging } from '../system/output.ts';
-import { makePrivateDir, remove, writeCached } from '../system/write.ts';
-import { type Built, buildShell, cloneShell, type Failed } from './build.ts';
+import { makePrivateDir, remove, replaceFile } from '../system/write.ts';
+import { type BuildOptions, type Built, buildShell, cloneShell, type Failed } from './build.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
+import { withConsent } from './consent.ts';
+import { knownFailure } from './failed-build.ts';
 import { findFresh, type Stale } from './freshness.ts';
-import { copyPassedChecks, recordsToKeep } from './last-good.ts';
+import { copyPassedChecks, recordsToKeep } from './keep.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
-import { listRecords, publish, retire, type ShellRecord, type Startable } from './record.ts';
+import { listRecords, publish, retire, type ShellRecord } from './record.ts';
 import { saveDependencies } from './stored-source.ts';
 import { readSource, type SourceState, saveSource } from './take-snapshot.ts';
 import { findTwin, type Twin } from './twin.ts';
@@ -34,6 +35,8 @@ export interface BuildRequest {
   stale?: Stale;
   /** Whether to replace even a fresh record, and to take over nothing from the earlier ones. */
   refresh?: boolean;
+  /** Whether ems will go on to the last good shell by itself if the build fails. */
+  fallsBack?: boolean;
   /** Gets the shell once Nix has said which it is, or undefined if the flake is too broken to tell. */
   announce?: (target: Target | undefined) => void;
   /** Each of their launchers keeps its last good record. */
@@ -58,10 +61,20 @@ export async function recordShell(request: BuildRequest): Promise<Outcome> {
   const cloned = twin && (await recordInTurn(request, twin.target, before, twin));
   if (cloned?.kind === 'cached') return cloned;
 
-  const asked = await withConsent(request.target, isLogging() ? 'many calls' : 'one build');
+  // Nix asks no question when its output is a pipe.
+  const asked = await withConsent(
+    request.target,
+    isLogging() || remembersFailure(request) ? 'many calls' : 'one build',
+  );
   const settled = await askWhichShell(asked);
+  const cause = settled && remembersFailure(request) && !refresh ? await knownFailure(settled) : undefined;
+  if (settled && cause) return { kind: 'failed', target: settled, exit: cause.exit, cause };
   request.announce?.(settled);
   return recordInTurn(request, settled ?? candidatesFor(asked)[0], before);
+}
+
+function remembersFailure({ fallsBack, target }: BuildRequest): boolean {
+  return fallsBack === true && hasLastGood(target);
 }
 
 async function recordInTurn(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
@@ -79,7 +92,7 @@ async function recordInTurn(request: BuildRequest, target: Target, before: Sourc
 
 /** If Nix wrote the first flake.lock during the evaluation, ems could not tell that from an edit by the user. */
 async function createLock(target: Target): Promise<Exit> {
-  return (await capture(nixPlan({ ...target, isQuiet: true }, 'flake', ['flake', 'metadata', '--json']))).exit;
+  return (await capture(nixFlakeMetadata({ ...target, isQuiet: true }))).exit;
 }
 
 async function recordOnce(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
@@ -91,7 +104,7 @@ async function recordOnce(request: BuildRequest, target: Target, before: SourceS
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
   let outcome: Outcome | undefined;
   try {
-    outcome = await build(target, dir, before, request.refresh ?? false, twin);
+    outcome = await build(request, target, dir, before, twin);
   } finally {
     if (outcome?.kind !== 'cached') remove(dir);
   }
@@ -100,25 +113,28 @@ async function recordOnce(request: BuildRequest, target: Target, before: SourceS
 }
 
 async function build(
+  request: BuildRequest,
   target: Target,
   dir: string,
   before: SourceState,
-  refresh: boolean,
   twin?: Twin,
 ): Promise<Outcome> {
   const conditions = conditionsOf(target);
-  const earlier = refresh ? [] : listRecords(target);
+  const earlier = request.refresh ? [] : listRecords(target);
   const comparable = earlier.filter((record) => !whyUnfit(target, record, conditions));
   const lock = lockKey(readLock(target.dir));
   const sameLock = comparable.filter((record) => record.kind === 'script').find((record) => record.lock === lock);
   const isSmall = before.kind === 'read' && before.snapshot.files.length < SLOW_TO_COPY;
   const built = await (twin
     ? cloneShell(target, dir, twin.record)
-    : buildIfPure(target, dir, isSmall ? sameLock : undefined));
+    : buildIfPure(target, dir, {
+        sameLock: isSmall ? sameLock : undefined,
+        remembersFailure: remembersFailure(request),
+      }));
   if (!built) return { kind: 'failed', target, exit: EXIT.failure };
   if (built.kind === 'failed') {
-    // This throws if our folder was at fault, rather than the flake.
-    writeCached(join(dir, 'write-test'), 'test');
+    // This throws if our folder was at fault rather than the flake, as when it is full or "ems clean" has removed it.
+    replaceFile(join(dir, 'write-test'), 'test');
     return { ...built, target };
   }
   const sourceDoubt = saveSource(target, dir, before, comparable);
@@ -127,7 +143,7 @@ async function build(
     dir,
     shell: target.shell,
     date: new Date().toISOString(),
-    standsIn: target.insteadOf !== undefined,
+    insteadOf: preferredShells(target),
     conditions,
     accepted: twin ? twin.record.accepted : target.consent?.accepted,
     lock: lockKey(readLock(target.dir)),
@@ -143,8 +159,8 @@ async function build(
   return { kind: 'cached', target, record };
 }
 
-async function buildIfPure(target: Target, dir: string, sameLock: Startable | undefined): Promise<Built> {
-  if (target.watchEnv || !(await turnsPureEvalOff(target))) return buildShell(target, dir, { sameLock });
+async function buildIfPure(target: Target, dir: string, options: BuildOptions): Promise<Built> {
+  if (target.cache.watchEnv || !(await turnsPureEvalOff(target))) return buildShell(target, dir, options);
   noteFlake(target.dir);
   makePrivateDir(dir);
   return { kind: 'plain', reason: `its nixConfig turns pure evaluation off; ${useWatchEnv(target)}` };

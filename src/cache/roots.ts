@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import type { Target } from '../nix/command.ts';
-import { missingNix } from '../nix/program.ts';
+import { missingNix } from '../advice/nix.ts';
+import type { Target } from '../config/target.ts';
 import { registerEntry } from '../nix/store-names.ts';
 import { codeOf } from '../system/errors.ts';
 import { linkTarget, listDir, readJson, statOf } from '../system/files.ts';

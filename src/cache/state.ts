@@ -7,7 +7,7 @@ import { writeCached } from '../system/write.ts';
 import { hasCurrentDependencies, readFailure } from './stored-source.ts';
 
 /** After this many failures, launches leave the search to `ems prepare`. */
-export const MAX_ATTEMPTS = 3;
+const MAX_ATTEMPTS = 3;
 // A file system's clock may be a little ahead of ours.
 const CLOCK_SLACK_MS = 2000;
 
@@ -15,30 +15,37 @@ const CLOCK_SLACK_MS = 2000;
 /** Its time is that of the last launch. */
 const USED = 'used';
 /** Its time is when the hook last finished. It then holds the shell's own PATH entries and a NUL. */
-const PASSED = 'passed';
+const HOOK_FINISHED = 'passed';
+/** It exists if the hook has ever exited before the program could start. */
+const EXITED = 'hook-exited';
 /** One for each check that has run in the shell. */
 const CHECKS = { passed: 'checked-', failed: 'failed-' };
 
 type CheckOutcome = keyof typeof CHECKS;
 
 /** How far the search for the shell's dependencies has come. One that has `failed` is tried again. */
-export type Search = { kind: 'done' | 'pending' } | { kind: 'failed' | 'given up'; cause: string };
+export type ProbeState = { kind: 'done' | 'pending' } | { kind: 'failed' | 'given up'; cause: string };
 
-export function searchOf(dir: string): Search {
+export function probeStateOf(dir: string): ProbeState {
   if (hasCurrentDependencies(dir)) return { kind: 'done' };
   const failure = readFailure(dir);
   if (!failure) return { kind: 'pending' };
-  return { kind: failure.attempts < MAX_ATTEMPTS ? 'failed' : 'given up', cause: failure.cause };
+  return { kind: failure.isAtLimit || failure.attempts >= MAX_ATTEMPTS ? 'given up' : 'failed', cause: failure.cause };
 }
 
 /** Whether the hook has ever finished. A shell without one counts as having worked from the start. */
 export function hasWorked(dir: string): boolean {
-  return lastPassed(dir) !== undefined;
+  return lastFinishedHook(dir) !== undefined;
+}
+
+/** Whether the hook has exited, and has never finished. */
+export function hasOnlyExited(dir: string): boolean {
+  return statOf(join(dir, EXITED)) !== undefined && !hasWorked(dir);
 }
 
 /** The records that have worked, the latest first. */
 export function byLastWorked<T extends { dir: string }>(records: readonly T[]): T[] {
-  const times = new Map(records.map((record) => [record, lastPassed(record.dir)?.time]));
+  const times = new Map(records.map((record) => [record, lastFinishedHook(record.dir)?.time]));
   return records
     .filter((record) => times.get(record) !== undefined)
     .sort((a, b) => (times.get(b) ?? 0) - (times.get(a) ?? 0));
@@ -61,15 +68,15 @@ export function checkMarks(dir: string, check: readonly string[]): string[] {
  * Creates the marks that a launch writes to, so that they are private and stay the user's. Caching a shell does not
  * count as using it, so the new record's time is only just after that of the first `earlier` one.
  */
-export function createMarks(dir: string, earlier: readonly string[], passedPath: string | undefined): void {
-  for (const other of earlier) for (const name of [USED, PASSED]) correctTime(other, name);
+export function createMarks(dir: string, earlier: readonly string[], finishedPath: string | undefined): void {
+  for (const other of earlier) for (const name of [USED, HOOK_FINISHED]) correctTime(other, name);
   const [previous] = earlier;
   markUsed(dir);
   if (previous) {
     const seconds = (lastUsed(previous) + 1) / 1000;
     utimesSync(join(dir, USED), seconds, seconds);
   }
-  writeCached(join(dir, PASSED), passedPath === undefined ? '' : `${passedPath}\0`);
+  writeCached(join(dir, HOOK_FINISHED), finishedPath === undefined ? '' : `${finishedPath}\0`);
 }
 
 export function markUsed(dir: string): void {
@@ -82,10 +89,10 @@ export function lastUsed(dir: string): number {
 }
 
 /** When the hook last finished, and the PATH entries that the shell then had. Undefined if it never has. */
-export function lastPassed(dir: string): { time: number; path: string } | undefined {
-  const [path, rest] = readText(join(dir, PASSED))?.split('\0') ?? [];
+export function lastFinishedHook(dir: string): { time: number; path: string } | undefined {
+  const [path, rest] = readText(join(dir, HOOK_FINISHED))?.split('\0') ?? [];
   if (path === undefined || rest === undefined) return undefined;
-  return { time: timeOf(dir, PASSED) ?? 0, path };
+  return { time: timeOf(dir, HOOK_FINISHED) ?? 0, path };
 }
 
 /** How a check has ended in this shell. A pass outweighs a failure. Undefined if it has never run there. */

@@ -12,7 +12,7 @@ const SNAPSHOT = 'snapshot.json';
 const STAT_CACHE = 'shortcut.json';
 const DEPENDENCIES = 'dependencies.json';
 const FAILURE = 'probe-failure.json';
-const DEPENDENCIES_VERSION = 2;
+const DEPENDENCIES_VERSION = 3;
 const FAILURE_VERSION = 1;
 
 // An earlier release stored these as findings, although it had seen no cause.
@@ -24,6 +24,8 @@ const OLD_ADVICE = / ?If you know which files matter.*/;
 export interface ProbeFailure {
   cause: string;
   attempts: number;
+  /** Whether the job has run out of time or memory, so that another attempt is not worth it. */
+  isAtLimit: boolean;
 }
 
 /** `reads` is where a record that has no dependencies.json may keep its dependencies. */
@@ -57,12 +59,12 @@ export function saveStatCache(dir: string, statCache: StatCache | undefined): vo
 export function readDependencies(dir: string): Dependencies | undefined {
   const data = readJson(join(dir, DEPENDENCIES));
   const version = isObject(data) ? data.version : undefined;
-  if ((version !== 1 && version !== DEPENDENCIES_VERSION) || !isDependencies(data)) return undefined;
+  if (![1, 2, DEPENDENCIES_VERSION].some((known) => known === version) || !isDependencies(data)) return undefined;
   if (data.kind === 'some' || version !== 1) return data;
   return NO_CAUSE.test(data.reason) ? undefined : { ...data, advice: data.advice?.replace(OLD_ADVICE, '') };
 }
 
-/** Whether the dependencies come from today's probe. Those of version 1 hold too, but count more than they need to. */
+/** Whether the dependencies come from today's probe. Older ones serve until it has run again. */
 export function hasCurrentDependencies(dir: string): boolean {
   const data = readJson(join(dir, DEPENDENCIES));
   return isObject(data) && data.version === DEPENDENCIES_VERSION && isDependencies(data);
@@ -75,13 +77,14 @@ export function saveDependencies(dir: string, dependencies: Dependencies): void 
 export function readFailure(dir: string): ProbeFailure | undefined {
   const data = readJson(join(dir, FAILURE));
   return isObject(data) && data.version === FAILURE_VERSION
-    ? { cause: `${data.cause}`, attempts: Number(data.attempts) }
+    ? { cause: `${data.cause}`, attempts: Number(data.attempts), isAtLimit: data.isAtLimit === true }
     : undefined;
 }
 
-export function saveFailure(dir: string, cause: string, attempts = (readFailure(dir)?.attempts ?? 0) + 1): void {
+export function saveFailure(dir: string, cause: string, isAtLimit = false): void {
+  const attempts = (readFailure(dir)?.attempts ?? 0) + 1;
   try {
-    replaceFile(join(dir, FAILURE), JSON.stringify({ version: FAILURE_VERSION, cause, attempts }));
+    replaceFile(join(dir, FAILURE), JSON.stringify({ version: FAILURE_VERSION, cause, attempts, isAtLimit }));
   } catch {
     // The record is gone, or the disk is full.
   }

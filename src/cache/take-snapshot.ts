@@ -1,15 +1,17 @@
-import type { Target } from '../nix/command.ts';
-import { type Dependencies, seenBySearch } from '../source/dependencies.ts';
+import type { Target } from '../config/target.ts';
+import { type Dependencies, onlyFiles, seenByProbe } from '../source/dependencies.ts';
 import { changeBetween, changeOfFiles, type Snapshot, seenBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-cache.ts';
-import { type Survey, surveySource } from '../source/survey.ts';
+import { isNixFile, type Survey, surveySource } from '../source/survey.ts';
 import { cannotCheckFiles } from './freshness.ts';
 import type { ShellRecord } from './record.ts';
 import {
   hasCurrentDependencies,
   readDependencies,
+  readFailure,
   readSnapshot,
   saveDependencies,
+  saveFailure,
   saveSnapshot,
 } from './stored-source.ts';
 
@@ -47,6 +49,8 @@ export function saveSource(
   saveSnapshot(dir, snapshot, statCache);
   const known = earlierReasonForAllFiles(comparable, snapshot);
   if (known) saveDependencies(dir, known);
+  const limit = limitOfEarlierJob(comparable[0], snapshot);
+  if (limit) saveFailure(dir, limit, true);
   return undefined;
 }
 
@@ -56,7 +60,16 @@ function earlierReasonForAllFiles(records: readonly ShellRecord[], now: Snapshot
     const found = readDependencies(record.dir);
     if (found?.kind !== 'all' || !hasCurrentDependencies(record.dir)) continue;
     const then = readSnapshot(record.dir);
-    if (then && changeOfFiles(then.files, now.files, seenBySearch(found)) === undefined) return found;
+    if (then && changeOfFiles(then.files, now.files, seenByProbe(found)) === undefined) return found;
   }
   return undefined;
+}
+
+/** If the job has run out of time or memory, it would do so again after each edit, until the Nix code changes. */
+function limitOfEarlierJob(record: ShellRecord | undefined, now: Snapshot): string | undefined {
+  if (!record || hasCurrentDependencies(record.dir)) return undefined;
+  const failure = readFailure(record.dir);
+  const then = failure?.isAtLimit ? readSnapshot(record.dir) : undefined;
+  const code = onlyFiles(now.files.filter(isNixFile).map(({ path }) => path));
+  return then && changeOfFiles(then.files, now.files, code) === undefined ? failure?.cause : undefined;
 }

@@ -1,13 +1,13 @@
 // A new worktree need not evaluate a shell that another worktree of its repository has cached.
 
+import type { Target } from '../config/target.ts';
 import { inOtherWorktrees } from '../git/worktrees.ts';
 import { impureArg } from '../nix/args.ts';
-import type { Target } from '../nix/command.ts';
 import type { SomeFiles } from '../source/dependencies.ts';
 import { changeOfFiles, readsUnchecked, type Snapshot } from '../source/snapshot.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
 import { type ScriptRecord, scriptRecords } from './record.ts';
-import { readDependencies, readSnapshot } from './stored-source.ts';
+import { hasCurrentDependencies, readDependencies, readSnapshot } from './stored-source.ts';
 import { candidatesFor } from './which-shell.ts';
 
 /** A record in another worktree, which Nix would build again if it were asked for `target`. */
@@ -19,12 +19,12 @@ export interface Twin {
 
 export function findTwin(asked: Target, here: Snapshot): Twin | undefined {
   // An impure shell can see where it is. With "watch", ems does not know what a shell looks at.
-  if (asked.watchEnv || impureArg(asked.nixArgs) || asked.watch.length > 0) return undefined;
+  if (asked.cache.watchEnv || impureArg(asked.nixArgs) || asked.cache.watch.length > 0) return undefined;
   for (const dir of inOtherWorktrees(asked.dir)) {
     for (const target of candidatesFor(asked)) {
       for (const record of scriptRecords({ ...target, dir })) {
         const dependencies = readDependencies(record.dir);
-        if (dependencies?.kind !== 'some' || !dependencies.names) continue;
+        if (dependencies?.kind !== 'some' || !hasCurrentDependencies(record.dir)) continue;
         // Only the directory may differ.
         if (whyUnfit(target, record, { ...conditionsOf(target), dir: `${record.conditions.dir}` })) continue;
         const then = readSnapshot(record.dir);

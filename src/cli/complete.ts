@@ -1,8 +1,9 @@
 import { type Command, hasEffect, namesOf } from '../commands/command.ts';
 import { SHELLS } from '../commands/completions.ts';
 import type { GlobalOptions, OptionSpec } from '../commands/options.ts';
+import { select } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
-import { flakeFor, usedTargets } from '../config/target.ts';
+import { usedTargets } from '../config/target.ts';
 import { FORMATS } from '../env/formats.ts';
 import { listGenerations, SOURCES } from '../locks/history.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
@@ -11,7 +12,7 @@ import { formatDate, printable } from '../system/text.ts';
 import { commandTable, findCommand, RESERVED } from './command-table.ts';
 import { availableCommands, settingsLoader } from './load-settings.ts';
 import { parse } from './parse.ts';
-import { ALL_OPTIONS, optionsAfter, split } from './split.ts';
+import { ALL_OPTIONS, optionsAfter } from './split.ts';
 
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<Command['completes'] | OptionSpec['value']>;
@@ -28,11 +29,11 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
   script: SHELLS.map((shell) => [shell]),
   name: (settings) => usedTargets(settings).map(({ shell }) => [shell]),
   input: (settings) =>
-    [...readInputs(readLock(flakeFor(settings).value))].flatMap(([name, pin]): Offer[] =>
+    [...readInputs(readLock(select(settings).flake.value))].flatMap(([name, pin]): Offer[] =>
       'follows' in pin ? [] : [[name]],
     ),
   generation: (settings) =>
-    listGenerations(flakeFor(settings).value).map(({ number, date, source }) => [
+    listGenerations(select(settings).flake.value).map(({ number, date, source }) => [
       `${number}`,
       `${formatDate(date)} ${SOURCES[source]}`,
     ]),
@@ -67,11 +68,10 @@ async function offersFor(before: readonly string[], current: string): Promise<re
     ({ short, long, value }) => value && [short ?? long, long].includes(before.at(-1) ?? ''),
   );
   const complete = pending ? before.slice(0, -1) : before;
-  const settings = settingsLoader(parse(split(complete, RESERVED), []).options);
+  const settings = settingsLoader(parse(complete, RESERVED).options);
   const table = await availableCommands(settings);
-  const line = split(complete, table);
+  const { command: spec, args, line } = parse(complete, table);
   const { word } = line;
-  const { command: spec, args } = parse(line, table);
   const isOurs = !before.includes('--') && !(spec?.passesOn && args.length > 0);
   const offersOf = async (kind: Kind | undefined): Promise<readonly Offer[]> => {
     const offers = kind ? OFFERS[kind] : [];

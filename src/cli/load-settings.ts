@@ -1,17 +1,19 @@
 import { type Command, hasEffect, type SettingsLoader } from '../commands/command.ts';
 import { GLOBAL_OPTIONS, type GlobalOptions } from '../commands/options.ts';
-import { settleTrust, wantsNearest, withNearest } from '../config/nearest.ts';
+import { settleTrust, withNearest } from '../config/nearest.ts';
 import { describeOrigin } from '../config/origin.ts';
+import { sayOnce } from '../config/other-flake.ts';
+import { select, wantsNearest } from '../config/select.ts';
 import { isTrusted, resolveSettings, type Settings } from '../config/settings.ts';
 import { loadSources, type Untrusted } from '../config/sources.ts';
-import { targetFor, valuesInEffect } from '../config/target.ts';
+import { type Target, targetFor, valuesInEffect } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
-import type { Target } from '../nix/command.ts';
 import { outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
-import { verbose, warn } from '../system/output.ts';
+import { say, verbose, warn } from '../system/output.ts';
 import { commandTable, findCommand } from './command-table.ts';
 import type { Invocation } from './parse.ts';
+import { noteWritesInFlake } from './sudo.ts';
 
 /** Loads the settings when a command first asks for them, and only once. `word` is its name or alias. */
 export function settingsLoader(options: GlobalOptions, word?: string): SettingsLoader {
@@ -31,9 +33,28 @@ export function withMigration(load: SettingsLoader, { command, options }: Invoca
   return async (untrusted) => {
     const settings = await load(untrusted);
     const mayWrite = !options.dryRun || (options.lastGood && isTrusted(settings));
-    const migrate = (target: Target): Promise<void> => outsideMemo(() => migrateState(target));
+    const migrate = (target: Target): Promise<void> =>
+      outsideMemo(() => {
+        noteWritesInFlake(target.dir);
+        return migrateState(target);
+      });
     if (untrusted === undefined && mayWrite) migrated ??= migrate(targetFor(settings, command?.launcher));
     await migrated;
+    return settings;
+  };
+}
+
+/** The same loader, which also says so if the command goes to another flake than the one that the user is in. */
+export function withNotice(load: SettingsLoader, { command, options }: Invocation): SettingsLoader {
+  let isDue = command !== undefined && !command.omitsNotice && hasEffect(GLOBAL_OPTIONS.nearest, command);
+  return async (untrusted) => {
+    const settings = await load(untrusted);
+    // A command that only looks at the settings shows the flake itself.
+    const notice = isDue && untrusted === undefined && select(settings, command?.launcher).notice;
+    isDue = false;
+    if (!notice || !command) return settings;
+    if (command.launcher || !('lastGood' in command.options)) say(notice);
+    else if (!options.dryRun && settings.here) sayOnce(notice, settings.here);
     return settings;
   };
 }

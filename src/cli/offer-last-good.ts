@@ -3,8 +3,9 @@ import type { SettingsLoader } from '../commands/command.ts';
 import type { GlobalOptions } from '../commands/options.ts';
 import { lastLoadedSources } from '../config/last-loaded.ts';
 import { withNearest } from '../config/nearest.ts';
+import { select } from '../config/select.ts';
 import { resolveSettings, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
-import { type ConfigSource, UntrustedError } from '../config/sources.ts';
+import { type ConfigSource, loadSources, UntrustedError } from '../config/sources.ts';
 import { EmsError, EXIT, NoShellError, NotAProgramError, USE_LAST_GOOD } from '../system/errors.ts';
 import { print, say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
@@ -18,6 +19,7 @@ interface WayOut {
   settings: Settings;
   /** Whether they come from the copy of the config that last led to a launch. */
   isEarlier: boolean;
+  flake: string;
   shell: string;
   isUnasked: boolean;
 }
@@ -31,11 +33,13 @@ export async function offerLastGood(error: unknown, invocation: Invocation, load
   if (!(error instanceof EmsError) || error.exit === EXIT.usage || (await wasInterrupted())) throw error;
   const lacksNix = error.exit === EXIT.notFound && !(error instanceof NotAProgramError);
   const mayHelp = error instanceof NoShellError || error.exit === EXIT.config || lacksNix;
-  const wayOut = mayHelp ? await findWayOut(invocation, load) : undefined;
-  if (wayOut && options.lastGood) {
+  const found = mayHelp ? await findWayOut(invocation, load) : undefined;
+  if (found && options.lastGood) {
     warn(error.message, 'Using your config as it was at the last launch.');
-    return wayOut.settings;
+    return found.settings;
   }
+  const project = found && (await projectFlakeMeant(invocation));
+  const wayOut = project === undefined || project === found?.flake ? found : undefined;
   const recovery = options.dryRun ? undefined : command?.recovery?.(invocation, wayOut !== undefined);
   if (recovery !== undefined) print(recovery);
   if (!wayOut || recovery !== undefined) throw error;
@@ -49,6 +53,20 @@ export async function offerLastGood(error: unknown, invocation: Invocation, load
   say(error.message, error.hint);
   if (confirm(`ems: Start ${shell}?`, true)) return wayOut.settings;
   throw new EmsError(error.exit, 'nothing was started');
+}
+
+/** The flake of the project, if that is what the command was for, trusted or not. No other flake's shell stands in for it. */
+async function projectFlakeMeant({ word, options }: Invocation): Promise<string | undefined> {
+  try {
+    const given = withNearest(resolveSettings(await loadSources(options.config, 'read'), options));
+    const settings = { ...given, nearest: given.nearest && { ...given.nearest, isLeftOut: false } };
+    const { flake, isFound } = select(settings, findCommand(commandTable(settings.launchers), word)?.launcher);
+    const { kind } = flake.origin.kind === 'launcher' ? flake.origin.file : flake.origin;
+    return isFound || kind === 'project' ? flake.value : undefined;
+  } catch {
+    // A broken config does not tell.
+    return undefined;
+  }
 }
 
 /** The present settings come first, unless --last-good has just failed with them. */
@@ -65,7 +83,7 @@ async function findWayOut(invocation: Invocation, load: SettingsLoader): Promise
     const migrated = withMigration(async () => settings, { ...invocation, command });
     const target = settledTarget(await migrated(), command.launcher);
     const isUnasked = startsLastGoodUnasked(settings, command.launcher);
-    if (hasLastGood(target)) return { settings, isEarlier, shell: target.shell, isUnasked };
+    if (hasLastGood(target)) return { settings, isEarlier, flake: target.dir, shell: target.shell, isUnasked };
   }
   return undefined;
 }

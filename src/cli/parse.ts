@@ -1,9 +1,9 @@
 import { type CAC, type Command as CacCommand, cac } from 'cac';
 import type { Command, Context, SettingsLoader } from '../commands/command.ts';
-import { GLOBAL_OPTIONS, type OptionSpecs, type StartOptions, signature } from '../commands/options.ts';
+import { GLOBAL_OPTIONS, type OptionSpecs, START_OPTIONS, type StartOptions, signature } from '../commands/options.ts';
 import type { Exit } from '../system/errors.ts';
 import type { Plan } from '../system/plan.ts';
-import type { Line } from './split.ts';
+import { type Line, split } from './split.ts';
 
 // cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. This prefix keeps a word as text.
 const TEXT = 'text:';
@@ -11,13 +11,14 @@ const TEXT = 'text:';
 type Parsed = Readonly<Record<string, unknown>>;
 
 export interface Invocation {
-  /** Undefined if no command has that name or alias. */
+  /** Undefined if none of the given commands has that name or alias. It may then be a launcher. */
   command: Command | undefined;
+  line: Line;
   word: string;
   args: readonly string[];
   options: StartOptions & { logFile?: string };
   /** Runs the command through cac. */
-  run: (settings: SettingsLoader) => Promise<Exit | Plan> | Exit;
+  run: (command: Command, settings: SettingsLoader) => Promise<Exit | Plan> | Exit;
 }
 
 /** A cac that holds the commands, with their aliases and options. */
@@ -34,28 +35,32 @@ export function makeCli(commands: readonly Command[]): { cli: CAC; entries: Map<
   return { cli, entries };
 }
 
-/** Has cac parse the words that are for ems. */
-export function parse({ word = '', flags, args: own, rest }: Line, commands: readonly Command[]): Invocation {
+/** Sets the child's words aside, and has cac parse those that are for ems. Any other word counts as a launcher. */
+export function parse(argv: readonly string[], commands: readonly Command[]): Invocation {
+  const line = split(argv, commands);
+  const { word = '', flags, args: own, rest } = line;
   const { cli, entries } = makeCli(commands);
+  declare(cli.command('[...launcher]'), START_OPTIONS);
   const optionWords = flags.map(({ spec, value }) =>
     value === undefined ? spec.long : `${spec.long}=${asText(value)}`,
   );
   const parsed = cli.parse(['node', 'ems', ...[word, ...own].map(asText), ...optionWords], { run: false });
   const command = commands.find((candidate) => entries.get(candidate) === cli.matchedCommand);
   const options = {
-    ...valuesOf({ ...GLOBAL_OPTIONS, ...command?.options }, parsed.options),
+    ...valuesOf({ ...GLOBAL_OPTIONS, ...(command?.options ?? START_OPTIONS) }, parsed.options),
     verbose: timesGiven(parsed.options.verbose),
   };
-  const args = command?.passesOn ? rest : parsed.args.map(fromText);
+  const args = !command || command.passesOn ? rest : parsed.args.map(fromText);
   const extra = command?.takesExtra ? rest : [];
   return {
     command,
+    line,
     word,
     args,
     options,
-    run: (settings) => {
+    run: (chosen, settings) => {
       cli.matchedCommand?.action(() =>
-        command?.run?.({ word, args, extra, options: options as Context<OptionSpecs>['options'], settings }),
+        chosen.run?.({ word, args, extra, options: options as Context<OptionSpecs>['options'], settings }),
       );
       return cli.runMatchedCommand();
     },

@@ -1,6 +1,6 @@
 import { keptShells } from '../cache/inventory.ts';
 import {
-  impliedShellNote,
+  foundShellNote,
   type KeptFlake,
   keptFlakes,
   oldCacheDir,
@@ -10,7 +10,6 @@ import {
 } from '../cache/places.ts';
 import { isGone } from '../cache/whereabouts.ts';
 import { isFromFlag } from '../config/origin.ts';
-import { mentionOtherFlake } from '../config/other-flake.ts';
 import { targetFor } from '../config/target.ts';
 import { memoDir } from '../front/memo.ts';
 import { type Exit, usageError } from '../system/errors.ts';
@@ -66,7 +65,7 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   const old = isWhole ? oldFlakeDirs().filter((dir) => !scope.flake || dir === oldCacheDir(scope.flake)) : [];
   // A crash can leave a flake's roots without the note of its path.
   const unnamed = isWhole && !own ? unnamedFlakeDirs() : [];
-  const others = [...old, ...unnamed, memoDir(), impliedShellNote()];
+  const others = [...old, ...unnamed, memoDir(), foundShellNote()];
   if (context.options.dryRun) {
     const dirs = flakes.flatMap((kept) => dropsOf(kept, scope)).flatMap((drop) => drop.dirs);
     print(shellLine(['rm', '-rf', ...dirs, ...others]));
@@ -102,7 +101,6 @@ async function scopeOf({ options, settings: load }: Context<typeof OPTIONS>): Pr
   const isForOne = unused === undefined || options.flake !== undefined || options.nearest === true;
   // For every flake at once, no project's file or flake matters.
   const settings = await load(isForOne ? undefined : 'skip');
-  if (isForOne) mentionOtherFlake(settings);
   const { dir, shell } = targetFor(settings);
   return {
     flake: isForOne ? dir : undefined,

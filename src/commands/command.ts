@@ -41,6 +41,8 @@ export interface Command<Specs = OptionSpecs> {
   takesExtra?: boolean;
   /** Whether a user's launcher may take its name. Set it on every new command, so that no existing config breaks. */
   launcherMayOverride?: boolean;
+  /** Set it to leave out the notice that the command goes to another flake than the one that the user is in. */
+  omitsNotice?: boolean;
   /** What Tab offers for its arguments. */
   completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format' | 'name' | 'command';
   description: string;

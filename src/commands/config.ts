@@ -2,7 +2,7 @@ import type { Launcher } from '../config/launchers.ts';
 import { describeOrigin } from '../config/origin.ts';
 import type { Settings } from '../config/settings.ts';
 import type { ConfigSource } from '../config/sources.ts';
-import { flakeFor, shellFor, valuesInEffect } from '../config/target.ts';
+import { targetFor, valuesInEffect } from '../config/target.ts';
 import { foldKey } from '../config/validate.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { isObject } from '../system/json.ts';
@@ -56,8 +56,7 @@ async function run({ args: [key], options, settings: load }: Context<typeof OPTI
 
 function describe(settings: Settings, launcher: Launcher): Entry[1] {
   const { check, nearest, dir, aliases, description, origin } = launcher;
-  const flake = flakeFor(settings, launcher).value;
-  const shell = shellFor(settings, launcher).value;
+  const { dir: flake, shell } = targetFor(settings, launcher);
   const optional = Object.entries({ check, nearest, dir }).filter(([, value]) => value !== undefined);
   return {
     value: { run: launcher.run, alias: aliases, description, flake, shell, ...Object.fromEntries(optional) },

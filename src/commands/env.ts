@@ -23,6 +23,7 @@ export const env = defineCommand({
     'The format is "sh" (the default), "fish" or "direnv", which also names the files to watch. The hook runs, as for ' +
     'a launch. A launcher of yours named "env" takes its place.',
   options: OPTIONS,
+  omitsNotice: true,
   examples: ['eval "$(ems env)"', 'ems env fish | source', 'eval "$(ems --flake . env direnv)"', 'ems env --json'],
   recovery: ({ args, options }, hasLastGood) => (args[0] === 'direnv' ? onFailure(options, hasLastGood) : undefined),
   run,
@@ -33,7 +34,7 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit | Plan> {
   const format = formatOf(context);
   const settings = await context.settings();
   const start = { command: [], args: [], hookDir: options.here ? callerDir() : undefined };
-  const choice = await chooseFor(context, start);
+  const choice = await chooseFor(context, start, { fallsBack: format === 'direnv' });
   if (options.dryRun) return printPlan(dryRunPlan(choice.target, { ...start, command: ['env'] }));
   if (format === 'direnv') {
     await narrowForDirenv(choice);
@@ -64,10 +65,5 @@ function formatOf({ args, options }: Context<typeof OPTIONS>): Format {
 
 /** What direnv is to do if the shell does not load. */
 function onFailure(options: StartOptions, hasLastGood: boolean): string {
-  if (!hasLastGood || options.lastGood) return FAIL_LOAD;
-  const { flake, shell, config, here, nearest } = options;
-  const valued = Object.entries({ flake, shell, config }).flatMap(([name, value]) =>
-    value ? `--${name}=${value}` : [],
-  );
-  return loadLastGood([...valued, ...(here ? ['--here'] : []), ...(nearest ? ['--nearest'] : [])]);
+  return hasLastGood && !options.lastGood ? loadLastGood(options) : FAIL_LOAD;
 }

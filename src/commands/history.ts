@@ -1,12 +1,12 @@
+import { missingNix } from '../advice/nix.ts';
 import { targetFor } from '../config/target.ts';
 import { generationOf, listGenerations, SOURCES } from '../locks/history.ts';
-import { readPosition } from '../locks/position.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
-import { missingNix } from '../nix/program.ts';
 import { codeOf, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
+import { readVerdicts } from '../verdict/lock-verdict.ts';
 import { type Context, defineCommand } from './command.ts';
 import { JSON_OPTION } from './options.ts';
 
@@ -18,13 +18,15 @@ export const history = defineCommand({
   description: "List the flake's saved locks",
   details: 'Each lock that you have used is a numbered generation. With -v, it also lists indirect packages.',
   options: OPTIONS,
+  omitsNotice: true,
   ignores: ['--dry-run', '--shell', '--no-cache'],
   examples: ['ems history', 'ems history --json'],
   run,
 });
 
-async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
-  const target = targetFor(await settings());
+async function run({ options, settings: load }: Context<typeof OPTIONS>): Promise<Exit> {
+  const settings = await load();
+  const target = targetFor(settings);
   const flake = target.dir;
   // A dry run may have read an untrusted file, and must start nothing that it names.
   if (!options.dryRun && !missingNix(target.nix)) {
@@ -33,7 +35,8 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
     await compareGenerations(target).catch((error) => (codeOf(error) ? undefined : Promise.reject(error)));
   }
   const generations = listGenerations(flake);
-  const { failed } = readPosition(flake);
+  const verdictOf = readVerdicts(settings, target);
+  const failed = generations.filter(({ lock }) => verdictOf(lock) === 'fails').map(({ number }) => number);
   const current = generationOf(flake, readLock(flake));
   const entries = generations.map(({ number, lock, isFromLaunch: _, ...notes }) => {
     const parent = generations.find((it) => it.number === notes.parent);

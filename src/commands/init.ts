@@ -1,10 +1,10 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { missingNix, tooOldForNixpkgs } from '../advice/nix.ts';
 import { isFromFlag } from '../config/origin.ts';
 import type { Settings } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
 import { CLASSIC_FORMAT, git, NO_SPLIT_INDEX, repositoryOf, requireGit } from '../git/repository.ts';
-import { missingNix } from '../nix/program.ts';
 import { EmsError, EXIT, type Exit, usageError } from '../system/errors.ts';
 import { lstatIfPresent, readBytes, statOf } from '../system/files.ts';
 import { print, say, warn } from '../system/output.ts';
@@ -69,7 +69,7 @@ async function run({ args: [named], options, settings: load }: Context): Promise
   mkdirSync(dir, { recursive: true });
   writeFileSync(file, readBytes(template), { flag: 'wx' });
   for (const args of gitCalls) git(dir, args, CLASSIC_FORMAT);
-  const { nixVersion, tooOldForNixpkgs } = await import('../nix/version.ts');
+  const { nixVersion } = await import('../nix/version.ts');
   const tooOld = missingNix(target.nix) ? undefined : tooOldForNixpkgs(await nixVersion(target).catch(() => undefined));
   if (tooOld) warn(tooOld.message, tooOld.hint);
   say(

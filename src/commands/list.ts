@@ -1,8 +1,8 @@
+import { missingNix } from '../advice/nix.ts';
 import { type KeptShell, keptShells } from '../cache/inventory.ts';
 import { rootedPaths } from '../cache/roots.ts';
 import { targetFor } from '../config/target.ts';
-import type { Target } from '../nix/command.ts';
-import { missingNix } from '../nix/program.ts';
+import type { NixFlake } from '../nix/command.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, printJson, say } from '../system/output.ts';
 import { columns, formatDate, formatSize, printable } from '../system/text.ts';
@@ -47,7 +47,7 @@ async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit
   return 0;
 }
 
-async function sizeOf(target: Target, { dirs }: KeptShell): Promise<number | null> {
+async function sizeOf(target: NixFlake, { dirs }: KeptShell): Promise<number | null> {
   if (missingNix(target.nix)) return null;
   const { closureSize } = await import('../nix/closure-diff.ts');
   return (await closureSize(target, [...new Set(dirs.flatMap(rootedPaths))])) ?? null;

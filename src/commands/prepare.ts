@@ -13,6 +13,7 @@ export const prepare = defineCommand({
     'It prepares every dev shell that you use, or the one that you name. Run it after "git pull" or before you go ' +
     'offline. It runs no hook and starts nothing. A launcher of yours named "prepare" takes its place.',
   options: {},
+  omitsNotice: true,
   examples: ['ems prepare', 'ems prepare web', 'ems --flake . prepare'],
   async run({ args: [named], options, settings }) {
     const { shell } = (await settings()).values;

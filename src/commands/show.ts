@@ -1,5 +1,5 @@
 import { checkedTarget } from '../config/checked-target.ts';
-import { nixPlan } from '../nix/command.ts';
+import { nixFlakeShow } from '../nix/plans.ts';
 import { defineCommand } from './command.ts';
 import { LOG_OPTION } from './options.ts';
 
@@ -9,6 +9,7 @@ export const show = defineCommand({
   group: 'Commands',
   usage: '[args...]',
   passesOn: true,
+  omitsNotice: true,
   description: "Show the flake's outputs",
   details: 'Runs "nix flake show" with the arguments given.',
   options: { logFile: LOG_OPTION },
@@ -16,7 +17,7 @@ export const show = defineCommand({
   examples: ['ems s', 'ems s --json'],
   async run(context) {
     const target = checkedTarget(context, await context.settings());
-    const plan = nixPlan(target, 'flake', ['flake', 'show'], context.args);
+    const plan = nixFlakeShow(target, context.args);
     return context.options.dryRun ? plan : (await import('../system/child.ts')).run(plan);
   },
 });

@@ -1,8 +1,7 @@
+import { missingNix } from '../advice/nix.ts';
 import { checkedTarget } from '../config/checked-target.ts';
-import { mentionOtherFlake } from '../config/other-flake.ts';
 import { isTrusted } from '../config/settings.ts';
 import { findArg } from '../nix/args.ts';
-import { missingNix } from '../nix/program.ts';
 import { usageError } from '../system/errors.ts';
 import { isVerbose, verbose } from '../system/output.ts';
 import { defineCommand } from './command.ts';
@@ -35,10 +34,9 @@ export const update = defineCommand({
     checkWordsForNix(context.extra, context.options.noVerify ?? false);
     const settings = await context.settings();
     const target = checkedTarget(context, settings);
-    mentionOtherFlake(settings);
     const request = { inputs: context.args, extra: context.extra };
     if (!context.options.dryRun) {
-      return (await import('../updates/run.ts')).runUpdate(context.options, settings, request);
+      return (await import('../updates/update.ts')).runUpdate(context.options, settings, request);
     }
     if (context.options.noVerify) verbose(() => 'Would build no dev shell and run no check');
     else if (isVerbose()) (await import('../updates/dry-run.ts')).describeVerification(settings);

@@ -1,6 +1,6 @@
 import { settledTarget } from '../cache/which-shell.ts';
 import { checkedTarget } from '../config/checked-target.ts';
-import { installable, nixPlan } from '../nix/command.ts';
+import { KEEP_LOCK, nixPrintDevEnv } from '../nix/plans.ts';
 import { printPlan } from '../system/plan.ts';
 import { defineCommand } from './command.ts';
 import { JSON_OPTION } from './options.ts';
@@ -8,19 +8,21 @@ import { JSON_OPTION } from './options.ts';
 export const verify = defineCommand({
   name: 'verify',
   group: 'Updates and disk space',
+  usage: '[outputs...]',
   launcherMayOverride: true,
   description: 'Build and check with the lock that is there, and show what it has changed',
   details:
     'It does for this lock what an update does for a new one, and changes nothing in the flake. Run it after ' +
-    '"git pull", or in CI. A launcher of yours named "verify" takes its place.',
+    '"git pull", or in CI. It also builds the outputs that you name. A launcher of yours named "verify" takes its place.',
   options: { json: JSON_OPTION },
-  examples: ['ems verify', 'ems --flake . verify --json'],
+  examples: ['ems verify', 'ems --flake . verify checks devShells --json'],
   async run(context) {
     const settings = await context.settings();
     checkedTarget(context, settings);
-    if (!context.options.dryRun) return (await import('../updates/run-verify.ts')).runVerify(context.options, settings);
-    (await import('../updates/dry-run.ts')).describeVerification(settings, 'Would');
+    if (!context.options.dryRun)
+      return (await import('../updates/verify.ts')).runVerify(context.options, settings, context.args);
+    (await import('../updates/dry-run.ts')).describeVerification(settings, 'Would', context.args);
     const target = settledTarget(settings);
-    return printPlan(nixPlan(target, 'flake', ['print-dev-env', installable(target), '--no-write-lock-file']));
+    return printPlan(nixPrintDevEnv(target, [KEEP_LOCK]));
   },
 });

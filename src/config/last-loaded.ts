@@ -1,14 +1,14 @@
 import { messageOf } from '../system/errors.ts';
 import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
-import { trace } from '../system/output.ts';
+import { debug } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
 import { DEFAULT_LAUNCHERS, type Launcher } from './launchers.ts';
 import { isDefault, isFromFlag } from './origin.ts';
+import { select } from './select.ts';
 import type { Setting, Settings } from './settings.ts';
 import { type ConfigSource, loadProjectSource, namedPath } from './sources.ts';
-import { flakeFor, shellFor, targetFor } from './target.ts';
 import { validate } from './validate.ts';
 
 const VERSION = 1;
@@ -19,20 +19,21 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
   const path = entryPath(settings.configFlag);
   const previous = readJson(path);
   const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
-  const used = { flake: flakeFor(settings, launcher), shell: shellFor(settings, launcher) };
-  // A launch in a project's flake shows nothing about the user's own.
-  const { isFound } = targetFor(settings, launcher);
-  const isUsers = (it: Setting<string>): boolean => !isFound && (isDefault(it) || it.origin.kind === 'user');
+  const { flake, shells } = select(settings, launcher);
+  const used = { flake, shell: shells[0] };
+  // A launch in another flake shows nothing about the user's own, where their shell is a demand.
+  const isUsers = (it: Setting<string>): boolean =>
+    flake.value === settings.usersFlake && (isDefault(it) || it.origin.kind === 'user');
   const commands = Object.entries(user?.config?.commands ?? {}).map(([name, entry]) => {
     const before = isObject(saved.commands) ? saved.commands[name] : undefined;
     // Of a new launcher, nothing better is known.
     if (before === undefined && !DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name)) return [name, entry];
     const isOwn = (it: Setting<string>): boolean =>
       name === launcher?.name && launcher.origin.kind === 'user' && !isFromFlag(it) && it.origin.kind !== 'nearest';
-    return [name, withProven(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
+    return [name, keepingSavedUntilUsed(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
   });
   const config = {
-    ...withProven(user?.config ?? {}, saved, used, isUsers),
+    ...keepingSavedUntilUsed(user?.config ?? {}, saved, used, isUsers),
     commands: Object.fromEntries(commands),
     // A last good shell starts without Nix, whose arguments can hold access tokens.
     nixArgs: undefined,
@@ -43,12 +44,12 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
     if (entry) writeJson(path, entry);
     else remove(path);
   } catch (error) {
-    trace('config', `cannot keep a copy of the config: ${messageOf(error)}`);
+    debug('config', `cannot keep a copy of the config: ${messageOf(error)}`);
   }
 }
 
 /** Keeps the `saved` flake and shell unless this launch has used the entry's own. Either may be a typo until then. */
-function withProven(
+function keepingSavedUntilUsed(
   entry: Record<string, unknown>,
   saved: unknown,
   used: Record<'flake' | 'shell', Setting<string>>,

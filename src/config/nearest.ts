@@ -4,27 +4,20 @@ import { warn } from '../system/output.ts';
 import { workingDir } from '../system/paths.ts';
 import { confirm } from '../system/prompt.ts';
 import { findFlake } from './flake-dir.ts';
-import type { Launcher } from './launchers.ts';
 import { isFromFlag } from './origin.ts';
+import { wantsNearest } from './select.ts';
 import type { Settings } from './settings.ts';
 import { type Untrusted, UntrustedError } from './sources.ts';
 import { flakeToTrust, trust, trustOf } from './trust.ts';
 
 export const HOW_TO_TRUST_FLAKE = 'Read its flake.nix, and if you agree with it, run "ems trust".';
 
-/** Whether a launcher, or else any other command, uses the nearest flake if there is one. */
-export function wantsNearest({ values: { nearest, flake } }: Settings, launcher?: Launcher): boolean {
-  if (isFromFlag(nearest)) return true;
-  if (isFromFlag(flake) || flake.origin.kind === 'project') return false;
-  // As with a launcher's own flake, EMS_FLAKE in a profile must not redirect it.
-  return launcher ? launcher.nearest === true : nearest.value && flake.origin.kind !== 'variable';
-}
-
-/** Looks for the nearest flake, if anything wants it. If it needs trust and has none, it is left out. */
-export function withNearest(settings: Settings): Settings {
+/** Looks for the nearest flake. If anything wants it, and it needs trust and has none, it is left out. */
+export function withNearest(given: Settings): Settings {
+  const dir = findFlake(workingDir());
+  const settings = { ...given, here: dir };
   const isWanted = [undefined, ...settings.launchers].some((launcher) => wantsNearest(settings, launcher));
-  const dir = isWanted ? findFlake(workingDir()) : undefined;
-  if (dir === undefined) return settings;
+  if (dir === undefined || !isWanted) return settings;
   const { nearest, flake } = settings.values;
   if (isFromFlag(nearest)) return { ...settings, nearest: { value: dir, origin: nearest.origin, isLeftOut: false } };
   const trusted = dir === flake.value || trustOf(flakeToTrust(dir)) === 'trusted';

@@ -1,9 +1,10 @@
 import { basename, join } from 'node:path';
 import type { Loader, PublicExplorerSync } from 'cosmiconfig';
+import { ancestorsInWorktree } from '../git/worktrees.ts';
 import { mayAccess, readBytes, statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
-import { trace } from '../system/output.ts';
-import { ancestors, homeDir, isWithin, realPath, workingDir, xdgDir } from '../system/paths.ts';
+import { debug } from '../system/output.ts';
+import { homeDir, isWithin, realPath, workingDir, xdgDir } from '../system/paths.ts';
 import { toText } from './decode.ts';
 
 // A TypeScript config is looked for too, last, so that it is refused rather than overlooked.
@@ -26,7 +27,7 @@ export function searchUserFile<T>(load: Load<T>): Promise<T | undefined> {
     ...ENDINGS.map((ending) => xdgDir('CONFIG', 'ems', `config${ending}`)),
     ...RC_ENDINGS.map((ending) => join(homeDir(), `.emsrc${ending}`)),
   ];
-  trace('config', `looking for the user's file: ${places.join(', ')}`);
+  debug('config', `looking for the user's file: ${places.join(', ')}`);
   return search(places, load);
 }
 
@@ -34,8 +35,8 @@ export function searchUserFile<T>(load: Load<T>): Promise<T | undefined> {
 export function searchProjectFile<T>(load: Load<T>): Promise<T | undefined> {
   const start = workingDir();
   const home = realPath(homeDir());
-  const dirs = (start === undefined ? [] : ancestors(start)).filter((dir) => !isWithin(dir, home));
-  trace('config', `looking for a project file in: ${dirs.join(', ')}`);
+  const dirs = (start === undefined ? [] : ancestorsInWorktree(start)).filter((dir) => !isWithin(dir, home));
+  debug('config', `looking for a project file in: ${dirs.join(', ')}`);
   return search(
     dirs.flatMap((dir) => PROJECT_PLACES.map((place) => `${dir}/${place}`)),
     load,

@@ -8,8 +8,8 @@ import { DEFAULT_ORIGIN, describeOrigin, isDefault, type Origin } from './origin
 import type { Config } from './schema.ts';
 import type { ConfigSource } from './sources.ts';
 
-/** The dev shell if the user names none. cache/default-shell.ts decides what happens if the flake lacks it. */
-export const IMPLIED_SHELL = 'lisp';
+/** The dev shell if the user names none, and the flake has it. */
+export const IMPLIED_SHELL: Setting<string> = { value: 'lisp', origin: DEFAULT_ORIGIN };
 
 export interface Setting<T> {
   value: T;
@@ -32,16 +32,20 @@ export interface Values {
 }
 
 export interface Settings {
-  /** `flake` and `shell` are as configured. `flakeFor` and `shellFor` say which a command uses. */
+  /** `flake` and `shell` are as configured. select.ts says which a command uses. */
   values: Values;
-  /** The flake in or above the working directory, if there is one and the flag or the config asks for it. */
+  /** Each shell that a flag, a variable or a file names, the one that wins first. */
+  shells: readonly WrittenShell[];
+  /** The flake in or above the working directory. */
+  here?: string;
+  /** The same, if the flag or the config asks for it. */
   nearest?: Nearest;
   /** The values from the config files alone, without the environment and flags. */
   configured: Values;
   /** The flake directory as it was named, before any search upward for flake.nix. */
   namedFlake: string;
   /** `watch`, `watchEnv` and `verify`, by the flake that they were written for. They say nothing about any other. */
-  watched: ReadonlyMap<string, Watched>;
+  flakeKeys: ReadonlyMap<string, FlakeKeys>;
   /** The flake that these keys in the user's own file would apply to. */
   usersFlake: string;
   /** The value of --config. */
@@ -50,12 +54,17 @@ export interface Settings {
   sources: readonly ConfigSource[];
 }
 
+export interface WrittenShell extends Setting<string> {
+  /** The flake that it was written for. Without one, it holds for any. */
+  flake?: string;
+}
+
 export interface Nearest extends Setting<string> {
   /** Whether ems goes on without it, because it is not trusted. */
   isLeftOut: boolean;
 }
 
-export type Watched = Partial<Pick<Values, 'watch' | 'watchEnv' | 'verify'>>;
+export type FlakeKeys = Partial<Pick<Values, 'watch' | 'watchEnv' | 'verify'>>;
 
 export interface Flags {
   flake?: string;
@@ -70,7 +79,8 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
   let configured = defaults();
   let launchers = DEFAULT_LAUNCHERS;
   let usersFlake = flakeUnlessFlag(configured, env);
-  const watched = new Map<string, Watched>();
+  const flakeKeys = new Map<string, FlakeKeys>();
+  const shells: WrittenShell[] = [];
   for (const { path, kind, trusted, config } of sources) {
     if (!config) continue;
     const origin = { kind, path, trusted };
@@ -78,11 +88,12 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
     launchers = mergeLaunchers(launchers, config, path, origin);
     const named = flakeUnlessFlag(configured, env);
     if (kind === 'user') usersFlake = named;
-    for (const key of ['watch', 'watchEnv', 'verify'] as const) {
-      if (config[key] === undefined) continue;
-      const dir = (kind === 'project' && !config.flake && flakeAround(path)) || named;
-      watched.set(dir, { ...watched.get(dir), [key]: configured[key] });
-    }
+    const keys = (['watch', 'watchEnv', 'verify'] as const).filter((key) => config[key] !== undefined);
+    const hasShell = configured.shell.origin === origin;
+    if (keys.length === 0 && !hasShell) continue;
+    const dir = (kind === 'project' && !config.flake && flakeAround(path)) || named;
+    if (hasShell) shells.unshift({ ...configured.shell, flake: dir });
+    for (const key of keys) flakeKeys.set(dir, { ...flakeKeys.get(dir), [key]: configured[key] });
   }
   const fromVariables = { EMS_FLAKE: 'flake', EMS_SHELL: 'shell', EMS_NIX: 'nix' } as const;
   const fromFlags: Record<string, Config> = {
@@ -92,15 +103,21 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
     '--nearest': { nearest: flags.nearest },
   };
   let named = configured;
-  for (const [name, key] of Object.entries(fromVariables))
-    named = apply(named, { [key]: env(name) }, { kind: 'variable', name });
-  for (const [name, config] of Object.entries(fromFlags)) named = apply(named, config, { kind: 'flag', name });
+  const override = (config: Config, origin: Origin): void => {
+    named = apply(named, config, origin);
+    // Unlike a flag, EMS_FLAKE is not always the flake that a command gets.
+    const flake = origin.kind === 'variable' && config.flake ? searched(named.flake).value : undefined;
+    if (named.shell.origin === origin) shells.unshift({ ...named.shell, flake });
+  };
+  for (const [name, key] of Object.entries(fromVariables)) override({ [key]: env(name) }, { kind: 'variable', name });
+  for (const [name, config] of Object.entries(fromFlags)) override(config, { kind: 'flag', name });
   const values = { ...named, flake: searched(named.flake) };
   return {
     values,
+    shells,
     configured: { ...configured, flake: searched(configured.flake) },
     namedFlake: named.flake.value,
-    watched,
+    flakeKeys,
     usersFlake,
     configFlag: flags.config,
     launchers,
@@ -134,7 +151,7 @@ function defaults(): Values {
   const origin = DEFAULT_ORIGIN;
   return {
     flake: { value: realPath(join(homeDir(), 'myflake')), origin },
-    shell: { value: IMPLIED_SHELL, origin },
+    shell: IMPLIED_SHELL,
     nix: { value: 'nix', origin },
     nixArgs: { value: [], origin },
     cache: { value: true, origin },

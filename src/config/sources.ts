@@ -1,7 +1,7 @@
 import { variable } from '../system/environment.ts';
 import { configError, EmsError, EXIT } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
-import { trace } from '../system/output.ts';
+import { debug } from '../system/output.ts';
 import { expandPath, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { confirm } from '../system/prompt.ts';
@@ -42,7 +42,7 @@ export async function loadSources(flag: string | undefined, untrusted: Untrusted
   const user = named === undefined ? await searchUserFile(loadUser) : await loadNamedFile(named, loadUser);
   const project = named === undefined ? await loadProjectSource(user, untrusted) : undefined;
   const sources = [user, project].filter((source) => source !== undefined);
-  for (const { path, config } of sources) trace('config', `${path}: ${config ? JSON.stringify(config) : 'left out'}`);
+  for (const { path, config } of sources) debug('config', `${path}: ${config ? JSON.stringify(config) : 'left out'}`);
   return sources;
 }
 

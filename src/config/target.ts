@@ -1,92 +1,95 @@
 import { join } from 'node:path';
 import { impureArg, unrecordableArg } from '../nix/args.ts';
-import type { Target } from '../nix/command.ts';
-import { useWatchEnv } from '../nix/purity.ts';
+import type { NixFlake, NixShell } from '../nix/command.ts';
 import { expandPath, homeDir, isWithin, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Launcher } from './launchers.ts';
-import { wantsNearest } from './nearest.ts';
-import { DEFAULT_ORIGIN, describeOrigin, isDefault, isFromFlag } from './origin.ts';
-import { IMPLIED_SHELL, type Setting, type Settings, type Values } from './settings.ts';
+import { describeOrigin, isFromFlag } from './origin.ts';
+import { launchersOn, type Selection, select, shellsToTry } from './select.ts';
+import type { Settings, Values } from './settings.ts';
 import { namedPath } from './sources.ts';
 
-/** The flake for a launcher, or for the commands that have none of their own. */
-export function flakeFor(settings: Settings, launcher?: Launcher): Setting<string> {
-  return nearestFor(settings, launcher) ?? unlessFlag(settings.values.flake, launcher?.flake, launcher);
+/** A selection, in the form that the work on a shell needs. `shell` is the one of `shells` that ems takes it to be. */
+export interface Target extends NixShell {
+  shells: readonly string[];
+  cache: CachePolicy;
+  advice: Advice;
 }
 
-export function shellFor(settings: Settings, launcher?: Launcher): Setting<string> {
-  const { shell } = settings.values;
-  // The shell in the user's own file, or after the "#" in EMS_FLAKE, is one of their own flake.
-  const { origin } = shell;
-  const isUsers = origin.kind === 'user' || (origin.kind === 'variable' && origin.name === 'EMS_FLAKE');
-  const isForAnother = isUsers && isInProject(settings, launcher);
-  return unlessFlag(isForAnother ? { value: IMPLIED_SHELL, origin: DEFAULT_ORIGIN } : shell, launcher?.shell, launcher);
+/** What the config says about caching the shells of one flake. */
+export interface CachePolicy {
+  /** The absolute paths that "watch" lists. Empty if that key is not set. */
+  watch: readonly string[];
+  /** The variables that an impure shell may depend on. If it is null, such a shell is not cached. */
+  watchEnv: readonly string[] | null;
+  /** Whether the settings allow a background job. */
+  background: boolean;
 }
 
-/** Whether the flake is one that the search has found, and not the user's own. */
-function isInProject(settings: Settings, launcher?: Launcher): boolean {
-  const found = nearestFor(settings, launcher);
-  return found !== undefined && found.value !== settings.usersFlake;
-}
-
-function nearestFor(settings: Settings, launcher?: Launcher): Setting<string> | undefined {
-  const { nearest } = settings;
-  return nearest && !nearest.isLeftOut && wantsNearest(settings, launcher) ? nearest : undefined;
+/** What messages about one flake need to know. */
+export interface Advice {
+  /** The options that take an ems command to this flake. */
+  emsOptions: readonly string[];
+  /** Where the user has to write "watch", "watchEnv" and "verify" for it, as the end of a sentence. */
+  placeOfKeys: string;
+  /** Whether the search has found it. It is no surprise if such a flake lacks the user's own shell. */
+  isFound: boolean;
 }
 
 /** The values for the commands that are not launchers. */
 export function valuesInEffect(settings: Settings): Values {
-  const { value, origin } = flakeFor(settings);
-  return { ...settings.values, flake: { value, origin }, shell: shellFor(settings) };
+  const { flake, shells } = select(settings);
+  return { ...settings.values, flake, shell: shells[0] };
 }
 
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
   const { nix, nixArgs, background } = settings.values;
-  const dir = flakeFor(settings, launcher).value;
-  const shell = shellFor(settings, launcher);
-  const { watch, watchEnv, verify } = settings.watched.get(dir) ?? {};
+  const { flake, shells, isFound } = select(settings, launcher);
+  const dir = flake.value;
+  const { watch, watchEnv } = settings.flakeKeys.get(dir) ?? {};
   return {
     dir,
-    shell: shell.value,
-    isNamed: !isDefault(shell),
-    isFound: isInProject(settings, launcher),
     nix: nix.value,
     nixArgs: nixArgs.value,
-    background: background.value,
-    watch: watch?.value.map((path) => expandPath(path, dir)) ?? [],
-    watchEnv: watchEnv?.value ?? null,
-    verify: verify?.value ?? [],
-    watchPlace: watchPlaceFor(settings, dir),
-    emsOptions: emsOptionsFor(settings, dir),
+    ...namesOf(shells),
+    cache: {
+      watch: watch?.value.map((path) => expandPath(path, dir)) ?? [],
+      watchEnv: watchEnv?.value ?? null,
+      background: background.value,
+    },
+    advice: { emsOptions: emsOptionsFor(settings, dir), placeOfKeys: placeOfKeysFor(settings, dir), isFound },
   };
 }
 
 /** Every shell of the current flake that the settings and launchers use, whether or not a flag overrides it now. */
 export function usedTargets(settings: Settings): Target[] {
-  const { configured } = settings;
-  const dir = flakeFor(settings).value;
-  const here = launchersOn(settings, dir);
-  const general = [shellFor(settings), ...(configured.flake.value === dir ? [configured.shell] : [])];
-  const named = [
-    ...general.filter((it) => !isDefault(it)).map((it) => it.value),
-    ...here.flatMap((it) => it.shell ?? []),
-  ];
-  const shells = new Set([...general.map((it) => it.value), ...named]);
-  return [...shells].map((shell) => ({ ...targetFor(settings), shell, isNamed: named.includes(shell) }));
+  const { flake, shells, launchers } = select(settings);
+  const inFiles = settings.shells.filter(({ origin }) => origin.kind === 'user' || origin.kind === 'project');
+  const configured = settings.configured.flake.value === flake.value ? [shellsToTry(inFiles, flake.value, false)] : [];
+  const own = launchers.flatMap(({ shell }) => (shell === undefined ? [] : { shell, shells: [shell] }));
+  const all = [...[shells, ...configured].map(namesOf), ...own];
+  const target = targetFor(settings);
+  return [...new Map(all.map((names) => [names.shells.join('\0'), { ...target, ...names }])).values()];
 }
 
 /** The launchers that may start in a shell: its own, and those that follow the settings. */
-export function launchersIn(settings: Settings, { dir, shell }: Target): Launcher[] {
+export function launchersIn(settings: Settings, { dir, shell }: NixShell): Launcher[] {
   return launchersOn(settings, dir).filter((launcher) => (launcher.shell ?? shell) === shell);
 }
 
-/** A launcher with no flake of its own may be sent to any by a flag. But it does not follow the key "nearest". */
-function launchersOn(settings: Settings, dir: string): Launcher[] {
-  const isByKey = isInProject(settings) && flakeFor(settings).value === dir && !isFromFlag(flakeFor(settings));
-  return settings.launchers.filter((launcher) =>
-    isByKey || launcher.nearest ? flakeFor(settings, launcher).value === dir : (launcher.flake ?? dir) === dir,
-  );
+/** The outputs that the key "verify" lists for a flake. */
+export function outputsToVerify({ flakeKeys }: Settings, { dir }: NixFlake): readonly string[] {
+  return flakeKeys.get(dir)?.verify?.value ?? [];
+}
+
+/** Whether the user has demanded this very shell. */
+export function isNamed({ shells }: Target): boolean {
+  return shells.length === 1;
+}
+
+/** The shells that ems would rather use. This one is right only while the flake has none of them. */
+export function preferredShells({ shell, shells }: Target): string[] {
+  return shells.slice(0, shells.indexOf(shell));
 }
 
 /** Says why the settings rule out a cached shell. Undefined if they do not. */
@@ -96,19 +99,27 @@ export function whyUncached({ values: { cache } }: Settings, target: Target): st
 
 /** The part of `whyUncached` that --refresh cannot override. */
 export function whyUncachable(target: Target): string | undefined {
-  const { nixArgs, watchEnv } = target;
+  const { nixArgs } = target;
   const other = unrecordableArg(nixArgs);
   if (other) return `nixArgs has ${other}`;
-  const impure = watchEnv ? undefined : impureArg(nixArgs);
+  const impure = target.cache.watchEnv ? undefined : impureArg(nixArgs);
   return impure && `nixArgs has ${impure}; ${useWatchEnv(target)}`;
 }
 
-/** An ems command for the user to paste, which goes to the target's flake. */
-export function emsCommand({ emsOptions }: Target, ...words: readonly string[]): string {
-  return shellLine(['ems', ...emsOptions, ...words]);
+export function useWatchEnv({ advice }: Target): string {
+  return `to cache an impure shell, list the variables that it reads under "watchEnv" ${advice.placeOfKeys}`;
 }
 
-function watchPlaceFor({ usersFlake, configFlag }: Settings, dir: string): string {
+/** An ems command for the user to paste, which goes to the target's flake. */
+export function emsCommand({ advice }: { advice: Advice }, ...words: readonly string[]): string {
+  return shellLine(['ems', ...advice.emsOptions, ...words]);
+}
+
+function namesOf(shells: Selection['shells']): Pick<Target, 'shell' | 'shells'> {
+  return { shell: shells[0].value, shells: shells.map(({ value }) => value) };
+}
+
+function placeOfKeysFor({ usersFlake, configFlag }: Settings, dir: string): string {
   if (dir === usersFlake) return 'in your own config';
   // With a named config, or in the home directory, ems reads no project file.
   if (namedPath(configFlag) !== undefined || isWithin(dir, realPath(homeDir())))
@@ -118,16 +129,10 @@ function watchPlaceFor({ usersFlake, configFlag }: Settings, dir: string): strin
 
 function emsOptionsFor(settings: Settings, dir: string): string[] {
   const { configFlag, nearest } = settings;
-  const flake = flakeFor(settings);
+  const { flake } = select(settings);
   const config = configFlag === undefined ? [] : ['--config', configFlag];
-  // With --flake, the user's own shell would apply.
+  // With --flake, the user's own shell would be tried first.
   if (dir === nearest?.value && (dir !== flake.value || isFromFlag(flake))) return [...config, '--nearest'];
   const needsFlake = isFromFlag(flake) || dir !== flake.value;
   return [...config, ...(needsFlake ? ['--flake', dir] : [])];
-}
-
-/** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */
-function unlessFlag(general: Setting<string>, own: string | undefined, launcher?: Launcher): Setting<string> {
-  if (!launcher || own === undefined || isFromFlag(general)) return general;
-  return { value: own, origin: { kind: 'launcher', name: launcher.name, file: launcher.origin } };
 }

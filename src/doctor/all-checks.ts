@@ -2,9 +2,10 @@ import { askWhichShell, settledTarget, withShellOf } from '../cache/which-shell.
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { HOW_TO_TRUST_FLAKE, withNearest } from '../config/nearest.ts';
+import { select } from '../config/select.ts';
 import { type Flags, resolveSettings, type Settings } from '../config/settings.ts';
 import { HOW_TO_TRUST } from '../config/sources.ts';
-import { flakeFor, shellFor, targetFor, whyUncached } from '../config/target.ts';
+import { preferredShells, targetFor, whyUncached } from '../config/target.ts';
 import { type Finding, failure, failureOf, ok } from './finding.ts';
 import { examineGit, examineLock } from './flake.ts';
 import { examineLauncher } from './launcher.ts';
@@ -29,7 +30,7 @@ export async function* examineAll(load: () => Promise<Settings>, flags: Flags): 
   const hasNix = nix.every(({ status }) => status !== 'failure');
   const seen = new Set<string>();
   for (const launcher of [undefined, ...settings.launchers]) {
-    const { value: dir, origin } = flakeFor(settings, launcher);
+    const { value: dir, origin } = select(settings, launcher).flake;
     if (seen.has(dir)) continue;
     seen.add(dir);
     const missing = missingFlake(dir, origin, ['doctor']);
@@ -49,10 +50,11 @@ function* examineSources({ sources, nearest }: Settings): Generator<Finding> {
 }
 
 async function* examineFlake(settings: Settings, dir: string, hasNix: boolean): AsyncGenerator<Finding> {
-  const users = [undefined, ...settings.launchers].filter((launcher) => flakeFor(settings, launcher).value === dir);
-  yield* [ok('flake', dir), examineGit(dir), examineLock(targetFor(settings, users[0]))];
-  for (const shell of new Set(users.map((launcher) => shellFor(settings, launcher).value))) {
-    const here = users.filter((launcher) => shellFor(settings, launcher).value === shell);
+  const users = [undefined, ...settings.launchers].filter((launcher) => select(settings, launcher).flake.value === dir);
+  yield* [ok('flake', dir), examineGit(dir), examineLock(settings, targetFor(settings, users[0]))];
+  const shellOf = (launcher?: Launcher): string => targetFor(settings, launcher).shell;
+  for (const shell of new Set(users.map(shellOf))) {
+    const here = users.filter((launcher) => shellOf(launcher) === shell);
     yield* examineUse(settings, here, hasNix);
   }
 }
@@ -75,9 +77,9 @@ async function* examineUse(
   const { findings, record } = await examineRecord(target, hasNix && evaluation?.status !== 'failure');
   yield* findings;
   if (record?.kind !== 'script') return;
-  const isProject = target.insteadOf !== undefined || asked.isFound || !isUsualFlake(settings);
+  const isProject = preferredShells(target).length > 0 || asked.advice.isFound || !isUsualFlake(settings);
   for (const launcher of users) {
-    if (launcher) yield* await examineLauncher(target, record, launcher, isProject);
+    if (launcher) yield* await examineLauncher(settings, target, record, launcher, isProject);
   }
 }
 

@@ -1,14 +1,14 @@
 import { join } from 'node:path';
-import { emsCommand } from '../config/target.ts';
+import type { Settings } from '../config/settings.ts';
+import { emsCommand, type Target } from '../config/target.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../git/repository.ts';
 import { gitAdd } from '../git/untracked.ts';
-import { rollbackCommand } from '../locks/way-back.ts';
-import type { Target } from '../nix/command.ts';
 import { storeDir } from '../nix/identity.ts';
 import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
 import { linkTarget } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { isWithin, realPath } from '../system/paths.ts';
+import { rollbackCommand } from '../verdict/way-back.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
 const OLD_AFTER_DAYS = 90;
@@ -46,7 +46,7 @@ function isStoreLink(path: string): boolean {
   );
 }
 
-export function examineLock(target: Target): Finding {
+export function examineLock(settings: Settings, target: Target): Finding {
   const { dir } = target;
   const update = emsCommand(target, 'update');
   let lock: Buffer | undefined;
@@ -59,8 +59,8 @@ export function examineLock(target: Target): Finding {
   if (hasConflict(lock))
     return failure('lock', 'flake.lock has a merge conflict', `Take one side, then run: ${update}`);
   if (!isObject(parseJson(lock))) {
-    const rollback = rollbackCommand(target);
-    const remedy = rollback ? `To go back to the last saved lock: ${rollback}` : 'Restore it from git, or remove it.';
+    const rollback = rollbackCommand(settings, target);
+    const remedy = rollback ? `To go back to the lock before: ${rollback}` : 'Restore it from git, or remove it.';
     return failure('lock', 'flake.lock is not valid JSON', remedy);
   }
   if (isHiddenFromNix(dir, 'flake.lock')) {

@@ -1,16 +1,21 @@
-import { hasProgram, runCheck } from '../cache/check.ts';
-import { type ScriptRecord, scriptRecords } from '../cache/record.ts';
+import { hasProgram, type ScriptRecord, scriptRecords } from '../cache/record.ts';
 import { hasWorked } from '../cache/state.ts';
-import { type Launcher, programOf } from '../config/launchers.ts';
+import { type Launcher, type Program, programOf } from '../config/launchers.ts';
 import { isDefault } from '../config/origin.ts';
-import { rollbackCommand } from '../locks/way-back.ts';
-import type { Target } from '../nix/command.ts';
+import type { Settings } from '../config/settings.ts';
+import type { Target } from '../config/target.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
 import { which } from '../system/paths.ts';
+import { findBlame, OUTSIDE_CAUSE } from '../verdict/regression.ts';
+import { runCheck } from '../verdict/result.ts';
+import { rollbackCommand } from '../verdict/way-back.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
+
+const QUOTED_LENGTH = 200;
 
 /** Checks a launcher's program. A missing Emacs or SBCL is fine in a project, and a warning in the user's flake. */
 export async function examineLauncher(
+  settings: Settings,
   target: Target,
   record: ScriptRecord,
   launcher: Launcher,
@@ -26,22 +31,35 @@ export async function examineLauncher(
   }
   const { name } = launcher;
   const result = await runCheck(target, record, program);
-  if (result.kind === 'unknown') return [warning('launcher', `${name}: ${result.problem}`, 'Run the doctor again.')];
-  if (result.kind === 'failed') {
-    const output = result.output.trim().split('\n').at(-1);
+  if (result.kind === 'not known') return [warning('launcher', `${name}: ${result.problem}`, 'Run the doctor again.')];
+  if (result.kind === 'fails') {
+    const output = quoteOutput(result.output);
     const message = `${name}: ${result.problem} in the dev shell "${record.shell}"${output ? `: ${output}` : ''}`;
-    const rollback = rollbackCommand(target);
-    const remedies = [
-      'Undo the change that broke it.',
-      others.length > 0 && `To try an earlier shell in the meantime, ${USE_LAST_GOOD}.`,
-      rollback && `If it was a new lock: ${rollback}`,
-    ];
-    return [failure('launcher', message, remedies.filter(Boolean).join(' '))];
+    return [failure('launcher', message, await remedyFor(settings, target, record, program))];
   }
   if (program.name !== undefined) {
     return [ok('launcher', `${name}: ${program.name} is in the dev shell "${record.shell}"`)];
   }
   return program.check ? [ok('launcher', `${name}: its check passes`)] : [];
+}
+
+async function remedyFor(settings: Settings, target: Target, record: ScriptRecord, program: Program): Promise<string> {
+  const blame = await findBlame(target, record, program);
+  if (blame === 'outside') return OUTSIDE_CAUSE;
+  const rollback = rollbackCommand(settings, target);
+  const remedies = [
+    'Undo the change that broke it.',
+    blame === 'this shell' && `To start an earlier shell in the meantime, ${USE_LAST_GOOD}.`,
+    rollback && `If it was a new lock: ${rollback}`,
+  ];
+  return remedies.filter(Boolean).join(' ');
+}
+
+/** A backtrace names its error at the top or at the bottom, so this has the first line about an error, and the last. */
+function quoteOutput(output: string): string {
+  const lines = output.trim().split('\n');
+  const quoted = new Set([lines.find((line) => /error/i.test(line)), lines.at(-1)]);
+  return [...quoted].flatMap((line) => line?.trim().slice(0, QUOTED_LENGTH) ?? []).join(' … ');
 }
 
 function missingProgram(record: ScriptRecord, { name, run }: Launcher, program: string): Finding {

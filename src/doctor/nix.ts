@@ -1,15 +1,15 @@
 import { join } from 'node:path';
-import type { Target } from '../nix/command.ts';
-import { findNix, missingNix } from '../nix/program.ts';
-import { unreachableStore } from '../nix/store.ts';
-import { isAtLeast, type NixVersion, nixVersion, tooOldForNixpkgs } from '../nix/version.ts';
+import { missingNix, tooOldForNixpkgs, unreachableStore } from '../advice/nix.ts';
+import type { NixFlake } from '../nix/command.ts';
+import { findNix } from '../nix/program.ts';
+import { isAtLeast, type NixVersion, nixVersion } from '../nix/version.ts';
 import { readText } from '../system/files.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
 // The unstable branches, or no branch at all.
 const FOLLOWS_NIXPKGS = /nixos\/nixpkgs\S*(unstable|master)|nixos\/nixpkgs"/i;
 
-export async function examineNix(target: Target): Promise<Finding[]> {
+export async function examineNix(target: NixFlake): Promise<Finding[]> {
   const missing = missingNix(target.nix);
   if (missing) return [failureOf('nix', missing)];
   const version = await nixVersion(target).catch(() => undefined);
@@ -32,7 +32,7 @@ export async function examineNix(target: Target): Promise<Finding[]> {
 }
 
 /** An old Nix is a problem only for a flake that follows current nixpkgs, as the one from `init` does. */
-function examineAge({ dir }: Target, name: string, version: NixVersion): Finding {
+function examineAge({ dir }: NixFlake, name: string, version: NixVersion): Finding {
   const tooOld = tooOldForNixpkgs(version);
   if (!tooOld) return ok('nix', name);
   const flake = readText(join(dir, 'flake.nix')) ?? '';

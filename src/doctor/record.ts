@@ -1,19 +1,19 @@
 import { join } from 'node:path';
 import { findFresh, type Stale } from '../cache/freshness.ts';
-import { currentLock } from '../cache/last-good.ts';
 import { oldCacheDir, oldRecordDirs } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
-import { searchOf } from '../cache/state.ts';
+import { probeStateOf } from '../cache/state.ts';
+import type { Target } from '../config/target.ts';
 import { whyStatFails } from '../front/stat.ts';
 import { isHiddenFromNix } from '../git/repository.ts';
-import type { Target } from '../nix/command.ts';
 import { describeDependencies, prepareCommand, usesWatch } from '../probe/background.ts';
 import { findDependencies } from '../probe/probe.ts';
 import { isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
 import { isRegularFile, surveySource } from '../source/survey.ts';
 import { formatDate } from '../system/text.ts';
+import { currentLock } from '../verdict/last-good.ts';
 import { type Finding, ok, warning } from './finding.ts';
 
 /** Checks a shell's cache. It also returns the fresh record, or else the one that comes closest. */
@@ -70,14 +70,14 @@ function describeFresh(target: Target, record: ShellRecord): Finding {
   }
   const { files, advice } = describeDependencies(target, record);
   const message = `the cached shell "${shell}" from ${formatDate(record.date)} is fresh; it depends on ${files}`;
-  const status = 'cause' in searchOf(record.dir) ? 'warning' : 'ok';
+  const status = 'cause' in probeStateOf(record.dir) ? 'warning' : 'ok';
   return { check: 'record', status, message, remedy: advice ?? null };
 }
 
 async function examineWatch(target: Target): Promise<Finding[]> {
   const { root, files, scope } = listSource(target);
   if (scope.length === 0) return [];
-  const whole = { ...target, watch: [] };
+  const whole = { ...target, cache: { ...target.cache, watch: [] } };
   const survey = surveySource(whole);
   // A shell that does not evaluate has a finding of its own.
   const found = await findDependencies(whole, survey).catch(() => undefined);

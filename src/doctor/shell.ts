@@ -1,6 +1,6 @@
 import { noSuchShell } from '../cache/diagnose.ts';
 import { scriptRecords } from '../cache/record.ts';
-import type { Target } from '../nix/command.ts';
+import { preferredShells, type Target } from '../config/target.ts';
 import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/evaluate.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
 import { unwritableParent, xdgDir } from '../system/paths.ts';
@@ -11,7 +11,8 @@ export function withoutBuilds(target: Target): Target {
 }
 
 export async function examineShell(target: Target): Promise<Finding> {
-  const { shell, insteadOf } = target;
+  const { shell } = target;
+  const [insteadOf] = preferredShells(target);
   const { kind, log } = await evaluateDerivation(withoutBuilds(target));
   if (kind === 'found') {
     const why = insteadOf ? `, and is used because there is no "${insteadOf}"` : '';

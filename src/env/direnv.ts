@@ -1,38 +1,39 @@
 import { join } from 'node:path';
+import { failedBuildFile } from '../cache/failed-build.ts';
 import { recordFile } from '../cache/record.ts';
 import { readDependencies, readSnapshot } from '../cache/stored-source.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Target } from '../config/target.ts';
 import { gitFilesOf } from '../git/files.ts';
 import { repositoryOf } from '../git/repository.ts';
+import { lastGoodWords, type PlaceOptions } from '../launch/again.ts';
 import type { Choice } from '../launch/choice.ts';
-import type { Target } from '../nix/command.ts';
 import { needsProbe, usesWatch } from '../probe/background.ts';
 import type { Dependencies } from '../source/dependencies.ts';
 import { isUnknown, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { type FileState, surveySource } from '../source/survey.ts';
 import { kindOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
-import { packageFile } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
-import { MAX_WATCHED, watchesFor } from './triggers.ts';
+import { MAX_TRIGGERS, triggersFor } from './triggers.ts';
 
-/** direnv forgets its watches after a load that fails. */
+/** direnv forgets its triggers after a load that fails. */
 export const FAIL_LOAD = `log_error 'ems could not load the dev shell. Fix the error above, then run "direnv reload".'; exit 1`;
 
-/** Makes `ems env direnv` load the last good shell. `words` are the options that name the flake. */
-export function loadLastGood(words: readonly string[]): string {
-  return `eval "$(${shellLine([packageFile('bin/ems'), ...words, '--last-good', 'env', 'direnv'])})"`;
+/** Makes `ems env direnv` load the last good shell. */
+export function loadLastGood(options: PlaceOptions): string {
+  return `eval "$(${shellLine([...lastGoodWords(options), 'env', 'direnv'])})"`;
 }
 
 /** While the dependencies are not known, direnv watches all files. If they are too many, the search cannot wait. */
 export async function narrowForDirenv(choice: Choice): Promise<void> {
   if (choice.kind !== 'record') return;
   const { target, record } = choice;
-  if (!needsProbe(target, record) || (readSnapshot(record.dir)?.files.length ?? 0) <= MAX_WATCHED) return;
+  if (!needsProbe(target, record) || (readSnapshot(record.dir)?.files.length ?? 0) <= MAX_TRIGGERS) return;
   say(`finding the dependencies of the dev shell "${target.shell}", since direnv cannot watch all files`);
   const { probeRecord } = await import('../probe/probe-record.ts');
-  // After a failure, the list of watches comes with a warning.
+  // After a failure, the list of triggers comes with a warning.
   await probeRecord(target, record).catch(() => checkpoint());
 }
 
@@ -44,23 +45,25 @@ export function direnvArgs(settings: Settings, choice: Choice, onFailure: string
   const root = repository ?? target.dir;
   const git = repository === undefined ? undefined : gitFilesOf(repository);
   const source = sourceOf(choice);
-  const watches = watchesFor(
+  const triggers = triggersFor(
     choice.kind,
     source,
     listedFiles(target, source) ?? (record && readDependencies(record.dir)),
   );
   const absolute = ({ path }: FileState): string => join(root, path);
   const others = [
-    ...watches.others.map(absolute),
-    ...watches.places.map((path) => join(root, path)),
-    ...(watches.commit && git ? git.headFiles : []),
+    ...triggers.others.map(absolute),
+    ...triggers.places.map((path) => join(root, path)),
+    ...(triggers.commit && git ? git.headFiles : []),
     ...settings.sources.map(({ path }) => path),
     // Once the record is dropped, a garbage collection may take what is on PATH.
     ...(record ? [recordFile(record.dir)] : []),
+    // It goes once another command has built the shell.
+    ...(choice.kind === 'last-good' ? [failedBuildFile(target)] : []),
   ];
-  const index = watches.index && git ? git.index : '';
-  const isOutdated = watches.dependencies.some(isUnknown) ? 'outdated' : '';
-  const dependencies = watches.dependencies.map(absolute);
+  const index = triggers.index && git ? git.index : '';
+  const isOutdated = triggers.dependencies.some(isUnknown) ? 'outdated' : '';
+  const dependencies = triggers.dependencies.map(absolute);
   return [onFailure, isOutdated, record?.dir ?? '', root, index, ...dependencies, '--', ...others, '--'];
 }
 
@@ -74,6 +77,6 @@ function sourceOf(choice: Choice): Snapshot {
 /** With "watch", the snapshot holds only the listed files. A listed directory may get more. */
 function listedFiles(target: Target, { files }: Snapshot): Dependencies | undefined {
   if (!usesWatch(target)) return undefined;
-  const listsDirectory = target.watch.some((path) => kindOf(path) === 'other');
+  const listsDirectory = target.cache.watch.some((path) => kindOf(path) === 'other');
   return { kind: 'some', files: files.map(({ path }) => path), listsDirectory };
 }

@@ -2,15 +2,15 @@ import { dirname } from 'node:path';
 import type { Choice } from '../launch/choice.ts';
 import { type Dependencies, dependsOn, isAmong } from '../source/dependencies.ts';
 import { readsUnchecked, type Snapshot } from '../source/snapshot.ts';
-import { type FileState, isDirectory, isLink } from '../source/survey.ts';
+import { type FileState, isDeleted, isDirectory, isLink, isNixFile } from '../source/survey.ts';
 import { mayNotice, witnessesOf } from '../source/view.ts';
 import { warn } from '../system/output.ts';
 
 // direnv keeps the list in one variable, and no program starts if that grows too long.
-export const MAX_WATCHED = 1000;
+export const MAX_TRIGGERS = 1000;
 
-/** The files of the flake that direnv is to watch. */
-export interface Watches {
+/** The files of the flake whose change makes direnv load again. */
+export interface Triggers {
   /** A change to one of these during the load makes direnv load again. */
   dependencies: FileState[];
   /** Other files that may matter. */
@@ -22,28 +22,26 @@ export interface Watches {
   commit: boolean;
 }
 
-type Origin = Choice['kind'];
-
-export function watchesFor(origin: Origin, source: Snapshot, found?: Dependencies): Watches {
-  const wanted = allWatches(origin, source, found);
-  const watches = { ...wanted, places: wanted.places.slice(0, MAX_WATCHED) };
-  const all = [...watches.dependencies, ...watches.others];
-  if (all.length <= MAX_WATCHED) return watches;
+export function triggersFor(choice: Choice['kind'], source: Snapshot, found?: Dependencies): Triggers {
+  const wanted = allTriggers(choice, source, found);
+  const triggers = { ...wanted, places: wanted.places.slice(0, MAX_TRIGGERS) };
+  const all = [...triggers.dependencies, ...triggers.others];
+  if (all.length <= MAX_TRIGGERS) return triggers;
   warn(
     `${all.length} files can affect the dev shell, which is too many for direnv`,
     'After a change to one that is not a Nix file, run "direnv reload".',
   );
-  const kept = watches.dependencies.length > MAX_WATCHED ? all.filter(isNixFile) : watches.dependencies;
-  return { ...watches, dependencies: kept.slice(0, MAX_WATCHED), others: [] };
+  const kept = triggers.dependencies.length > MAX_TRIGGERS ? all.filter(isNixFile) : triggers.dependencies;
+  return { ...triggers, dependencies: kept.slice(0, MAX_TRIGGERS), others: [] };
 }
 
-function allWatches(origin: Origin, source: Snapshot, found: Dependencies | undefined): Watches {
+function allTriggers(choice: Choice['kind'], source: Snapshot, found: Dependencies | undefined): Triggers {
   const files = source.files.filter((file) => !isDirectory(file));
   const nixFiles = files.filter(isNixFile);
   const isInGit = Boolean(source.facts.repository);
-  if (origin === 'plain') return { dependencies: nixFiles, others: [], places: [], index: false, commit: false };
+  if (choice === 'plain') return { dependencies: nixFiles, others: [], places: [], index: false, commit: false };
   // Anything may fix a broken flake, and anything may matter while the dependencies are not known.
-  if (origin === 'last-good' || found?.kind !== 'some') {
+  if (choice === 'last-good' || found?.kind !== 'some') {
     const others = files.filter((file) => !isNixFile(file));
     // In git, the index shows that a file has come.
     return { dependencies: nixFiles, others, places: isInGit ? [] : placesOf(source.files), index: true, commit: true };
@@ -55,7 +53,7 @@ function allWatches(origin: Origin, source: Snapshot, found: Dependencies | unde
   const copied = found.files.filter((path) => path.endsWith('/'));
   const seesNames = found.listsDirectory || [...listed, ...present, ...missing].length > 0;
   const notices = mayNotice(found);
-  const deleted = files.filter((file) => file.stamp === '' && notices(file));
+  const deleted = files.filter((file) => isDeleted(file) && notices(file));
   const isInCopied = isAmong(copied);
   const inCopied = isInGit ? [] : source.files.filter((file) => isInCopied(`${file.path}/`));
   const places = [...listed, ...missing, ...placesOf([...(seesNames ? witnesses : []), ...inCopied])];
@@ -71,8 +69,4 @@ function allWatches(origin: Origin, source: Snapshot, found: Dependencies | unde
 
 function placesOf(files: readonly FileState[]): string[] {
   return [...new Set(files.map((file) => (isDirectory(file) ? file.path : dirname(file.path))))];
-}
-
-function isNixFile({ path }: FileState): boolean {
-  return /(\.nix|flake\.lock)$/.test(path);
 }

@@ -4,7 +4,7 @@ import { type Consulted, outsideMemo, type PathState } from '../system/consulted
 import { messageOf } from '../system/errors.ts';
 import { listDir, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
-import { trace } from '../system/output.ts';
+import { debug } from '../system/output.ts';
 import { isWithin, packageFile, realPath, workingDir, xdgDir } from '../system/paths.ts';
 import { mayHoldSecret } from '../system/secrets.ts';
 import { isSettled } from '../system/stamp.ts';
@@ -24,13 +24,13 @@ export function memoDir(): string {
 }
 
 /** Saves a memo, with which the front repeats `plan` without Node until something that was `consulted` changes. */
-export function saveMemo(front: Front, consulted: Consulted, plan: readonly Step[], passed: number): void {
+export function saveMemo(front: Front, consulted: Consulted, plan: readonly Step[], forwarded: number): void {
   // Not path.resolve, which would drop a ".." that follows a symbolic link.
   const dir = workingDir();
   statOf(isAbsolute(front.program) ? front.program : `${dir}/${front.program}`);
   statOf(packageFile('dist/main.cjs'));
   outsideMemo(() => {
-    const call = callSteps(front, consulted, passed);
+    const call = callSteps(front, consulted, forwarded);
     const text = encodeSteps([...call, ...pathSteps(consulted), ...plan]);
     const whyNot =
       consulted.whyNoMemo ??
@@ -38,16 +38,16 @@ export function saveMemo(front: Front, consulted: Consulted, plan: readonly Step
       (mayHoldSecret(text) ? 'it would hold a secret' : undefined);
     try {
       if (whyNot === undefined) save(join(memoDir(), `${front.memoKey}.${shortHash(encodeSteps(call))}`), text);
-      else trace('cache', `the next launch needs Node again: ${whyNot}`);
+      else debug('cache', `the next launch needs Node again: ${whyNot}`);
     } catch (error) {
-      trace('cache', `the next launch needs Node again: ${messageOf(error)}`);
+      debug('cache', `the next launch needs Node again: ${messageOf(error)}`);
     }
   });
 }
 
 /** Describes how ems was called. Only the first of the child's words matters, because it could be an option of ems. */
-function callSteps({ program, words }: Front, { variables, needsNoTerminal }: Consulted, passed: number): Step[] {
-  const consumed = words.slice(0, words.length - passed);
+function callSteps({ program, words }: Front, { variables, needsNoTerminal }: Consulted, forwarded: number): Step[] {
+  const consumed = words.slice(0, words.length - forwarded);
   const next = words[consumed.length];
   // The "=" stays, because "-n=5" is the child's and "-n" is ours. The value goes, because it may be a secret.
   const option = next?.startsWith('-') ? next.replace(/=.*/s, '=') : undefined;

@@ -26,16 +26,16 @@ export function readFrontArgs(): Front {
   return { program, memoKey, words };
 }
 
-/** Leaves out the last `passed` arguments. The front adds its own copy, in which bytes that are not UTF-8 survive. */
-export function planSteps({ words }: Front, plan: Plan, passed: number): Step[] {
+/** Leaves out the last `forwarded` arguments. The front adds its own copy, in which bytes that are not UTF-8 survive. */
+export function planSteps({ words }: Front, plan: Plan, forwarded: number): Step[] {
   const changes = Object.entries(plan.env ?? {});
-  const command = [plan.program, ...plan.args.slice(0, plan.args.length - passed)];
+  const command = [plan.program, ...plan.args.slice(0, plan.args.length - forwarded)];
   return [
     ...(plan.notice === undefined ? [] : [['say', `ems: ${printable(plan.notice)}`] as const]),
     ['cd', plan.cwd],
     ...changes.map(([name, value]): Step => (value === undefined ? ['unset', name] : ['export', `${name}=${value}`])),
     ...command.map((word): Step => ['argument', word]),
-    ['exec', `${words.length - passed}`],
+    ['exec', `${words.length - forwarded}`],
   ];
 }
 

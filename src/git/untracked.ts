@@ -1,4 +1,4 @@
-// What to tell the user about a file that Nix does not see, because git does not track it.
+// What to tell the user about a file that Nix does not see, because git does not track it or skips it.
 
 import { warn } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
@@ -23,6 +23,15 @@ export function warnOfHiddenLock(dir: string): boolean {
     warn(notAdded(dir, 'flake.lock'), 'Until then it pins nothing, and each launch takes the newest inputs.');
   hasWarned = true;
   return true;
+}
+
+/** The command that makes git look at a file again. Undefined if git is not told to skip it. */
+export function stopSkipping(dir: string, file: string): string | undefined {
+  const tag = tryGit(dir, ['ls-files', '-v', '--', file])?.[0] ?? '';
+  const flags = [/[a-z]/.test(tag) && '--no-assume-unchanged', /s/i.test(tag) && '--no-skip-worktree'];
+  // git heeds only one of these flags in a call.
+  const commands = flags.filter((flag) => flag !== false).map((flag) => ['git', '-C', dir, 'update-index', flag, file]);
+  return commands.length > 0 ? shellLine(...commands) : undefined;
 }
 
 function isIgnored(dir: string, files: readonly string[]): boolean {

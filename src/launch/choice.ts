@@ -2,13 +2,15 @@ import type { Start } from '../cache/activation.ts';
 import type { ScriptRecord } from '../cache/record.ts';
 import type { Launcher } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
 
 /** A request to start a program in a dev shell. */
 export interface Launch {
   settings: Settings;
   launcher?: Launcher;
   start: Start;
+  /** Whether ems goes on to the last good shell by itself if this one is broken. */
+  fallsBack: boolean;
   options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean };
 }
 

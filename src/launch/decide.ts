@@ -1,28 +1,29 @@
 import { type Freshness, findFresh } from '../cache/freshness.ts';
-import { hasPassedWithLock, lastGoodRecord } from '../cache/last-good.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
 import { askWhichUncached, settledTarget } from '../cache/which-shell.ts';
 import { NAME_FLAKE } from '../config/flake-dir.ts';
 import { type Program, programName, programOf } from '../config/launchers.ts';
-import { isTrusted, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
-import { whyUncachable, whyUncached } from '../config/target.ts';
-import { noteLockInUse } from '../locks/note-use.ts';
-import { rollbackCommand } from '../locks/way-back.ts';
-import { NO_EVAL_CACHE, type Target } from '../nix/command.ts';
+import { isTrusted, type Settings } from '../config/settings.ts';
+import { type Target, whyUncachable, whyUncached } from '../config/target.ts';
+import { NO_EVAL_CACHE } from '../nix/command.ts';
+import { readLock } from '../nix/lockfile.ts';
 import { EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { isVerbose, verbose, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { formatDate } from '../system/text.ts';
+import { lastGoodRecord } from '../verdict/last-good.ts';
+import { readVerdicts } from '../verdict/lock-verdict.ts';
+import { checkWayBack, rollbackCommand } from '../verdict/way-back.ts';
 import { type CachedChoice, type Choice, type Launch, plainChoice } from './choice.ts';
 import { describeRecord, freshShell } from './fresh-shell.ts';
-import { checkProgram, keepBooks, ruleOutMemoIfNeeded } from './memo-rules.ts';
+import { checkProgram, noteLockAndConfig, ruleOutMemoIfNeeded } from './memo-rules.ts';
 
 /** Decides how the program gets its shell. A dry run always gets plain `nix develop`. */
 export async function decide(launch: Launch): Promise<Choice> {
   const choice = await choose(launch);
-  if (choice.kind === 'plain' && !launch.options.dryRun) await keepBooks(launch, choice);
+  if (choice.kind === 'plain' && !launch.options.dryRun) await noteLockAndConfig(launch, choice);
   if (!launch.options.dryRun) ruleOutMemoIfNeeded(launch, choice);
   if (choice.kind !== 'plain' || !launch.options.refresh) return choice;
   return { ...choice, target: { ...choice.target, nixArgs: [...choice.target.nixArgs, NO_EVAL_CACHE] } };
@@ -43,27 +44,27 @@ async function choose(launch: Launch): Promise<Choice> {
     verbose(() => `Not using a cached shell: ${whyPlain}`);
     return { kind: 'plain', target: used };
   }
-  const choice = await freshShell(settings, target, options.refresh);
+  const choice = await freshShell({ settings, target, refresh: options.refresh, fallsBack: launch.fallsBack });
   if (choice.kind === 'plain') return choice;
-  await keepBooks(launch, choice);
+  await noteLockAndConfig(launch, choice);
   return (await wantsLastGood(choice, launch)) ? chooseLastGood(choice.target, programFor(launch)) : choice;
 }
 
 /** Warns if the program has stopped working in this shell, and asks the user what to do. */
 async function wantsLastGood(choice: CachedChoice, launch: Launch): Promise<boolean> {
-  const { target, record } = choice;
+  const { target } = choice;
   const program = programFor(launch);
   const problem = await checkProgram(choice, program);
   if (problem === undefined) return false;
-  const isLockNew = !hasPassedWithLock(target, record.lock, program);
-  if (isLockNew) await noteLockInUse(target.dir, 'failed');
-  const rollback = isLockNew ? rollbackCommand(target) : undefined;
-  const fallsBack = startsLastGoodUnasked(launch.settings, launch.launcher);
+  const { settings, fallsBack } = launch;
+  await checkWayBack(settings, target);
+  const rollback =
+    readVerdicts(settings, target)(readLock(target.dir)) === 'fails' && rollbackCommand(settings, target);
   const advice = [
     !canAsk() && !fallsBack && `To start the last good shell, ${USE_LAST_GOOD}.`,
     rollback && `To go back to an earlier lock: ${rollback}`,
   ];
-  const message = `${problem} in the dev shell "${target.shell}", but it worked in an earlier version of that shell`;
+  const message = `${problem} in the dev shell "${target.shell}", but it works in another cached version of that shell`;
   warn(message, advice.filter(Boolean).join('\n') || undefined);
   return fallsBack || (confirm(`ems: Start the last good shell "${target.shell}" instead?`, true) ?? false);
 }

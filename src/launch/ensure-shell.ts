@@ -1,7 +1,7 @@
 import { findFresh } from '../cache/freshness.ts';
 import type { BuildRequest, Outcome } from '../cache/recorder.ts';
 import { isRooted, keepRooted } from '../cache/roots.ts';
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
 import { missingWatch } from '../source/listing.ts';
 import { say, verbose, warn } from '../system/output.ts';
 

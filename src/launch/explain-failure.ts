@@ -1,7 +1,7 @@
+import { unreachableStore } from '../advice/nix.ts';
 import type { Failed } from '../cache/build.ts';
 import { diagnose } from '../cache/diagnose.ts';
-import type { Target } from '../nix/command.ts';
-import { unreachableStore } from '../nix/store.ts';
+import type { Target } from '../config/target.ts';
 import { NoShellError } from '../system/errors.ts';
 import { checkpoint } from '../system/signals.ts';
 

@@ -1,8 +1,8 @@
 import type { ShellRecord } from '../cache/record.ts';
+import type { BuildRequest } from '../cache/recorder.ts';
 import { markUsed } from '../cache/state.ts';
 import { hasLastGood } from '../cache/which-shell.ts';
-import type { Settings } from '../config/settings.ts';
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
 import { describeDependencies, probeInBackground } from '../probe/background.ts';
 import { EmsError, USE_LAST_GOOD } from '../system/errors.ts';
 import { isVerbose, verbose } from '../system/output.ts';
@@ -12,16 +12,18 @@ import { type Choice, plainChoice } from './choice.ts';
 import { ensureShell } from './ensure-shell.ts';
 
 /** Chooses a fresh record for a launch. If the cache cannot be written, it chooses plain Nix. */
-export async function freshShell(settings: Settings, asked: Target, refresh = false): Promise<Choice> {
+export async function freshShell(request: Omit<BuildRequest, 'stale'>): Promise<Choice> {
   try {
-    const outcome = await ensureShell({ settings, target: asked, refresh });
+    const outcome = await ensureShell(request);
     const { target } = outcome;
     if (outcome.kind === 'cached') return useRecord(target, outcome.record);
     if (outcome.kind === 'unwritable') return plainChoice(target, `it cannot be cached (${outcome.error})`);
     throw await (await import('./explain-failure.ts')).explainFailure(target, outcome);
   } catch (error) {
     if (!(error instanceof EmsError && (await wasInterrupted()))) throw error;
-    const hint = hasLastGood(asked) ? `To start the last good shell without waiting, ${USE_LAST_GOOD}.` : undefined;
+    const hint = hasLastGood(request.target)
+      ? `To start the last good shell without waiting, ${USE_LAST_GOOD}.`
+      : undefined;
     throw new EmsError(error.exit, 'interrupted', hint);
   }
 }

@@ -1,7 +1,6 @@
 // A memo repeats a launch for as long as all that the launch has read is untouched. This file has the exceptions:
 // what must stay out of the memo, what must go in although it was not read, and when there can be no memo at all.
 import { join } from 'node:path';
-import { findRegression } from '../cache/last-good.ts';
 import { isRooted } from '../cache/roots.ts';
 import { checkMarks, hasFailedCheck } from '../cache/state.ts';
 import { isScript } from '../config/file.ts';
@@ -11,14 +10,18 @@ import { noteLockInUse } from '../locks/note-use.ts';
 import { needsJob } from '../probe/background.ts';
 import { consultPath, disableMemo, outsideMemo } from '../system/consulted.ts';
 import { variable } from '../system/environment.ts';
+import { keepVerdicts } from '../verdict/lock-verdict.ts';
+import { findRegression } from '../verdict/regression.ts';
 import type { CachedChoice, Choice, Launch } from './choice.ts';
 
 /** Notes the lock and the config that have led to a launch. Other launches rewrite those notes, so they stay out. */
-export async function keepBooks({ settings, launcher }: Launch, { kind, target }: Choice): Promise<void> {
+export async function noteLockAndConfig({ settings, launcher }: Launch, { kind, target }: Choice): Promise<void> {
   // Another lock has to be noted in its turn.
   consultPath(join(target.dir, 'flake.lock'), 'file');
   if (!(await outsideMemo(() => noteLockInUse(target.dir)))) disableMemo('the lock is not in the history yet');
-  if (kind === 'record') outsideMemo(() => rememberConfig(settings, launcher));
+  if (kind !== 'record') return;
+  outsideMemo(() => rememberConfig(settings, launcher));
+  await outsideMemo(() => keepVerdicts(settings, target));
 }
 
 /** Each launch changes the marks of the other records, so only the result in this record goes in. */
@@ -38,7 +41,7 @@ function whyNoMemo({ settings, start }: Launch, choice: Choice): string | undefi
     return 'a script may give another config each time';
   if (choice.kind === 'plain') return choice.hasRecord ? 'Node has to mark the shell as used' : undefined;
   const { target, record } = choice;
-  if (target.watchEnv?.some((name) => name !== 'PWD' && variable(name)))
+  if (target.cache.watchEnv?.some((name) => name !== 'PWD' && variable(name)))
     return 'it would hold the value of a variable in "watchEnv"';
   if (!isRooted(record.dir)) return 'the shell has to be rooted';
   // If the job is killed, the next launch has to start it again.

@@ -1,6 +1,8 @@
 import { activationArgs, activationPlan, type Start, shellEnv } from '../cache/activation.ts';
+import type { Target } from '../config/target.ts';
 import { gitOnPath } from '../git/repository.ts';
-import { bashCommand, installable, nixPlan, type Target } from '../nix/command.ts';
+import { bashCommand } from '../nix/command.ts';
+import { nixDevelop } from '../nix/plans.ts';
 import { findNix } from '../nix/program.ts';
 import { packageFile, which } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
@@ -26,8 +28,7 @@ export function dryRunPlan(target: Target, start: Start): Plan {
 
 function developPlan(target: Target, { command, args, dir, hookDir }: Start): Plan {
   const enter = dir === undefined ? [] : [...bashCommand(ENTER, 'ems'), dir];
-  const words = ['develop', installable(target, hookDir === undefined ? '.' : target.dir)];
-  const plan = nixPlan(target, 'develop', words, ['-c', ...enter, ...command, ...args]);
+  const plan = nixDevelop(target, hookDir === undefined ? '.' : target.dir, [...enter, ...command, ...args]);
   const cwd = hookDir ?? target.dir;
   return { ...plan, cwd, env: { ...gitOnPath(), ...shellEnv(target), PWD: cwd } };
 }

@@ -1,3 +1,4 @@
+import { checkStore, missingNix } from '../advice/nix.ts';
 import { diagnose } from '../cache/diagnose.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
@@ -5,13 +6,12 @@ import type { ShellRecord } from '../cache/record.ts';
 import { isUnsettled, settledTarget, settledTargets, withShellNamed } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { isFromFlag } from '../config/origin.ts';
+import { select } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
-import { flakeFor, whyUncached } from '../config/target.ts';
+import { type Target, whyUncached } from '../config/target.ts';
 import { noteLockInUse } from '../locks/note-use.ts';
-import { installable, nixPlan, type Target } from '../nix/command.ts';
 import { lookUpShell } from '../nix/evaluate.ts';
-import { missingNix } from '../nix/program.ts';
-import { checkStore } from '../nix/store.ts';
+import { nixPrintDevEnv } from '../nix/plans.ts';
 import { canProbe, describeDependencies, prepareCommand } from '../probe/background.ts';
 import { probeRecord } from '../probe/probe-record.ts';
 import { EXIT, type Exit, messageOf } from '../system/errors.ts';
@@ -35,21 +35,24 @@ export async function prepareShells(settings: Settings, named: string | undefine
   return status;
 }
 
-/** A shell is optional if only the cache names it: the flake may have dropped it since. */
+/** A shell is optional if only the cache names it, or a launcher that starts in another flake. This one may lack it. */
 function shellsToPrepare(settings: Settings, named: string | undefined): { asked: Target; isOptional: boolean }[] {
   const usual = settledTarget(settings);
   if (named !== undefined) return [{ asked: withShellNamed(usual, named), isOptional: false }];
   if (isFromFlag(settings.values.shell)) return [{ asked: usual, isOptional: false }];
   const ofLaunchers = settings.launchers.map((launcher) => settledTarget(settings, launcher));
-  const used = [...settledTargets(settings), ...ofLaunchers.filter(({ dir }) => dir !== usual.dir && !usual.isFound)];
+  const elsewhere = usual.advice.isFound ? [] : ofLaunchers.filter(({ dir }) => dir !== usual.dir);
+  const isUsedHere = ({ shell }: Target): boolean =>
+    [usual, ...ofLaunchers].some((it) => it.dir === usual.dir && it.shell === shell);
   return [
-    ...used.map((asked) => ({ asked, isOptional: false })),
+    ...settledTargets(settings).map((asked) => ({ asked, isOptional: usual.advice.isFound && !isUsedHere(asked) })),
+    ...elsewhere.map((asked) => ({ asked, isOptional: false })),
     ...recordedTargets(usual).map((asked) => ({ asked, isOptional: true })),
   ];
 }
 
 function printBuild(target: Target): Exit {
-  return printPlan(nixPlan(target, 'flake', ['print-dev-env', installable(target)]));
+  return printPlan(nixPrintDevEnv(target));
 }
 
 async function prepareShell(
@@ -58,8 +61,8 @@ async function prepareShell(
   isOptional: boolean,
   prepared: Set<string>,
 ): Promise<Exit> {
-  const flakes = [undefined, ...settings.launchers].map((launcher) => flakeFor(settings, launcher));
-  const { origin } = flakes.find(({ value }) => value === asked.dir) ?? flakeFor(settings);
+  const flakes = [undefined, ...settings.launchers].map((launcher) => select(settings, launcher).flake);
+  const { origin } = flakes.find(({ value }) => value === asked.dir) ?? select(settings).flake;
   const problem = missingFlake(asked.dir, origin, ['prepare']) ?? missingNix(asked.nix);
   if (problem) {
     say(problem.message, problem.hint);

@@ -2,33 +2,43 @@ import type { Start } from '../cache/activation.ts';
 import { checkedTarget, type TypedCommand } from '../config/checked-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
-import { mentionOtherFlakeOnce } from '../config/other-flake.ts';
-import type { Settings } from '../config/settings.ts';
-import { callerDir } from '../system/paths.ts';
+import { type Settings, startsLastGoodUnasked } from '../config/settings.ts';
+import { callerDir, workingDir } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
-import type { Choice } from './choice.ts';
+import { lastGoodWords, type PlaceOptions } from './again.ts';
+import type { Choice, Launch } from './choice.ts';
 import { decide } from './decide.ts';
 import { dryRunPlan, planFor } from './plan.ts';
 
 /** What a command that enters a dev shell has been given. */
 export interface StartContext extends TypedCommand {
-  options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean; here?: boolean };
+  options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean } & PlaceOptions;
   settings: () => Promise<Settings>;
 }
 
 /** The plan that starts a program in the dev shell, for launchers, `exec` and `shell`. */
 export async function startInShell(context: StartContext, wanted: Start, launcher?: Launcher): Promise<Plan> {
   const start = context.options.here ? { ...wanted, hookDir: callerDir(), dir: launcher?.dir } : wanted;
-  if (!launcher && !context.options.dryRun) mentionOtherFlakeOnce(await context.settings());
-  const choice = await chooseFor(context, start, launcher);
+  const fallsBack = startsLastGoodUnasked(await context.settings(), launcher);
+  const choice = await chooseFor(context, start, { launcher, fallsBack });
   if (context.options.dryRun && choice.kind === 'plain') return dryRunPlan(choice.target, start);
   const nearby = nearbyFlakeWords(choice.target.dir);
-  return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]) });
+  const again = (): string =>
+    shellLine(
+      ['cd', workingDir() ? callerDir() : '/'],
+      ['exec', ...lastGoodWords(context.options), context.word, '--'],
+    );
+  const fallback = fallsBack && choice.kind === 'record' ? again() : undefined;
+  return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]), fallback });
 }
 
-export async function chooseFor(context: StartContext, start: Start, launcher?: Launcher): Promise<Choice> {
+export async function chooseFor(
+  context: StartContext,
+  start: Start,
+  how: Pick<Launch, 'launcher' | 'fallsBack'>,
+): Promise<Choice> {
   const { options } = context;
   const settings = await context.settings();
-  if (!options.lastGood) checkedTarget(context, settings, launcher);
-  return decide({ settings, launcher, start, options });
+  if (!options.lastGood) checkedTarget(context, settings, how.launcher);
+  return decide({ ...how, settings, start, options });
 }

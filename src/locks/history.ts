@@ -99,6 +99,14 @@ export function saveFound(flake: string, lock: Buffer | undefined): number | nul
   return known.number;
 }
 
+/** Saves a lock that came before all those that ems has used, and returns its number. */
+export function saveOldest(flake: string, lock: Buffer): number {
+  const number =
+    generationOf(flake, lock)?.number ?? addGeneration(flake, { source: 'found', parent: null, shells: [], lock });
+  changePosition(flake, ({ order }) => ({ order: [number, ...order.filter((other) => other !== number)] }));
+  return number;
+}
+
 export function changeGeneration(
   flake: string,
   number: number,

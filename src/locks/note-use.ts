@@ -4,7 +4,7 @@ import { messageOf } from '../system/errors.ts';
 import { readIfPresent } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { isHeld } from '../system/mutex.ts';
-import { trace } from '../system/output.ts';
+import { debug } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
 import { addGeneration, dropGeneration, generationOf, listGenerations } from './history.ts';
 import { generationPath, historyMutex, withHistory } from './history-files.ts';
@@ -12,41 +12,33 @@ import { changePosition, noteArrival, readPosition } from './position.ts';
 
 const KEPT_FROM_LAUNCHES = 50;
 
-/**
- * Notes that the flake's lock is in use, and how its checks have ended if that is known. It waits for nobody, and
- * returns false if that has kept it from writing.
- */
-export async function noteLockInUse(flake: string, checks?: 'passed' | 'failed'): Promise<boolean> {
+/** Notes that the flake's lock is in use. It waits for nobody, and returns false if that has kept it from writing. */
+export async function noteLockInUse(flake: string): Promise<boolean> {
   try {
     const lock = readLock(flake);
-    if (!lock || isNoted(flake, lock, checks) || !isObject(parseJson(lock))) return true;
+    if (!lock || isNoted(flake, lock) || !isObject(parseJson(lock))) return true;
     if (isHeld(historyMutex(flake))) return false;
-    await withHistory(flake, () => note(flake, lock, checks));
+    await withHistory(flake, () => note(flake, lock));
   } catch (error) {
     await checkpoint();
     // A full disk or a damaged history must not keep the program from starting.
-    trace('cache', `cannot note the lock in the history: ${messageOf(error)}`);
+    debug('cache', `cannot note the lock in the history: ${messageOf(error)}`);
   }
   return true;
 }
 
-function isNoted(flake: string, lock: Buffer, checks: string | undefined): boolean {
-  const { current, failed } = readPosition(flake);
-  if (current === null || !readIfPresent(generationPath(flake, current))?.equals(lock)) return false;
-  return checks === undefined || failed.includes(current) === (checks === 'failed');
+function isNoted(flake: string, lock: Buffer): boolean {
+  const { current } = readPosition(flake);
+  return current !== null && readIfPresent(generationPath(flake, current))?.equals(lock) === true;
 }
 
-function note(flake: string, lock: Buffer, checks: string | undefined): void {
+function note(flake: string, lock: Buffer): void {
   const previous = readPosition(flake).order.at(-1) ?? null;
   const known = generationOf(flake, lock)?.number;
   const number =
     known ?? addGeneration(flake, { source: 'found', parent: previous, shells: [], lock, isFromLaunch: true });
   if (number !== readPosition(flake).current) noteArrival(flake, number, previous === number ? null : previous);
   if (known === undefined) dropOldest(flake);
-  if (checks === undefined) return;
-  changePosition(flake, ({ failed }) => ({
-    failed: [...failed.filter((other) => other !== number), ...(checks === 'failed' ? [number] : [])],
-  }));
 }
 
 function dropOldest(flake: string): void {
@@ -56,5 +48,5 @@ function dropOldest(flake: string): void {
   if (dropped.length === 0) return;
   for (const number of dropped) dropGeneration(flake, number);
   const isKept = (number: number): boolean => !dropped.includes(number);
-  changePosition(flake, ({ failed }) => ({ order: order.filter(isKept), failed: failed.filter(isKept) }));
+  changePosition(flake, () => ({ order: order.filter(isKept) }));
 }

@@ -8,7 +8,7 @@ export interface Position {
   order: number[];
   /** Those that the user has rolled back from. */
   rolledBack: number[];
-  /** Those under which a check has failed. */
+  /** Those that an earlier release has seen fail a check. src/verdict/ reads this, and nothing adds to it. */
   failed: number[];
 }
 
@@ -17,10 +17,11 @@ export function readPosition(flake: string): Position {
   const [current, previous] = [numberOrNull(stored.current), numberOrNull(stored.previous)];
   // An earlier release kept none of the lists. The generations and the last move then tell what is known.
   const wentBack = previous !== null && previous > Number(current);
+  const order = numbersIn(stored.order) ?? [];
   return {
     current,
     previous,
-    order: numbersIn(stored.order) ?? lineOf(flake, current ?? generationNumbers(flake).at(-1)),
+    order: order.length > 0 ? order : lineOf(flake, current ?? generationNumbers(flake).at(-1)),
     rolledBack: numbersIn(stored.rolledBack) ?? (wentBack ? [previous] : []),
     failed: numbersIn(stored.failed) ?? [],
   };

@@ -13,7 +13,7 @@ import {
 } from '../cache/places.ts';
 import { publish } from '../cache/record.ts';
 import { rootAgain, rootedPaths } from '../cache/roots.ts';
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
 import { readDevEnv } from '../nix/dev-env.ts';
 import { listDir, lstatIfPresent, readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
@@ -76,7 +76,6 @@ function copyRecord(old: string): string[] {
     dir,
     shell: `${shell}`,
     date: `${date}`,
-    standsIn: false,
     conditions: {},
     lock: lockOf(join(old, `${id}`), `${flake}`),
   };

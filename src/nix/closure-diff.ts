@@ -1,7 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 import { query } from '../system/child.ts';
-import { nixPlan, type Target } from './command.ts';
-import type { DevEnv } from './dev-env.ts';
+import { type NixFlake, nixPlan } from './command.ts';
 import { ownPackages, packageName } from './packages.ts';
 
 export interface PackageChange {
@@ -15,22 +14,28 @@ export interface PackageChange {
   own: boolean;
 }
 
+/** A store path, and the packages that the user has listed for it. */
+export interface Closure {
+  storePath: string;
+  listed: string[];
+}
+
 // As in "sbcl: 2.2.9 → 2.4.0, +812.5 KiB". Either half may be missing.
 const LINE = /^(\S+): (.*)$/gm;
 const SIZE = /(?:^|, ) *([+-]?[\d.]+) ([KMGT])iB$/;
 
-/** Asks Nix how two shells differ, and lists their own packages first. Undefined if Nix fails. */
-export async function diffShells(
-  target: Target,
-  before: DevEnv,
-  after: DevEnv,
+/** Asks Nix how two shells or other outputs differ, and lists their own packages first. Undefined if Nix fails. */
+export async function diffClosures(
+  target: NixFlake,
+  before: Closure,
+  after: Closure,
 ): Promise<{ packages: PackageChange[]; sizeChange: number } | undefined> {
   const diff = await ask(target, ['store', 'diff-closures', before.storePath, after.storePath]);
   const sizeBefore = await closureSize(target, [before.storePath]);
   const sizeAfter = await closureSize(target, [after.storePath]);
   if (diff === undefined || sizeBefore === undefined || sizeAfter === undefined) return undefined;
   const shells = [before, after].map(({ storePath }) => packageName(storePath));
-  const changes = parseDiff(diff, ownPackages([before, after]));
+  const changes = parseDiff(diff, ownPackages([...before.listed, ...after.listed]));
   return {
     packages: changes.filter(({ name, own }) => own || !shells.includes(name)),
     sizeChange: sizeAfter - sizeBefore,
@@ -38,7 +43,7 @@ export async function diffShells(
 }
 
 /** The bytes that these store paths keep alive, together. Undefined if Nix cannot tell. */
-export async function closureSize(target: Target, paths: readonly string[]): Promise<number | undefined> {
+export async function closureSize(target: NixFlake, paths: readonly string[]): Promise<number | undefined> {
   if (paths.length === 0) return 0;
   const listing = await ask(target, ['path-info', '--recursive', '--size', ...paths]);
   return listing?.match(/\d+$/gm)?.reduce((sum, size) => sum + Number(size), 0);
@@ -63,7 +68,7 @@ function parseVersions(change: string): Pick<PackageChange, 'from' | 'to'> {
   return { from, to };
 }
 
-async function ask(target: Target, words: readonly string[]): Promise<string | undefined> {
+async function ask(target: NixFlake, words: readonly string[]): Promise<string | undefined> {
   const { exit, stdout } = await query(nixPlan({ ...target, dir: '/' }, 'query', words));
   return exit === 0 ? stripVTControlCharacters(stdout.toString()) : undefined;
 }

@@ -5,35 +5,21 @@ import type { Plan } from '../system/plan.ts';
 import { argsFor, type Call } from './args.ts';
 import { nixProgram } from './program.ts';
 
-/** A shell of a flake, and the Nix to ask for it. */
-export interface Target {
+/** A flake, and how to call Nix for it. */
+export interface NixFlake {
   /** The flake's directory, with links resolved. */
   dir: string;
-  shell: string;
-  /** Whether the user has named the shell. If not, cache/default-shell.ts chooses it. */
-  isNamed: boolean;
-  /** The shell that ems looked for first. This one is right only while the flake has none of that name. */
-  insteadOf?: string;
-  /** Whether it is a project's flake that the search for the nearest one has found. */
-  isFound?: boolean;
   nix: string;
   nixArgs: readonly string[];
-  /** The absolute paths that "watch" lists. Empty if that key is not set. */
-  watch: readonly string[];
-  /** The variables that an impure shell may depend on. If it is null, such a shell is not cached. */
-  watchEnv: readonly string[] | null;
-  /** The outputs that an update has to build too. */
-  verify: readonly string[];
-  /** Where the user has to write these three keys for this flake, as the end of a sentence. */
-  watchPlace: string;
-  /** Whether the settings allow a background job. */
-  background: boolean;
-  /** The options that take an ems command to this flake, for advice. */
-  emsOptions: readonly string[];
   /** Keeps Nix from warning of a dirty tree. */
   isQuiet?: boolean;
   /** What applies of the flake's nixConfig, once ems has found that out. */
   consent?: Consent;
+}
+
+/** The same with one of its dev shells. */
+export interface NixShell extends NixFlake {
+  shell: string;
 }
 
 export interface NixSetting {
@@ -73,7 +59,7 @@ const TASKS: Readonly<Record<string, string>> = {
 };
 
 /** Every call to Nix is made here: `words`, then the user's `nixArgs`, then `tail`. */
-export function nixPlan(target: Target, call: Call, words: readonly string[], tail: readonly string[] = []): Plan {
+export function nixPlan(target: NixFlake, call: Call, words: readonly string[], tail: readonly string[] = []): Plan {
   return {
     program: nixProgram(target.nix),
     args: [...words, ...argsFor(call, target.nixArgs), ...ownArgs(target, call), ...tail],
@@ -91,7 +77,7 @@ export function nixPlan(target: Target, call: Call, words: readonly string[], ta
   };
 }
 
-function ownArgs({ isQuiet, consent }: Target, call: Call): string[] {
+function ownArgs({ isQuiet, consent }: NixFlake, call: Call): string[] {
   const settings = asOptions(consent?.accepted ?? []);
   // The flag spares the user a warning that a setting is ignored. But a query may name another flake, as nixpkgs.
   const allowed = consent?.isFull && call !== 'query' ? ['--accept-flake-config'] : settings;
@@ -106,7 +92,7 @@ export function asOptions(settings: readonly NixSetting[]): string[] {
 }
 
 /** How to name the shell to Nix. Only a bare flake also finds the older output `devShell.<system>`. */
-export function installable({ shell }: Target, flake = '.'): string {
+export function installable({ shell }: NixShell, flake = '.'): string {
   return shell === DEFAULT_SHELL ? flake : `${flake}#${shell}`;
 }
 

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { dirname, isAbsolute, join } from 'node:path';
 import { readIfPresent } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 
@@ -24,6 +24,15 @@ type Attributes = Readonly<Record<string, unknown>>;
 
 export type Inputs = ReadonlyMap<string, Attributes>;
 
+interface RelativeInput {
+  name: string;
+  parent: string;
+  path: string;
+  isPinned: boolean;
+}
+
+const NO_ATTRIBUTES: Attributes = {};
+
 // Store paths are dated 1970, and many archives 1980, in the place of a date. This is the start of 1981, in seconds.
 const FIRST_REAL_DATE = 347_155_200;
 
@@ -33,6 +42,24 @@ export function readLock(dir: string): Buffer | undefined {
 
 /** Every input of a lock by its path, the flake's own first. A lock that cannot be read has none. */
 export function readInputs(bytes: Buffer | undefined, side: 'locked' | 'original' = 'locked'): Map<string, Attributes> {
+  const sideOf = (node: Attributes): Attributes => {
+    const attributes = 'follows' in node ? node : node[side];
+    return isObject(attributes) ? attributes : NO_ATTRIBUTES;
+  };
+  return new Map([...readNodes(bytes)].map(([name, node]) => [name, sideOf(node)]));
+}
+
+/** The inputs that lie at a `path` relative to the flake `parent`. An old Nix pins such an input, and copies it. */
+export function relativeInputs(bytes: Buffer | undefined): RelativeInput[] {
+  return [...readNodes(bytes)].flatMap(([name, { locked, parent }]) => {
+    const { type, path, narHash } = isObject(locked) ? locked : NO_ATTRIBUTES;
+    if (type !== 'path' || typeof path !== 'string' || isAbsolute(path)) return [];
+    const owner = Array.isArray(parent) ? parent.join('/') : dirname(name).replace(/^\.$/, '');
+    return { name, parent: owner, path, isPinned: narHash !== undefined };
+  });
+}
+
+function readNodes(bytes: Buffer | undefined): Map<string, Attributes> {
   const lock = bytes && parseJson(bytes);
   const inputs = new Map<string, Attributes>();
   if (!isObject(lock) || !isObject(lock.nodes)) return inputs;
@@ -44,8 +71,7 @@ export function readInputs(bytes: Buffer | undefined, side: 'locked' | 'original
       const child = typeof link === 'string' && !trail.includes(link) ? nodes[link] : undefined;
       if (Array.isArray(link)) inputs.set(prefix + name, { follows: link.join('/') });
       if (!isObject(child)) continue;
-      const attributes = child[side];
-      inputs.set(prefix + name, isObject(attributes) ? attributes : {});
+      inputs.set(prefix + name, child);
       queue.push({ prefix: `${prefix}${name}/`, trail: [...trail, String(link)] });
     }
   }
@@ -59,6 +85,14 @@ export function leaderOf(inputs: Inputs, path: string, depth = 0): string {
     const follows = inputs.get(own)?.follows;
     return typeof follows === 'string' && depth < inputs.size ? leaderOf(inputs, follows, depth + 1) : own;
   }, '');
+}
+
+/** Two locks fit the same flake.nix if each input that they share comes from the same place. */
+export function haveSameSources(first: Buffer | undefined, second: Buffer): boolean {
+  const others = readInputs(second, 'original');
+  return [...readInputs(first, 'original')].every(
+    ([name, source]) => !others.has(name) || JSON.stringify(others.get(name)) === JSON.stringify(source),
+  );
 }
 
 export function hasConflict(lock: Buffer | undefined): boolean {

@@ -1,6 +1,6 @@
 import { basename, dirname, join } from 'node:path';
 import { linkTarget, listDir, readText } from '../system/files.ts';
-import { type DevEnv, listedPackages, namedStorePaths } from './dev-env.ts';
+import { namedStorePaths } from './dev-env.ts';
 
 const PROPAGATION_FILES = ['build-inputs', 'native-build-inputs', 'user-env-packages'].map(
   (kind) => `nix-support/propagated-${kind}`,
@@ -8,10 +8,9 @@ const PROPAGATION_FILES = ['build-inputs', 'native-build-inputs', 'user-env-pack
 // An environment's links lie near its top: a folder is only made real where two members share it.
 const MAX_LINK_DEPTH = 4;
 
-/** The names of the packages that shells list, of what those propagate, and of the members of a listed environment. */
-export function ownPackages(envs: readonly DevEnv[]): Set<string> {
-  const listed = new Set(envs.flatMap(listedPackages));
-  const own = new Set([...listed, ...[...listed].flatMap((path) => linkedPackages(path, dirname(path), 0))]);
+/** The names of the listed packages, of what those propagate, and of the members of a listed environment. */
+export function ownPackages(listed: readonly string[]): Set<string> {
+  const own = new Set([...listed, ...[...new Set(listed)].flatMap((path) => linkedPackages(path))]);
   // The loop also visits what it adds.
   for (const path of own) for (const propagated of propagatedBy(path)) own.add(propagated);
   const names = [...own].map(packageName);
@@ -31,7 +30,8 @@ function propagatedBy(storePath: string): string[] {
   return namedStorePaths(text, dirname(storePath));
 }
 
-function linkedPackages(dir: string, storeDir: string, depth: number): string[] {
+/** The packages that a store path has links to, as an environment has to its members. */
+export function linkedPackages(dir: string, storeDir = dirname(dir), depth = 0): string[] {
   if (depth >= MAX_LINK_DEPTH) return [];
   return listDir(dir).flatMap((name) => {
     const target = linkTarget(join(dir, name));

@@ -1,24 +1,24 @@
 import { query } from '../system/child.ts';
 import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
-import { nixPlan, type Target } from './command.ts';
+import { type NixFlake, nixPlan } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { changedInputs, readInputs, readLock } from './lockfile.ts';
 
 /** Returns the lock that Nix would write for today's flake.nix. If Nix fails there is none, and `log` says why. */
-export async function relock(target: Target): Promise<{ lock?: Buffer; log: string }> {
+export async function relock(target: NixFlake): Promise<{ lock?: Buffer; log: string }> {
   const { metadata, log } = await askMetadata(target);
   return { lock: metadata && Buffer.from(JSON.stringify(metadata.locks)), log };
 }
 
 /** Returns Nix's copy of the flake's source. Undefined for a Nix that makes none, as with lazy trees. */
-export async function sourceInStore(target: Target): Promise<string | undefined> {
+export async function sourceInStore(target: NixFlake): Promise<string | undefined> {
   const { metadata, log } = await askMetadata(target);
   if (!metadata) throw new Error(lastError(log));
   return typeof metadata.path === 'string' && statOf(metadata.path) ? metadata.path : undefined;
 }
 
-async function askMetadata(target: Target): Promise<{ metadata?: Record<string, unknown>; log: string }> {
+async function askMetadata(target: NixFlake): Promise<{ metadata?: Record<string, unknown>; log: string }> {
   const words = ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace'];
   const { stdout, stderr } = await query(nixPlan(target, 'update', words));
   const metadata = parseJson(stdout);
@@ -26,7 +26,7 @@ async function askMetadata(target: Target): Promise<{ metadata?: Record<string, 
 }
 
 /** The flake's own inputs that flake.lock pins, but for which flake.nix now names another source. */
-export async function mismatchedInputs(target: Target): Promise<string[]> {
+export async function mismatchedInputs(target: NixFlake): Promise<string[]> {
   const pinned = readLock(target.dir);
   const { lock, log } = await relock(target);
   // Nix fetches an input only to lock it again, so one that it failed on does not fit either.

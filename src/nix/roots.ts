@@ -1,9 +1,8 @@
 import { join } from 'node:path';
-import { warnOfHiddenLock } from '../git/untracked.ts';
 import { type Captured, query } from '../system/child.ts';
 import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
-import { asOptions, nixPlan, type Target, withoutRegistry } from './command.ts';
+import { asOptions, type NixFlake, nixPlan, withoutRegistry } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { readInputs } from './lockfile.ts';
 
@@ -20,9 +19,11 @@ export interface Rooted {
   doubt?: string;
 }
 
+export const UNPINNED = 'flake.lock does not pin every input';
+
 /** Roots `paths` and nixpkgs' interactive bash, in one call where all goes well. */
 export async function rootWithBash(
-  target: Target,
+  target: NixFlake,
   link: string,
   paths: readonly string[],
   { flake, lock }: Locked,
@@ -42,17 +43,11 @@ export async function rootWithBash(
   const path = builtBash(withBash.stdout);
   const bash: Rooted['bash'] = path ? { kind: 'found', path } : { kind: 'missing', error: lastError(withBash.stderr) };
   if (exit !== 0) return { bash, doubt: `Nix could not protect it from garbage collection (${lastError(stderr)})` };
-  if (!stderr.includes('not writing modified lock file')) return { bash };
-  return {
-    bash,
-    doubt: warnOfHiddenLock(target.dir)
-      ? 'git hid flake.lock from Nix last time'
-      : 'flake.lock does not pin every input',
-  };
+  return stderr.includes('not writing modified lock file') ? { bash, doubt: UNPINNED } : { bash };
 }
 
 /** Makes GC roots whose names start with `link`. `words` come last, because --inputs-from acts as it is parsed. */
-export function addRoots(target: Target, link: string, words: readonly string[]): Promise<Captured> {
+export function addRoots(target: NixFlake, link: string, words: readonly string[]): Promise<Captured> {
   return query(nixPlan(target, 'query', ['build', '--out-link', link], words));
 }
 

@@ -1,5 +1,5 @@
 import type { Plan } from '../system/plan.ts';
-import { nixPlan, type Target } from './command.ts';
+import { type NixFlake, nixPlan } from './command.ts';
 import { isAtLeast, type NixVersion } from './version.ts';
 
 export interface UpdateRequest {
@@ -11,7 +11,7 @@ export interface UpdateRequest {
 
 /** `nix flake update` in the form that this Nix wants, for the target's flake or the one named. */
 export function updatePlan(
-  target: Target,
+  target: NixFlake,
   version: NixVersion | undefined,
   request: UpdateRequest,
   flake?: string,

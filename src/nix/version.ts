@@ -1,5 +1,5 @@
 import { query } from '../system/child.ts';
-import { nixPlan, type Target } from './command.ts';
+import { type NixFlake, nixPlan } from './command.ts';
 
 export interface NixVersion {
   kind: 'Nix' | 'Lix' | 'Determinate Nix';
@@ -7,7 +7,7 @@ export interface NixVersion {
   number: string;
 }
 
-export async function nixVersion(target: Target): Promise<NixVersion | undefined> {
+export async function nixVersion(target: NixFlake): Promise<NixVersion | undefined> {
   const { stdout } = await query({ ...nixPlan(target, 'query', []), args: ['--version'], cwd: '/' });
   return parseVersion(stdout.toString());
 }
@@ -22,13 +22,4 @@ export function parseVersion(text: string): NixVersion | undefined {
 export function isAtLeast(version: NixVersion | undefined, minor: number): boolean {
   const [ownMajor = 3, ownMinor = 0] = version?.number.split(/\D/).map(Number) ?? [];
   return ownMajor > 2 || (ownMajor === 2 && ownMinor >= minor);
-}
-
-/** Why a flake on today's nixpkgs cannot work with this Nix, if it cannot. */
-export function tooOldForNixpkgs(version: NixVersion | undefined): { message: string; hint: string } | undefined {
-  if (!version || isAtLeast(version, 18)) return undefined;
-  return {
-    message: `current nixpkgs needs Nix 2.18 or later, and this is ${version.number}`,
-    hint: 'Install a newer Nix from https://nixos.org/download, or take nixpkgs from its branch nixos-25.05.',
-  };
 }

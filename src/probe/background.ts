@@ -1,9 +1,8 @@
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { searchOf } from '../cache/state.ts';
+import { probeStateOf } from '../cache/state.ts';
 import { readDependencies } from '../cache/stored-source.ts';
-import { emsCommand } from '../config/target.ts';
-import type { Target } from '../nix/command.ts';
+import { emsCommand, isNamed, type Target } from '../config/target.ts';
 import type { SomeFiles } from '../source/dependencies.ts';
 import { missingWatch } from '../source/listing.ts';
 import { startDetached } from '../system/detach.ts';
@@ -13,6 +12,7 @@ import { packageFile } from '../system/paths.ts';
 import { sudoUser } from '../system/sudo.ts';
 
 const SHOWN_PATHS = 50;
+export const MEMORY_LIMIT_GIB = 2;
 
 // --offline still lets Nix fetch an input that it lacks. curl refuses this proxy without opening a connection.
 const PROXIES = ['http', 'https', 'ftp', 'all'].map((scheme) => [`${scheme}_proxy`, 'offline://offline']);
@@ -24,6 +24,9 @@ const JOB_ENVIRONMENT = {
   // The user's own git must never find the index locked.
   GIT_OPTIONAL_LOCKS: '0',
   NODE_OPTIONS: undefined,
+  // Nix's evaluator starts with the heap that it would choose itself, and fails at the limit.
+  GC_INITIAL_HEAP_SIZE: '384M',
+  GC_MAXIMUM_HEAP_SIZE: `${MEMORY_LIMIT_GIB}G`,
 };
 
 /** Starts the job that finds a record's dependencies, if that is still to be done. It does so as Node ends. */
@@ -40,7 +43,7 @@ export function needsJob(target: Target, record: ShellRecord): boolean {
 }
 
 export function needsProbe(target: Target, record: ShellRecord): boolean {
-  return canProbe(target, record) && ['pending', 'failed'].includes(searchOf(record.dir).kind);
+  return canProbe(target, record) && ['pending', 'failed'].includes(probeStateOf(record.dir).kind);
 }
 
 export function canProbe(target: Target, record: ShellRecord): boolean {
@@ -54,13 +57,13 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
   const found = readDependencies(record.dir);
   if (found?.kind === 'some') return { files: describeList(found) };
   if (found) {
-    const useWatch = `If you know which files matter, list them under "watch" ${target.watchPlace}.`;
+    const useWatch = `If you know which files matter, list them under "watch" ${target.advice.placeOfKeys}.`;
     return {
       files: `all files of the flake, because ${found.reason}`,
       advice: `${found.advice ?? ''} ${useWatch}`.trim(),
     };
   }
-  const search = searchOf(record.dir);
+  const search = probeStateOf(record.dir);
   if ('cause' in search) {
     return {
       files: `all files of the flake for now: the search for its dependencies failed (${search.cause})`,
@@ -90,15 +93,15 @@ function describeList({ files, names }: SomeFiles): string {
 }
 
 export function prepareCommand(target: Target): string {
-  return emsCommand(target, 'prepare', ...(target.isNamed ? [target.shell] : []));
+  return emsCommand(target, 'prepare', ...(isNamed(target) ? [target.shell] : []));
 }
 
 export function usesWatch(target: Target): boolean {
-  return target.watch.length > 0 && !missingWatch(target);
+  return target.cache.watch.length > 0 && !missingWatch(target);
 }
 
-function whyNoBackground({ background }: Target): string | undefined {
-  if (!background) return '"background" is false';
+function whyNoBackground({ cache }: Target): string | undefined {
+  if (!cache.background) return '"background" is false';
   if (variable('CI')) return 'CI is set';
   return sudoUser() && "ems is running as root in another user's home";
 }

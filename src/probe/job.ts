@@ -4,13 +4,13 @@ import { dirname } from 'node:path';
 import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
-import { MAX_ATTEMPTS } from '../cache/state.ts';
 import { saveFailure } from '../cache/stored-source.ts';
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
+import { OutOfMemoryError } from '../nix/evaluate.ts';
 import { statOf } from '../system/files.ts';
 import { isHeld } from '../system/mutex.ts';
 import { wasInterrupted } from '../system/signals.ts';
-import { needsProbe } from './background.ts';
+import { MEMORY_LIMIT_GIB, needsProbe } from './background.ts';
 import { probeRecord } from './probe-record.ts';
 
 const TIME_LIMIT_MINUTES = 10;
@@ -36,16 +36,18 @@ async function run(target: Target, first: string): Promise<void> {
 
 async function probeWithinLimits(target: Target, record: ShellRecord): Promise<void> {
   const limit = setTimeout(() => {
-    saveFailure(record.dir, `it took more than ${TIME_LIMIT_MINUTES} minutes`, MAX_ATTEMPTS);
+    saveFailure(record.dir, `it took more than ${TIME_LIMIT_MINUTES} minutes`, true);
     stop();
   }, TIME_LIMIT_MINUTES * 60_000);
   // "ems clean" removes the directory of the mutex.
-  const watch = setInterval(() => statOf(dirname(mutexPath(target, 'probe'))) || stop(), 1000);
-  await probeRecord(target, record).catch(() => {
-    // probeRecord has saved the cause, and there is nobody to tell.
+  const poll = setInterval(() => statOf(dirname(mutexPath(target, 'probe'))) || stop(), 1000);
+  await probeRecord(target, record).catch((error: unknown) => {
+    // probeRecord has saved any other cause, and there is nobody to tell.
+    if (error instanceof OutOfMemoryError)
+      saveFailure(record.dir, `it needed more than ${MEMORY_LIMIT_GIB} GiB of memory`, true);
   });
   clearTimeout(limit);
-  clearInterval(watch);
+  clearInterval(poll);
 }
 
 /** Ends Nix and the job, which leads a process group of its own. The first signal lets it remove its copy. */

@@ -1,10 +1,12 @@
+import { join } from 'node:path';
 import { conditionsOf, whyUnfit } from '../cache/conditions.ts';
 import { mutexPath } from '../cache/places.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { readSnapshot, saveDependencies, saveFailure, saveStatCache } from '../cache/stored-source.ts';
 import { asRecorded } from '../cache/which-shell.ts';
-import type { Target } from '../nix/command.ts';
-import { onlyFiles, seenBySearch } from '../source/dependencies.ts';
+import type { Target } from '../config/target.ts';
+import { readDevEnv } from '../nix/dev-env.ts';
+import { onlyFiles, seenByProbe } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';
 import { changeBetween, changeOfFiles, filesSeenBetween, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache } from '../source/stat-cache.ts';
@@ -43,10 +45,10 @@ export function probeRecord(asked: Target, record: ShellRecord): Promise<boolean
 async function probeSnapshot(target: Target, dir: string, cached: Snapshot, round: number): Promise<boolean> {
   const before = surveySource(target, cached);
   if (changeOfFiles(cached.files, before.files, onlyFiles(flakeFiles(target, before.source)))) return false;
-  const found = await findDependencies(target, before);
+  const found = await findDependencies(target, before, readDevEnv(join(dir, 'profile')));
 
   const after = surveySource(target, before);
-  const seen = seenBySearch(found);
+  const seen = seenByProbe(found);
   if (changeOfFiles(cached.files, after.files, seen)) return false;
   const rewritten = changeOfFiles(cached.files, filesSeenBetween(before.files, after.files), seen);
   if (rewritten && round < MAX_ROUNDS) return probeSnapshot(target, dir, cached, round + 1);

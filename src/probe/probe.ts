@@ -1,65 +1,152 @@
 import { join, relative } from 'node:path';
-import type { Target } from '../nix/command.ts';
-import { checkRanToEnd, evaluateDerivation, lastError, NEVER_BUILD, type ShellEvaluation } from '../nix/evaluate.ts';
+import { preferredShells, type Target } from '../config/target.ts';
+import { closureOf, needsBuild, storedEnv } from '../nix/derivation.ts';
+import type { DevEnv } from '../nix/dev-env.ts';
+import { lastError, placesOfShells } from '../nix/evaluate.ts';
 import { readNixConfig } from '../nix/flake-settings.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { sourceInStore } from '../nix/relock.ts';
 import { copyReference } from '../source/copy.ts';
 import { type Dependencies, dependsOn } from '../source/dependencies.ts';
-import { isRegularFile, type Survey } from '../source/survey.ts';
+import { isDeleted, isRegularFile, type Survey } from '../source/survey.ts';
 import { witnessesOf } from '../source/view.ts';
 import { withScratchDir } from '../system/scratch.ts';
+import { contentsOf, ownPartOf } from './copies.ts';
 import { explainDifference, explainWholeSource, isConvertedByGit, type Reason } from './reasons.ts';
-import { dependenciesSeen } from './sightings.ts';
+import { dependenciesSeen, readByNix, type Seen } from './sightings.ts';
 import { makeSmallCopy } from './small-copy.ts';
-import { findLogLevel, makeWatcher, readWatched } from './tracer.ts';
+import { type Copy, findLogLevel, type Sighting, type Subject, type Trace, type Traced, traceShell } from './tracer.ts';
 
-const OPTIONS = [...NEVER_BUILD, '--offline'];
+const MAX_CONFIRMATIONS = 4;
+
+/** The evaluation of the flake itself. */
+interface Original {
+  target: Target;
+  survey: Survey;
+  subject: Subject;
+  trace: Trace;
+  derivation: string;
+}
+
+/** What the shell is thought to depend on: these looks, and the `used` copies, but not the `unused` ones. */
+interface Claim {
+  sightings: Sighting[];
+  used: Copy[];
+  unused: Copy[];
+}
 
 /**
- * Finds the dependencies of a shell. It watches one evaluation, and then has Nix confirm that a copy with only what was
- * seen gives the same derivation. It throws if it has learned nothing, as when Nix is killed.
+ * Finds the dependencies of a shell, whose cached environment is `cached`. It traces one evaluation, and has Nix confirm
+ * that a copy with only what was seen gives the same derivation. It throws if it has learned nothing, as when Nix is killed.
  */
-export function findDependencies(target: Target, survey: Survey): Promise<Dependencies> {
-  return withScratchDir('probe', async (scratch) => {
-    const level = await findLogLevel(target, join(scratch, 'trial'));
-    if (!level)
-      return { kind: 'all', files: [], reason: 'this Nix does not show which of them an evaluation looks at' };
-
-    const { source } = survey;
-    const dir = relative(source.root, target.dir);
-    const nixConfig = await readNixConfig(target);
-    const watcher = makeWatcher(join(scratch, 'watcher'), {
-      reference: '.',
-      dir,
-      lock: readLock(target.dir),
-      nixConfig,
+export async function findDependencies(target: Target, survey: Survey, cached?: DevEnv): Promise<Dependencies> {
+  const level = await withScratchDir('probe', (dir) => findLogLevel(target, dir));
+  if (!level) return { kind: 'all', files: [], reason: 'this Nix does not show which of them an evaluation looks at' };
+  const subject: Subject = {
+    dir: relative(survey.source.root, target.dir),
+    lock: readLock(target.dir),
+    nixConfig: await readNixConfig(target),
+    // A shell that is used instead of others also depends on whatever shows that those are missing.
+    places: await placesOfShells(target, [...preferredShells(target), target.shell]),
+    level,
+  };
+  const { result, trace } = await traceShell(target, '.', subject);
+  const own = ownPartOf(trace, survey.source.root);
+  const sightings = [...readByNix(subject), ...own.sightings];
+  if (result.kind !== 'found') {
+    if (!needsBuild(result.log)) throw new Error(lastError(result.log));
+    const seen = dependenciesSeen(survey, sightings, trace.hasSubmodules);
+    return allFiles(seen.dependencies, {
+      reason: 'evaluating the dev shell builds something that is not in the store',
     });
-    const real = await evaluateShell(target, watcher.flake, [...watcher.options, level, ...OPTIONS]);
-    const watched = readWatched(real.logs, dir);
-    const needsBuild = real.kind !== 'found' && lastError(real.log).includes('allow-import-from-derivation');
-    if (!watched || (real.kind !== 'found' && !needsBuild)) throw new Error(lastError(real.log));
+  }
 
-    const seen = dependenciesSeen(target, survey, watched);
-    const counts = dependsOn(seen.dependencies);
-    const paths = survey.files.filter((file) => isRegularFile(file) && counts(file.path)).map(({ path }) => path);
-    const { files, names } = seen.dependencies;
-    const allFiles = (reason: Reason): Dependencies => ({ kind: 'all', files, names, ...reason });
-    if (real.kind !== 'found') return allFiles({ reason: 'evaluating the dev shell builds something' });
-    if (seen.beyondList) return allFiles(explainWholeSource(`the dev shell ${seen.beyondList}`, source, paths));
-    if (isConvertedByGit(source, paths)) return allFiles({ reason: 'git converts a file that the dev shell reads' });
-    const deleted = watched.isClean ? lastFileDeleted(survey, seen.dependencies) : undefined;
-    if (deleted) return allFiles({ reason: `${deleted} is deleted, but git still tracks it` });
+  const derivation = `${result.value}`;
+  const closure = own.copies.length > 0 ? await closureOf(target, derivation) : [];
+  const reaching = own.copies.filter(({ storePath }) => closure.includes(storePath));
+  const claim = withUsed({ sightings, used: [], unused: own.copies }, reaching);
+  const found = await confirm({ target, survey, subject, trace, derivation }, claim);
+  if (found.kind === 'all' || !cached || (await storedEnv(target, derivation))?.storePath === cached.storePath)
+    return found;
+  return allFiles(found, { reason: 'the dev shell comes out differently while ems traces it' });
+}
 
-    const copy = join(scratch, 'copy');
-    const seenByNix = source.repository?.unchecked.length ? await sourceInStore(target) : undefined;
+/** Evaluates a small copy, and widens the claim until Nix agrees with it. */
+async function confirm(original: Original, first: Claim): Promise<Dependencies> {
+  const { survey, derivation } = original;
+  let claim = first;
+  for (let round = 1; ; round++) {
+    const seen = seenUnder(original, claim);
+    const obstacle = whyNoList(original, seen);
+    if (obstacle) return allFiles(seen.dependencies, obstacle);
+    const copied = await traceSmallCopy(original, claim);
+    if (!copied) return allFiles(seen.dependencies, { reason: 'the dev shell uses every one of them' });
+
+    const { result, trace } = copied;
+    const isSame = result.kind === 'found' && result.value === derivation;
+    // A clean tree may lead the shell to other files than a dirty one.
+    claim = { ...claim, sightings: [...claim.sightings, ...ownPartOf(trace, survey.source.root).sightings] };
+    const sawMore = JSON.stringify(seenUnder(original, claim)) !== JSON.stringify(seen);
+    // A copy is shown to be unused only if it was another one this time, and the derivation was the same.
+    const unproven = claim.unused.filter(
+      ({ storePath }) => !isSame || trace.copies.some((copy) => copy.storePath === storePath),
+    );
+    if (isSame && !sawMore && unproven.length === 0) return seen.dependencies;
+
+    const explain = (): Reason => explainDifference(result, survey.source, filesOf(survey, seen));
+    if (!sawMore && unproven.length === 0) return allFiles(seen.dependencies, explain());
+    if (round === MAX_CONFIRMATIONS)
+      return allFiles(seen.dependencies, { reason: 'each evaluation of the dev shell looks at more of them' });
+    if (!sawMore) claim = withUsed(claim, partsFirst(unproven));
+  }
+}
+
+/** A copy of the whole source makes all files count, so it is blamed only once the others have not helped. */
+function partsFirst(copies: readonly Copy[]): readonly Copy[] {
+  const parts = copies.filter(({ original, isFiltered }) => original !== '.' || isFiltered);
+  return parts.length > 0 ? parts : copies;
+}
+
+function withUsed({ sightings, used, unused }: Claim, more: readonly Copy[]): Claim {
+  return { sightings, used: [...used, ...more], unused: unused.filter((copy) => !more.includes(copy)) };
+}
+
+function seenUnder({ survey, trace }: Original, { sightings, used }: Claim): Seen {
+  return dependenciesSeen(survey, [...sightings, ...used.flatMap(contentsOf)], trace.hasSubmodules);
+}
+
+/** Undefined if no smaller copy can be made. */
+function traceSmallCopy(original: Original, claim: Claim): Promise<Traced | undefined> {
+  const { target, survey, subject, trace } = original;
+  // Nix still makes the unused copies, so their originals have to exist.
+  const placeholders = claim.unused.map(({ original: path }): Sighting => ({ look: 'test', path }));
+  const contents = seenUnder(original, { ...claim, sightings: [...claim.sightings, ...placeholders] });
+  return withScratchDir('probe', async (dir) => {
+    const copy = join(dir, 'copy');
+    const seenByNix = survey.source.repository?.unchecked.length ? await sourceInStore(target) : undefined;
     // `self ? rev` tells a clean tree from a dirty one, so the copy is whichever the flake is not.
-    const differs = makeSmallCopy(survey, seen, copy, { isClean: !watched.isClean, seenByNix });
-    if (!differs) return allFiles({ reason: 'the dev shell uses every one of them' });
-    const copied = await evaluateShell(target, copyReference(copy, dir), OPTIONS);
-    const isSame = copied.kind === 'found' && copied.value === real.value;
-    return isSame ? seen.dependencies : allFiles(explainDifference(copied, source, paths));
+    const differs = makeSmallCopy(survey, contents, copy, { isClean: !trace.isClean, seenByNix });
+    return differs ? traceShell(target, copyReference(copy, subject.dir), subject) : undefined;
   });
+}
+
+/** Says why a list of files cannot stand for what was seen. Undefined if it can. */
+function whyNoList({ survey, trace }: Original, seen: Seen): Reason | undefined {
+  const { source } = survey;
+  const paths = filesOf(survey, seen);
+  if (seen.beyondList) return explainWholeSource(`the dev shell ${seen.beyondList}`, source, paths);
+  if (isConvertedByGit(source, paths)) return { reason: 'git converts a file that the dev shell reads' };
+  const deleted = trace.isClean ? lastFileDeleted(survey, seen.dependencies) : undefined;
+  return deleted === undefined ? undefined : { reason: `${deleted} is deleted, but git still tracks it` };
+}
+
+function filesOf({ files }: Survey, { dependencies }: Seen): string[] {
+  const counts = dependsOn(dependencies);
+  return files.filter((file) => isRegularFile(file) && counts(file.path)).map(({ path }) => path);
+}
+
+function allFiles({ files, names }: Dependencies, reason: Reason): Dependencies {
+  return { kind: 'all', files, names, ...reason };
 }
 
 /**
@@ -68,21 +155,5 @@ export function findDependencies(target: Target, survey: Survey): Promise<Depend
  */
 function lastFileDeleted({ source, files }: Survey, dependencies: Dependencies): string | undefined {
   const unchecked = new Set(source.repository?.unchecked);
-  return witnessesOf(files, dependencies).find(({ path, stamp }) => stamp === '' && !unchecked.has(path))?.path;
-}
-
-/** A shell that is used instead of another also depends on whatever shows that the other one is missing. */
-async function evaluateShell(target: Target, flake: string, options: readonly string[]): Promise<ShellEvaluation> {
-  const evaluate = async (shell: string): Promise<ShellEvaluation> => {
-    const result = await evaluateDerivation({ ...target, shell }, flake, options);
-    checkRanToEnd(result);
-    return result;
-  };
-  if (!target.insteadOf) return evaluate(target.shell);
-  const other = await evaluate(target.insteadOf);
-  if (other.kind === 'found')
-    return { ...other, kind: 'missing', log: `error: the flake has a dev shell "${target.insteadOf}" now` };
-  if (other.kind === 'broken') return other;
-  const result = await evaluate(target.shell);
-  return { ...result, logs: [...other.logs, ...result.logs] };
+  return witnessesOf(files, dependencies).find((file) => isDeleted(file) && !unchecked.has(file.path))?.path;
 }

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { git } from '../git/repository.ts';
+import { needsBuild } from '../nix/derivation.ts';
 import { type Evaluation, lastError, NEEDS_COMMIT } from '../nix/evaluate.ts';
 import type { Source } from '../source/listing.ts';
 import { readText } from '../system/files.ts';
@@ -24,7 +25,7 @@ const WHOLE_SOURCE = [
 ];
 
 // How Nix fails on a file that the copy lacks, or of which it has only the name.
-const NOT_IN_COPY = /does not exist|No such file|cannot be represented|syntax error/;
+const NOT_IN_COPY = /does not exist|No such file|cannot be represented|syntax error|does not have the dev shell/;
 
 /** Adds to what the probe has `found` the places in the Nix files among `paths` that may be the cause. */
 export function explainWholeSource(found: string, source: Source, paths: readonly string[]): Reason {
@@ -40,9 +41,9 @@ export function explainWholeSource(found: string, source: Source, paths: readonl
 
 /** Says what the copy has given in place of the real derivation. It throws if Nix has failed for another reason. */
 export function explainDifference({ kind, log }: Evaluation, source: Source, paths: readonly string[]): Reason {
-  if (kind === 'broken' && !NOT_IN_COPY.test(lastError(log)) && !NEEDS_COMMIT.test(log))
-    throw new Error(lastError(log));
-  const outcome = kind === 'broken' ? `does not evaluate (${lastError(log)})` : 'comes out differently';
+  const hasFailed = kind === 'broken' && !needsBuild(log);
+  if (hasFailed && !NOT_IN_COPY.test(lastError(log)) && !NEEDS_COMMIT.test(log)) throw new Error(lastError(log));
+  const outcome = hasFailed ? `does not evaluate (${lastError(log)})` : 'comes out differently';
   const found = `the dev shell ${outcome} in a copy that has another commit and only the files that it was seen to use`;
   return explainWholeSource(found, source, paths);
 }

@@ -1,12 +1,11 @@
 // Turns the paths that an evaluation has looked at into dependencies.
-import { dirname, isAbsolute, join, normalize, relative } from 'node:path';
-import type { Target } from '../nix/command.ts';
-import { readInputs, readLock } from '../nix/lockfile.ts';
+import { dirname, isAbsolute, join, relative } from 'node:path';
+import { relativeInputs } from '../nix/lockfile.ts';
 import { isAmong, parentsOf, type SomeFiles } from '../source/dependencies.ts';
-import { isDirectory, isLink, type Survey } from '../source/survey.ts';
+import { isDeleted, isDirectory, isLink, isSubmodule, type Survey } from '../source/survey.ts';
 import { linkTarget } from '../system/files.ts';
-import { ancestors, isWithin, realPath } from '../system/paths.ts';
-import type { Look, Sighting, Watched } from './tracer.ts';
+import { isWithin } from '../system/paths.ts';
+import type { Look, Sighting, Subject } from './tracer.ts';
 
 const MAX_LINKS = 40;
 
@@ -20,7 +19,8 @@ export interface Seen {
 
 type Kind = 'file' | 'directory' | 'link';
 
-export function dependenciesSeen(target: Target, survey: Survey, watched: Watched): Seen {
+/** The paths are relative to the root of the source. `hasSubmodules` says whether Nix sees the files of submodules. */
+export function dependenciesSeen(survey: Survey, sightings: readonly Sighting[], hasSubmodules: boolean): Seen {
   const { root, repository } = survey.source;
   const kinds = kindsOf(survey);
   const found = {
@@ -37,20 +37,16 @@ export function dependenciesSeen(target: Target, survey: Survey, watched: Watche
     const path = followLinks(root, kinds, start, links);
     if (path === undefined) return;
     if (!kinds.has(path) || look === 'test') found.test.add(path);
-    else if (kinds.get(path) !== 'directory')
-      found[look === 'keep' ? 'copy' : look === 'list' ? 'test' : look].add(path);
+    else if (kinds.get(path) !== 'directory') found[look === 'list' ? 'test' : look].add(path);
     else if (look === 'import') note(look, join(path, 'default.nix'));
     else if (look !== 'copy') found.list.add(path);
     else if (path === '.') beyondList ??= 'copies the whole source';
     else found.copy.add(`${path}/`);
   }
 
-  for (const { look, path } of [...readByNix(target, watched, root), ...watched.sightings]) {
-    const absolute = look === 'fetch' ? path.replace(/^[\w+]+:(\/\/(?=\/))?|\?.*/g, '') : path;
-    const own = isAbsolute(absolute) ? inSource(normalize(absolute), watched.source, root) : undefined;
-    if (own !== undefined && look === 'fetch') beyondList = 'fetches its own source, as getFlake and fetchGit do';
-    else if (own !== undefined && look !== 'fetch') note(look, own);
-    else if (look === 'copy' && isWithin(realPath(absolute), root)) beyondList ??= 'copies the whole source';
+  for (const { look, path } of sightings) {
+    if (look === 'fetch') beyondList = 'fetches its own source, as getFlake and fetchGit do';
+    else note(look, path);
   }
 
   const counted = [...found.import, ...found.read, ...found.copy];
@@ -58,7 +54,7 @@ export function dependenciesSeen(target: Target, survey: Survey, watched: Watche
   const outsideCopied = (paths: Iterable<string>): string[] =>
     [...new Set(paths)].filter((path) => !isInCopied(path.replace(/\/$/, ''))).sort();
   const files = outsideCopied(counted);
-  const listed = outsideCopied(found.list);
+  const listed = outsideCopied(found.list).filter((dir) => !found.copy.has(`${dir}/`));
   const implied = new Set([...files, ...listed].flatMap((path) => [path.replace(/\/$/, ''), ...parentsOf(path)]));
   const tested = outsideCopied(found.test).filter((path) => !implied.has(path));
   const names = {
@@ -72,7 +68,7 @@ export function dependenciesSeen(target: Target, survey: Survey, watched: Watche
   const submodule = repository?.submodules.find(
     (dir) => isInCopied(dir) || entered.some((path) => isWithin(dir, path)),
   );
-  if (watched.hasSubmodules && submodule) beyondList ??= `uses the submodule ${submodule}`;
+  if (hasSubmodules && submodule) beyondList ??= `uses the submodule ${submodule}`;
   const isUsedAsData = isAmong([...found.read, ...found.copy]);
   return {
     dependencies: { kind: 'some', files, names, copiesFiles: found.copy.size > 0 },
@@ -82,28 +78,20 @@ export function dependenciesSeen(target: Target, survey: Survey, watched: Watche
 }
 
 /** What Nix reads before the evaluation: the flake's own two files, and those of the inputs that lie in its source. */
-function readByNix(target: Target, { source }: Watched, root: string): Sighting[] {
-  const dirs = new Map([['.', join(source, relative(root, target.dir))]]);
+export function readByNix({ dir, lock }: Subject): Sighting[] {
+  const dirs = new Map([['', dir]]);
   const sightings: Sighting[] = [];
-  for (const [name, { type, path, narHash }] of readInputs(readLock(target.dir))) {
-    const parent = dirs.get(dirname(name));
-    if (type !== 'path' || typeof path !== 'string' || isAbsolute(path) || parent === undefined) continue;
-    dirs.set(name, join(parent, path));
-    // An old Nix makes a source of its own out of such an input.
-    if (narHash !== undefined) sightings.push({ look: 'copy', path: join(parent, path) });
+  for (const { name, parent, path, isPinned } of relativeInputs(lock)) {
+    const base = dirs.get(parent);
+    if (base === undefined) continue;
+    dirs.set(name, join(base, path));
+    if (isPinned) sightings.push({ look: 'copy', path: join(base, path) });
   }
-  const ofFlakes = [...dirs.values()].flatMap((dir): Sighting[] => [
-    { look: 'import', path: join(dir, 'flake.nix') },
-    { look: 'read', path: join(dir, 'flake.lock') },
+  const ofFlakes = [...dirs.values()].flatMap((flake): Sighting[] => [
+    { look: 'import', path: join(flake, 'flake.nix') },
+    { look: 'read', path: join(flake, 'flake.lock') },
   ]);
   return [...sightings, ...ofFlakes];
-}
-
-/** Makes a path relative to the root of the source. An impure shell can also name the files in the user's directory. */
-function inSource(path: string, source: string, root: string): string | undefined {
-  if (isWithin(source, path)) return relative(source, path) || '.';
-  const top = ancestors(path).findLast((parent) => isWithin(root, realPath(parent)));
-  return top && (relative(root, join(realPath(top), relative(top, path))) || '.');
 }
 
 /** Returns where a path leads, and adds the links on the way to `links`. Undefined if it leaves the source. */
@@ -137,9 +125,9 @@ function followLinks(
 function kindsOf({ files }: Survey): Map<string, Kind> {
   const kinds = new Map<string, Kind>([['.', 'directory']]);
   for (const file of files) {
-    const { path, stamp } = file;
-    if (stamp === '') continue;
-    kinds.set(path, isDirectory(file) ? 'directory' : isLink(file) ? 'link' : 'file');
+    const { path } = file;
+    if (isDeleted(file)) continue;
+    kinds.set(path, isDirectory(file) || isSubmodule(file) ? 'directory' : isLink(file) ? 'link' : 'file');
     for (let parent = dirname(path); !kinds.has(parent); parent = dirname(parent)) kinds.set(parent, 'directory');
   }
   return kinds;

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { gitInCopy, initCopy } from '../git/repository.ts';
 import { copyTree } from '../source/copy.ts';
 import { dependsOn } from '../source/dependencies.ts';
-import { isDirectory, isRegularFile, type Survey } from '../source/survey.ts';
+import { isDeleted, isDirectory, isRegularFile, type Survey } from '../source/survey.ts';
 import { witnessesOf } from '../source/view.ts';
 import { readBytes } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
@@ -31,7 +31,7 @@ export function makeSmallCopy(survey: Survey, seen: Seen, copy: string, { isClea
   const { root, repository } = survey.source;
   const unchecked = new Set(repository?.unchecked);
   const files = survey.files.filter(
-    ({ path, stamp }) => stamp !== '' && !repository?.submodules.some((dir) => isWithin(dir, path)),
+    (file) => !isDeleted(file) && !repository?.submodules.some((dir) => isWithin(dir, file.path)),
   );
   const counts = dependsOn(seen.dependencies);
   const witnesses = new Set(witnessesOf(files, seen.dependencies));

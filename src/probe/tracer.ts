@@ -1,41 +1,63 @@
+// Evaluates a dev shell under libexec/tracer.nix, and reads from Nix's log what it has looked at.
+
 import { dirname, isAbsolute, join } from 'node:path';
-import type { Target } from '../nix/command.ts';
-import { evaluate, lastError } from '../nix/evaluate.ts';
-import { leaderOf, readInputs } from '../nix/lockfile.ts';
-import { type Wrapper, wrapFlake } from '../nix/wrapper.ts';
-import { parseJson } from '../system/json.ts';
+import type { NixFlake } from '../nix/command.ts';
+import { STORE_ONLY } from '../nix/derivation.ts';
+import { type AttributePath, checkRanToEnd, type Evaluation, lastError } from '../nix/evaluate.ts';
+import { storeDir } from '../nix/identity.ts';
+import { leaderOf, readInputs, relativeInputs } from '../nix/lockfile.ts';
+import { inputPaths } from '../nix/store-names.ts';
+import { evaluateWrapped } from '../nix/wrapper.ts';
+import { isStrings, parseJson } from '../system/json.ts';
 import { isWithin } from '../system/paths.ts';
 import { writeCached } from '../system/write.ts';
 
-/** How an evaluation has looked at a path. A filter `keep`s a file to copy it, and a directory to list it. */
-export type Look = 'import' | 'read' | 'copy' | 'keep' | 'list' | 'test' | 'fetch';
+type LogLevel = '-vv' | '-vvv';
+
+/** How an evaluation has looked at a path. */
+export type Look = 'import' | 'read' | 'copy' | 'list' | 'test' | 'fetch';
 
 export interface Sighting {
   look: Look;
   path: string;
 }
 
-/** What libexec/tracer.nix has seen. */
-export interface Watched {
+/** A file or directory that Nix has copied to the store. */
+export interface Copy {
+  original: string;
+  storePath: string;
+  isFiltered: boolean;
+}
+
+/** What the tracer has seen. The paths are absolute. */
+export interface Trace {
   /** Where Nix has the flake's source. */
   source: string;
   isClean: boolean;
   hasSubmodules: boolean;
   sightings: Sighting[];
+  copies: Copy[];
 }
 
-interface WatchedFlake {
-  reference: string;
-  /** Its directory in its source. */
+export interface Traced {
+  result: Evaluation;
+  trace: Trace;
+}
+
+/** What to evaluate. It holds for the flake, and for a copy of it. */
+export interface Subject {
+  /** The flake's directory in its source. */
   dir: string;
   lock?: Buffer;
-  nixConfig?: Record<string, unknown>;
+  nixConfig: Record<string, unknown>;
+  /** Where to look for the shell, in order. */
+  places: AttributePath[];
+  level: LogLevel;
 }
 
-const TRACE = /^trace: ems-saw (.*)$/gm;
-const START = 'trace: ems-saw ["source"';
-// The watcher cannot see "${./file}", but Nix logs it.
-const COPIED = /^(?:copied source '(.*)' -> '|source path '(.*)' cache hit in ')/gm;
+const MARK = 'trace: ems-saw ';
+// The tracer cannot see "${./file}", but Nix logs it.
+const COPIED = /^(?:copied source '(.*)' -> |source path '(.*)' cache hit in )'([^']*)'/s;
 // A Nix that logs a copy with its hash also remembers it, and names a copy that it remembers only with -vvv.
 const REMEMBERS_COPIES = /^copied source .*\(hash '/m;
 const FIRST_IMPORT = /^evaluating file '(.*)'$/m;
@@ -46,78 +68,79 @@ const TRIAL = {
   copied: '',
 };
 
-/** Writes to `dir` a flake that has the outputs of another one, evaluated under the watcher. */
-export function makeWatcher(dir: string, watched: WatchedFlake): Wrapper {
-  const { reference, nixConfig = {} } = watched;
-  return wrapFlake(dir, { reference, nixConfig, code: 'tracer.nix', arguments: { lock: describeLock(watched) } });
+/** Evaluates the shell of the flake `reference` to its derivation. It throws if Nix has not got as far as the flake. */
+export async function traceShell(target: NixFlake, reference: string, subject: Subject): Promise<Traced> {
+  const result = await runTracer(target, reference, subject, 'shell: shell.drvPath');
+  checkRanToEnd(result);
+  const trace = readTrace(result.log, subject.dir);
+  if (!trace) throw new Error(lastError(result.log));
+  return { result, trace };
 }
 
-/** Reads the logs of evaluations of the flake in the directory `dir` of its source. Undefined if one was not watched. */
-export function readWatched(logs: readonly string[], dir: string): Watched | undefined {
-  const all = logs.flatMap((log) => readLog(log, dir) ?? []);
-  const [first] = all;
-  if (!first || all.length < logs.length) return undefined;
-  // With lazy trees, the source has another path in each evaluation.
-  const sightings = all.flatMap(({ source, sightings: own }) =>
-    own.map(({ look, path }) => ({ look, path: path.replace(source, () => first.source) })),
-  );
-  return { ...first, sightings };
-}
-
-function readLog(log: string, dir: string): Watched | undefined {
-  const traces = [...new Set([...log.matchAll(TRACE)].map(([, json = '']) => json))].map((json) =>
-    [parseJson(json)].flat(),
-  );
-  const [, source, state, hasSubmodules] = traces.find(([kind]) => kind === 'source') ?? [];
-  if (typeof source !== 'string') return undefined;
-  const traced = traces.flatMap(([look, path]) => (look === 'source' ? [] : { look: look as Look, path: `${path}` }));
-  // Some versions log a filtered copy as if it were a whole one.
-  const filtered = new Set(traced.filter(({ look }) => look === 'keep').map(({ path }) => path));
-  const copied = loggedCopies(log, source, dir)
-    .filter((path) => !filtered.has(path))
-    .map((path): Sighting => ({ look: 'copy', path }));
-  return {
-    source,
-    isClean: state === 'clean',
-    hasSubmodules: hasSubmodules === true,
-    sightings: [...traced, ...copied],
-  };
-}
-
-/** Watches a tiny flake in `dir`, and returns the log level at which all shows. Undefined if there is none. */
-export async function findLogLevel(target: Target, dir: string): Promise<string | undefined> {
-  const tiny = join(dir, 'tiny');
-  for (const [name, text] of Object.entries(TRIAL)) writeCached(join(tiny, name), text);
-  const { flake, options } = makeWatcher(join(dir, 'watcher'), { reference: `path:${tiny}`, dir: '' });
-  for (const level of ['-vv', '-vvv']) {
-    const result = await evaluate(target, `${flake}#trial`, 'builtins.toJSON', [...options, level, '--offline']);
-    if (result.kind !== 'found' && !lastError(result.log).includes('scopedImport'))
-      throw new Error(lastError(result.log));
-    const watched = readLog(result.log, '');
-    const isSeen = (name: string): boolean =>
-      watched?.sightings.some(({ path }) => path === `${watched.source}/${name}`) ?? false;
-    if (['imported', 'missing', 'copied'].every(isSeen)) return REMEMBERS_COPIES.test(result.log) ? '-vvv' : level;
+/** Traces a tiny flake in `dir`, and returns the log level at which all shows. Undefined if there is none. */
+export async function findLogLevel(target: NixFlake, dir: string): Promise<LogLevel | undefined> {
+  for (const [name, text] of Object.entries(TRIAL)) writeCached(join(dir, name), text);
+  for (const level of ['-vv', '-vvv'] as const) {
+    const subject = { dir: '', nixConfig: {}, places: [['trial']], level };
+    const { kind, log } = await runTracer(target, `path:${dir}`, subject, 'trial: builtins.toJSON trial');
+    if (kind !== 'found' && !lastError(log).includes('scopedImport')) throw new Error(lastError(log));
+    const { source, sightings = [], copies = [] } = readTrace(log, '') ?? {};
+    const seen = [...sightings.map(({ path }) => path), ...copies.map(({ original }) => original)];
+    const showsAll = ['imported', 'missing', 'copied'].every((name) => seen.includes(`${source}/${name}`));
+    if (showsAll) return REMEMBERS_COPIES.test(log) ? '-vvv' : level;
   }
   return undefined;
 }
 
-/** With lazy trees, the log has another name for the source. That shows when the watcher imports the flake.nix. */
-function loggedCopies(log: string, source: string, dir: string): string[] {
-  const flakeNix = join('/', dir, 'flake.nix');
-  const start = log.indexOf(START);
-  const first = FIRST_IMPORT.exec(log.slice(start))?.[1];
-  const alias = first?.endsWith(flakeNix) ? first.slice(0, -flakeNix.length) : source;
-  return [...log.matchAll(COPIED)].flatMap(({ 1: copied, 2: remembered, index }) => {
+function runTracer(target: NixFlake, reference: string, subject: Subject, apply: string): Promise<Evaluation> {
+  const { lock, nixConfig, places, level } = subject;
+  const given = { lock: describeLock(subject), sources: inputPaths(lock, storeDir()), places };
+  const wrapper = { purpose: 'probe', reference, nixConfig, code: 'tracer.nix', arguments: given } as const;
+  return evaluateWrapped(target, wrapper, { output: 'emsShell', apply, options: [level, ...STORE_ONLY] });
+}
+
+function readTrace(log: string, dir: string): Trace | undefined {
+  // A pattern for whole lines would also end one at U+2028, which a file's name can hold.
+  const lines = [...new Set(log.split('\n'))];
+  const traced = lines
+    .filter((line) => line.startsWith(MARK))
+    .map((line) => [parseJson(line.slice(MARK.length))].flat());
+  const [, source, state, hasSubmodules] = traced.find(([kind]) => kind === 'source') ?? [];
+  if (typeof source !== 'string') return undefined;
+
+  const sightings: Sighting[] = [];
+  const copies: Copy[] = [];
+  for (const [look, path = '', storePath] of traced.filter(isStrings)) {
+    if (storePath === undefined) sightings.push({ look: look as Look, path });
+    else copies.push({ original: path, storePath, isFiltered: look === 'filter' });
+  }
+  // Some versions also log what builtins.path copies, and do not say if it was filtered.
+  const known = new Set(copies.map(({ original, storePath }) => `${original}\0${storePath}`));
+  const logged = loggedCopies(lines, source, sourceAlias(log, dir) ?? source);
+  copies.push(...logged.filter(({ original, storePath }) => !known.has(`${original}\0${storePath}`)));
+  return { source, isClean: state === 'clean', hasSubmodules: hasSubmodules === true, sightings, copies };
+}
+
+function loggedCopies(lines: readonly string[], source: string, alias: string): Copy[] {
+  return lines.flatMap((line) => {
+    const [, copied, remembered, storePath = ''] = COPIED.exec(line) ?? [];
     const logged = (copied ?? remembered ?? '').replace(/\/$/, '');
-    const path = isWithin(alias, logged) ? source + logged.slice(alias.length) : logged;
-    // Nix hashes the whole source as it fetches the flake.
-    return isAbsolute(path) && (path !== source || index > start) ? path : [];
+    const original = isWithin(alias, logged) ? source + logged.slice(alias.length) : logged;
+    return isAbsolute(original) ? { original, storePath, isFiltered: false } : [];
   });
 }
 
+/** With lazy trees, the log has another name for the source. That shows when the tracer imports the flake.nix. */
+function sourceAlias(log: string, dir: string): string | undefined {
+  const flakeNix = join('/', dir, 'flake.nix');
+  const first = FIRST_IMPORT.exec(log.slice(log.indexOf(`${MARK}["source"`)))?.[1];
+  return first?.endsWith(flakeNix) ? first.slice(0, -flakeNix.length) : undefined;
+}
+
 /** The argument `lock` of tracer.nix. */
-function describeLock({ lock, dir }: WatchedFlake): Record<string, unknown> {
+function describeLock({ lock, dir }: Subject): Record<string, unknown> {
   const inputs = readInputs(lock);
+  const places = relativeInputs(lock);
   const paths = [...inputs.keys()];
   const describe = (path: string): object => {
     const own = paths.filter((other) => dirname(other) === (path || '.'));
@@ -125,6 +148,7 @@ function describeLock({ lock, dir }: WatchedFlake): Record<string, unknown> {
       names: path.split('/').filter(Boolean),
       dir: path === '' ? dir : (inputs.get(path)?.dir ?? ''),
       inputs: Object.fromEntries(own.map((other) => [other.split('/').at(-1), leaderOf(inputs, other)])),
+      place: places.find(({ name, isPinned }) => name === path && !isPinned),
     };
   };
   const pinned = paths.filter((path) => inputs.get(path)?.follows === undefined);

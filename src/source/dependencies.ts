@@ -35,7 +35,7 @@ export function onlyFiles(files: string[]): SomeFiles {
 }
 
 /** What a search has seen. Its result holds for as long as that is unchanged, also if the result is that all files count. */
-export function seenBySearch(found: Dependencies): SomeFiles {
+export function seenByProbe(found: Dependencies): SomeFiles {
   if (found.kind === 'some') return found;
   return found.names ? { kind: 'some', files: found.files, names: found.names } : onlyFiles(found.files);
 }

@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path';
+import type { Target } from '../config/target.ts';
 import { type GitFiles, gitFilesOf } from '../git/files.ts';
 import { git, isRepository, repositoryOf, trackedFiles, tryGit } from '../git/repository.ts';
-import type { Target } from '../nix/command.ts';
 import { listDir, lstatIfPresent, statOf } from '../system/files.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 
@@ -29,10 +29,10 @@ export interface Repository {
   unchecked: string[];
   submodules: string[];
   /** A function, because it takes two more calls to git that most shells do not need. */
-  history: () => History;
+  headState: () => HeadState;
 }
 
-export interface History {
+export interface HeadState {
   /** The commit and branch, and those of the submodules. */
   head: string;
   /** git's list of modified files. It decides whether Nix reads the commit or the files, and if `self.rev` exists. */
@@ -56,7 +56,7 @@ export function listSource(target: Target): Source {
 
 /** A watched path that does not exist is likely a typo, which must not hide a change. */
 export function missingWatch(target: Target): string | undefined {
-  return target.watch.find((path) => !statOf(path));
+  return target.cache.watch.find((path) => !statOf(path));
 }
 
 /** flake.nix and flake.lock, relative to the root of the source. */
@@ -65,8 +65,8 @@ export function flakeFiles(target: Target, { root }: Source): string[] {
 }
 
 function watchedPaths(target: Target, root: string): string[] {
-  if (target.watch.length === 0 || missingWatch(target)) return [];
-  const named = [join(target.dir, 'flake.nix'), join(target.dir, 'flake.lock'), ...target.watch];
+  if (target.cache.watch.length === 0 || missingWatch(target)) return [];
+  const named = [join(target.dir, 'flake.nix'), join(target.dir, 'flake.lock'), ...target.cache.watch];
   const paths = [...new Set([...named, ...named.map(realPath)])];
   return paths.some((path) => isWithin(path, root)) ? [] : paths.filter((path) => isWithin(root, path));
 }
@@ -84,9 +84,12 @@ function readRepository(root: string): Repository & { files: string[] } {
   const nested = submodules
     .filter((path) => isRepository(join(root, path)))
     .map((path) => ({ path, ...readRepository(join(root, path)) }));
-  let history: History | undefined;
+  let headState: HeadState | undefined;
   return {
-    files: [...plain.map((file) => file.path), ...nested.flatMap((it) => it.files.map((file) => `${it.path}/${file}`))],
+    files: [
+      ...tracked.map((file) => file.path),
+      ...nested.flatMap((it) => it.files.map((file) => `${it.path}/${file}`)),
+    ],
     index: gitFiles.index,
     linkFiles: [
       ...(gitFiles.index === join(root, '.git/index') ? [] : [join(root, '.git')]),
@@ -96,15 +99,15 @@ function readRepository(root: string): Repository & { files: string[] } {
     checked: plain.filter((file) => file.isCheckedByGit).map((file) => file.path),
     unchecked: plain.filter((file) => !file.isCheckedByGit).map((file) => file.path),
     submodules,
-    history: () => {
-      history ??= readHistory(root, gitFiles, nested);
-      return history;
+    headState: () => {
+      headState ??= readHeadState(root, gitFiles, nested);
+      return headState;
     },
   };
 }
 
-function readHistory(root: string, { branch, headFiles }: GitFiles, submodules: readonly Repository[]): History {
-  const nested = submodules.map((it) => it.history());
+function readHeadState(root: string, { branch, headFiles }: GitFiles, submodules: readonly Repository[]): HeadState {
+  const nested = submodules.map((it) => it.headState());
   return {
     head: [tryGit(root, ['rev-parse', '--verify', '-q', 'HEAD']), branch, ...nested.map((it) => it.head)].join(' '),
     status: [git(root, STATUS), ...nested.map((it) => it.status)].join('\0'),

@@ -1,6 +1,6 @@
 import { sha256 } from '../system/hash.ts';
 import { type Dependencies, dependsOn } from './dependencies.ts';
-import { type FileState, isRegularFile, type Survey, UNKNOWN } from './survey.ts';
+import { type FileState, isDeleted, isRegularFile, type Survey, UNKNOWN } from './survey.ts';
 import { mayNotice, viewOf } from './view.ts';
 
 /** What Nix derives from the source besides its files, each with the message for a change. */
@@ -30,17 +30,17 @@ export function snapshotOf(survey: Survey, dependencies?: Dependencies): Snapsho
     repository: source.repository ? source.root : '',
     unchecked: source.repository?.unchecked.join('\0') ?? '',
   };
-  if (countsHistory(survey, dependencies)) {
-    const history = source.repository?.history();
-    facts.head = history?.head;
-    facts.status = history && sha256(history.status);
-    facts.modified = history ? undefined : `${Math.floor(newest / 1000)}`;
+  if (countsHeadState(survey, dependencies)) {
+    const headState = source.repository?.headState();
+    facts.head = headState?.head;
+    facts.status = headState && sha256(headState.status);
+    facts.modified = headState ? undefined : `${Math.floor(newest / 1000)}`;
   }
   return { time, files, facts };
 }
 
 /** Whether the commit and git's status count. They decide which version Nix reads of a file that git does not check. */
-export function countsHistory({ source, files }: Survey, dependencies: Dependencies | undefined): boolean {
+export function countsHeadState({ source, files }: Survey, dependencies: Dependencies | undefined): boolean {
   if (source.scope.length > 0) return false;
   if (dependencies?.kind !== 'some') return true;
   return uncheckedThatCount(source.repository?.unchecked ?? [], files, dependencies).length > 0;
@@ -120,6 +120,6 @@ function uncheckedThatCount(
   const names = new Set(unchecked);
   const counts = dependsOn(dependencies);
   const notices = mayNotice(dependencies);
-  const counted = files.filter((file) => names.has(file.path) && (file.stamp ? counts(file.path) : notices(file)));
+  const counted = files.filter((file) => names.has(file.path) && (isDeleted(file) ? notices(file) : counts(file.path)));
   return counted.map(({ path }) => path);
 }

@@ -13,8 +13,8 @@ import {
   type SomeFiles,
 } from './dependencies.ts';
 import type { Repository } from './listing.ts';
-import { countsHistory } from './snapshot.ts';
-import { type FileState, isDirectory, isRegularFile, type Survey } from './survey.ts';
+import { countsHeadState } from './snapshot.ts';
+import { type FileState, isDeleted, isDirectory, isRegularFile, type Survey } from './survey.ts';
 import { mayNotice, witnessesOf } from './view.ts';
 
 // From this many files on, starting git costs less than an lstat of each file.
@@ -42,7 +42,7 @@ export interface StatCache {
 /** Makes the stat cache for a survey. Undefined while a file is so new that its stamp might miss the next edit. */
 export function makeStatCache(survey: Survey, known: Dependencies | undefined): StatCache | undefined {
   // Where git's status counts, an edit to any file can change it.
-  const dependencies = countsHistory(survey, known) ? undefined : known;
+  const dependencies = countsHeadState(survey, known) ? undefined : known;
   const cache = cacheFor(survey, dependencies);
   if (!cache) return undefined;
   // The index is looked at last. If it is older than the survey, git has answered for the same state.
@@ -69,8 +69,8 @@ function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatC
   const counts = dependsOn(dependencies);
   const notices = mayNotice(dependencies);
   const witnesses = witnessesOf(survey.files, dependencies);
-  const counted = survey.files.filter((file) => (file.stamp === '' ? notices(file) : counts(file.path)));
-  const emptied = witnesses.filter(({ stamp }) => stamp === '').flatMap(({ path }) => parentsOf(path).slice(0, -1));
+  const counted = survey.files.filter((file) => (isDeleted(file) ? notices(file) : counts(file.path)));
+  const emptied = witnesses.filter(isDeleted).flatMap(({ path }) => parentsOf(path).slice(0, -1));
   const stamps = {
     ...stampsOf(root, [...counted, ...witnesses.filter((file) => !isRegularFile(file))]),
     ...currentStamps(emptied.map((dir) => `${root}/${dir}`)),
@@ -111,7 +111,7 @@ function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
   if (!names || names.listed.includes('.')) return [];
   // A link in the place of a missing directory would not match a path below it.
   const hasFiles = (dir: string): boolean =>
-    dir === '.' || files.some(({ path, stamp }) => stamp !== '' && path.startsWith(`${dir}/`));
+    dir === '.' || files.some((file) => !isDeleted(file) && file.path.startsWith(`${dir}/`));
   const missing = names.missing.flatMap(parentsOf).filter((dir) => !hasFiles(dir));
   const paths = [...new Set([...namedPaths(dependencies), ...missing, ...gitRulesFor(dependencies)])];
   const few = paths.length < MANY_PATHS ? paths : [...new Set(paths.map((path) => path.replace(/\/.*/s, '')))];
@@ -120,7 +120,7 @@ function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
 
 function forAllFiles({ source, files, time }: Survey, repository: Repository): StatCache | undefined {
   const { root, scope } = source;
-  const headFiles = scope.length > 0 ? [] : repository.history().headFiles;
+  const headFiles = scope.length > 0 ? [] : repository.headState().headFiles;
   const gitStamps = currentStamps([repository.index, ...repository.linkFiles, ...headFiles]);
   if (files.length < MANY_FILES) {
     const paths = files.map(({ path }) => path);

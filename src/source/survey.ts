@@ -1,6 +1,6 @@
 import { readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Target } from '../nix/command.ts';
+import type { Target } from '../config/target.ts';
 import { lstatIfPresent } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
@@ -13,10 +13,11 @@ const MAX_HASHED_BYTES = 16_000_000;
 /** Stands for what was touched while Nix was reading. It equals no real stamp, digest or fact. */
 export const UNKNOWN = 'unknown';
 
+const SUBMODULE = 'submodule';
+
 export interface FileState {
   /** Relative to the root of the source. */
   path: string;
-  /** Empty if git tracks the file but it is not on the disk. */
   stamp: string;
   /** The file's type, and a hash of its content or the target of the link. For a missing file, its nearest directory. */
   digest: string;
@@ -43,9 +44,12 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
     const stats = isRealDirectory(dirname(path)) ? lstatIfPresent(`${source.root}/${path}`) : undefined;
     return stats?.isDirectory() ? undefined : stats;
   };
+  const submodules = new Set(source.repository?.submodules);
   let newest = 0;
   const files = source.files.map((path): FileState => {
     if (path.includes('\ufffd')) throw new Error(`the name of ${path} is not UTF-8`);
+    if (submodules.has(path))
+      return { path, stamp: stampOf(lstatIfPresent(`${source.root}/${path}`)), digest: SUBMODULE };
     const stats = source.repository ? trackedStats(path) : lstatIfPresent(`${source.root}/${path}`);
     const stamp = stampOf(stats);
     const old = known.get(path);
@@ -56,6 +60,11 @@ export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'f
   return { source, time, files, newest };
 }
 
+/** Whether git tracks the file although it is not on the disk. */
+export function isDeleted({ stamp }: FileState): boolean {
+  return stamp === '';
+}
+
 export function isRegularFile({ digest }: FileState): boolean {
   return digest.startsWith('file ');
 }
@@ -64,8 +73,17 @@ export function isDirectory({ digest }: FileState): boolean {
   return digest === 'directory';
 }
 
+/** Nix sees a submodule as a directory, also if it is not checked out. */
+export function isSubmodule({ digest }: FileState): boolean {
+  return digest === SUBMODULE;
+}
+
 export function isLink({ digest }: FileState): boolean {
   return digest.startsWith('link ');
+}
+
+export function isNixFile({ path }: FileState): boolean {
+  return /(\.nix|flake\.lock)$/.test(path);
 }
 
 /** Returns a test of whether a path is a directory that is reached through no link. */

@@ -2,7 +2,7 @@
 import { basename, dirname } from 'node:path';
 import { ancestors } from '../system/paths.ts';
 import { type Dependencies, dependsOn, namedPaths, parentsOf } from './dependencies.ts';
-import { type FileState, isDirectory, isRegularFile, UNKNOWN } from './survey.ts';
+import { type FileState, isDeleted, isDirectory, isRegularFile, UNKNOWN } from './survey.ts';
 
 // Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
 const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;
@@ -19,12 +19,12 @@ export function viewOf(files: readonly FileState[], dependencies: Dependencies |
   const namesShownBy = nameFinder(dependencies);
   const view = new Map<string, Sight>();
   for (const witness of files) {
-    const { path, stamp, digest } = witness;
+    const { path, digest } = witness;
     for (const name of namesShownBy(witness)) {
-      const seen = name === path ? stamp && (isRegularFile(witness) ? 'file' : digest) : directoryOf(witness);
+      const seen = name === path ? typeOf(witness) : directoryOf(witness);
       if (seen !== '' && view.get(name)?.seen !== 'directory') view.set(name, { seen, witness });
     }
-    if (stamp !== '' && counts(path)) view.set(path, { seen: digest, witness });
+    if (!isDeleted(witness) && counts(path)) view.set(path, { seen: digest, witness });
   }
   return view;
 }
@@ -43,12 +43,18 @@ export function mayNotice(dependencies: Dependencies | undefined): (file: FileSt
   return (file) => counts(file.path) || namesShownBy(file).length > 0;
 }
 
+/** What a file shows at its own path. Empty for nothing. */
+function typeOf(file: FileState): string {
+  if (isDeleted(file)) return '';
+  return isRegularFile(file) ? 'file' : file.digest;
+}
+
 /**
  * What a file shows of a directory above it. One that came or went while Nix was reading shows nothing for sure. If the
  * file is deleted but still tracked, an old Nix keeps its directory for as long as that is on the disk.
  */
-function directoryOf({ stamp, digest }: FileState): string {
-  return stamp === '' || digest === UNKNOWN ? digest : 'directory';
+function directoryOf(file: FileState): string {
+  return isDeleted(file) || file.digest === UNKNOWN ? file.digest : 'directory';
 }
 
 /** Returns a function that gives those names that count among a file's own and its directories'. */

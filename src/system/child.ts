@@ -3,7 +3,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { environmentWith } from './environment.ts';
 import { codeOf, EmsError, EXIT, type Exit, messageOf } from './errors.ts';
-import { explainWait, isLogging, noteOutput, trace } from './output.ts';
+import { debug, explainWait, isLogging, noteOutput, write } from './output.ts';
 import { logPlan, type Plan, shellLine } from './plan.ts';
 import { checkpoint, holdSignals, supervise } from './signals.ts';
 import { withTee } from './tee.ts';
@@ -34,10 +34,17 @@ export function capture(plan: Plan): Promise<Captured> {
   return shown(2, (stderr) => start(plan, [inputOf(plan), 'pipe', stderr]));
 }
 
+/** As `capture`, but it also returns stderr. That is then a pipe, so the child shows no progress bar. */
+export async function captureAll(plan: Plan): Promise<Captured> {
+  logPlan(plan);
+  const result = await start(plan, [inputOf(plan), 'pipe', 'pipe'], {}, (line) => write(2, `${line}\n`));
+  return { ...result, stderr: stripVTControlCharacters(result.stderr) };
+}
+
 /** Runs a plan silently and returns its output, without colours. `onLine` gets each raw line of stderr. */
 export async function query(plan: Plan, onLine?: (line: string) => void): Promise<Captured> {
   const result = await explainWait(plan.waitsFor, start(plan, ['ignore', 'pipe', 'pipe'], {}, onLine));
-  if (result.stderr) trace('nix', result.stderr.trimEnd());
+  if (result.stderr) debug('nix', result.stderr.trimEnd());
   await checkpoint();
   return { ...result, stderr: stripVTControlCharacters(result.stderr) };
 }
@@ -74,7 +81,7 @@ async function start(
     // execa's types know only the descriptors 0 to 9.
     stdio: stdio as ['pipe', 'pipe', 'pipe'],
     encoding: 'buffer',
-    // The log of a watched evaluation can be large.
+    // The log of a traced evaluation can be large.
     maxBuffer: Number.POSITIVE_INFINITY,
     stripFinalNewline: false,
     reject: false,
@@ -86,7 +93,7 @@ async function start(
   if (onLine) followLines(child, onLine);
   if (options.detached) stopReadingAfterExit(child);
   const [exit, result] = await Promise.all([supervise(child, options.detached ? 'own group' : 'our group'), child]);
-  trace('nix', `${shellLine([plan.program, ...plan.args])}: exit ${exit} after ${Math.round(result.durationMs)} ms`);
+  debug('nix', `${shellLine([plan.program, ...plan.args])}: exit ${exit} after ${Math.round(result.durationMs)} ms`);
   const stderr = Buffer.from(result.stderr ?? []).toString();
   return { exit, stdout: Buffer.from(result.stdout ?? []), stderr, timedOut: result.timedOut };
 }

@@ -92,7 +92,7 @@ export function verbose(message: () => string, level = 1): void {
   if (verbosity >= level) write(2, `${safe(message())}\n`);
 }
 
-export function trace(topic: (typeof TOPICS)[number], message: string): void {
+export function debug(topic: (typeof TOPICS)[number], message: string): void {
   if (debugTopic === undefined) return;
   if (debugTopic === topic || !TOPICS.some((known) => known === debugTopic)) {
     write(2, `[${topic}] ${safe(message)}\n`);

@@ -1,5 +1,5 @@
 import type { Environment } from './environment.ts';
-import { print, trace, verbose } from './output.ts';
+import { debug, print, verbose } from './output.ts';
 
 /** What to run, as data. The same plan is run, logged and printed, so the three cannot disagree. */
 export interface Plan {
@@ -21,12 +21,12 @@ const NEWLINE = { define: `nl=$(printf '\\n.') && `, use: '"${nl%.}"' };
 export function logPlan(plan: Plan): void {
   verbose(() => `Changing to directory: ${plan.cwd}`);
   verbose(() => `Running command: ${shellLine([plan.program, ...plan.args])}`);
-  traceEnvironment(plan);
+  debugEnvironment(plan);
 }
 
 /** The dry run of a plan. */
 export function printPlan(plan: Plan): 0 {
-  traceEnvironment(plan);
+  debugEnvironment(plan);
   print(shellLine(['cd', plan.cwd], [plan.program, ...plan.args]));
   return 0;
 }
@@ -41,8 +41,8 @@ export function singleQuote(text: string): string {
   return `'${text.replaceAll("'", `'\\''`)}'`;
 }
 
-function traceEnvironment({ env }: Plan): void {
-  if (env?.NIX_CONFIG) trace('nix', 'flakes are enabled by appending to NIX_CONFIG');
+function debugEnvironment({ env }: Plan): void {
+  if (env?.NIX_CONFIG) debug('nix', 'flakes are enabled by appending to NIX_CONFIG');
 }
 
 function quote(word: string, isProgram: boolean): string {

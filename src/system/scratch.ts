@@ -9,8 +9,10 @@ import { remove } from './write.ts';
 const PROOF = 'made-by-ems';
 const CONTENTS = 'scratch';
 
+export type Purpose = 'update' | 'probe';
+
 /** Does `work` with an empty temporary folder, whose path is fit for a flake reference. */
-export async function withScratchDir<T>(purpose: 'update' | 'probe', work: (dir: string) => Promise<T>): Promise<T> {
+export async function withScratchDir<T>(purpose: Purpose, work: (dir: string) => Promise<T>): Promise<T> {
   const parent = scratchPlace();
   removeAbandoned(parent);
   const own = mkdtempSync(join(parent, `ems-${purpose}-${process.pid}-`));

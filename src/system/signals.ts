@@ -14,7 +14,7 @@ let holding = false;
 let received: NodeJS.Signals | undefined;
 
 /** Notes that the parent is the front, and that ems is to stop if it dies. The background job has none. */
-export function watchFront(): void {
+export function noteFront(): void {
   front = process.ppid;
 }
 

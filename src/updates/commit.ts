@@ -1,9 +1,10 @@
 import { basename, dirname, join } from 'node:path';
+import { missingNix } from '../advice/nix.ts';
 import { git, NO_GIT_CONTEXT, repositoryOf, requireGit, tryGit } from '../git/repository.ts';
+import { committedLock } from '../locks/committed.ts';
 import { lockPath } from '../locks/replace-lock.ts';
-import type { Target } from '../nix/command.ts';
+import type { NixFlake } from '../nix/command.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
-import { missingNix } from '../nix/program.ts';
 import { EmsError, usageError } from '../system/errors.ts';
 import { say, warn } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
@@ -29,12 +30,6 @@ export function uncommittedChanges(dir: string): Summary {
   return { inputs: changedInputs(committedLock(dir), readLock(dir)), shells: [] };
 }
 
-/** The lock in the last commit. Undefined if there is none. */
-export function committedLock(dir: string): Buffer | undefined {
-  const text = tryGit(dirname(lockPath(dir)), ['show', `HEAD:./${basename(lockPath(dir))}`]);
-  return text === undefined ? undefined : Buffer.from(text);
-}
-
 /** Whether the lock names other inputs than the committed one, for a flake.nix that is not committed. */
 function needsUncommittedFlake(dir: string): boolean {
   const sources = (lock: Buffer | undefined): string =>
@@ -44,14 +39,14 @@ function needsUncommittedFlake(dir: string): boolean {
 }
 
 /** Puts Nix's own subject, if the user has set one, before ours. A commit hook may insist on it. */
-export async function commitHeading(target: Target, subject: string): Promise<string> {
+export async function commitHeading(target: NixFlake, subject: string): Promise<string> {
   const { commitSummary } = await import('../nix/flake-settings.ts');
   const own = missingNix(target.nix) ? undefined : await commitSummary(target);
   return own === undefined ? subject : `${own}\n\n${subject}`;
 }
 
 /** Commits the lock alone: whatever else is staged stays staged. */
-export async function commitLock(target: Target, subject: string, summary?: Summary): Promise<void> {
+export async function commitLock(target: NixFlake, subject: string, summary?: Summary): Promise<void> {
   const { dir } = target;
   const cwd = dirname(lockPath(dir));
   const file = basename(lockPath(dir));

@@ -2,16 +2,67 @@ import { join } from 'node:path';
 import { recordedTargets } from '../cache/inventory.ts';
 import { generationDir, lockKey } from '../cache/places.ts';
 import { listRecords } from '../cache/record.ts';
+import type { Target } from '../config/target.ts';
 import { changeGeneration, listGenerations, type ShellChange } from '../locks/history.ts';
 import { withHistory } from '../locks/history-files.ts';
-import { diffShells } from '../nix/closure-diff.ts';
-import type { Target } from '../nix/command.ts';
-import { type DevEnv, readDevEnv } from '../nix/dev-env.ts';
+import { type Closure, diffClosures } from '../nix/closure-diff.ts';
+import { storedEnv } from '../nix/derivation.ts';
+import { type DevEnv, listedPackages, readDevEnv } from '../nix/dev-env.ts';
+import type { AttributePath } from '../nix/evaluate.ts';
+import { isDevShell, outputName, outputOf, storedOutputs } from '../nix/outputs.ts';
+import { linkedPackages } from '../nix/packages.ts';
+import { checkpoint } from '../system/signals.ts';
 
-export async function compareShells(target: Target, before?: DevEnv, after?: DevEnv): Promise<ShellChange> {
-  const nothing = { name: target.shell, packages: [], sizeChange: 0 };
+export function compareShells(target: Target, before?: DevEnv, after?: DevEnv): Promise<ShellChange> {
+  return compare(target, target.shell, closureOfShell(before), closureOfShell(after));
+}
+
+/** Compares outputs that are built with the flake `after`, where those of the flake `before` are in the store. */
+export async function compareOutputs(
+  target: Target,
+  paths: readonly AttributePath[],
+  before: string | undefined,
+  after: string,
+): Promise<ShellChange[]> {
+  const old = before === undefined ? [] : await closuresOf(target, before, paths);
+  const now = old.some(Boolean) ? await closuresOf(target, after, paths) : [];
+  const changes: ShellChange[] = [];
+  for (const [at, path] of paths.entries()) changes.push(await compare(target, outputName(path), old[at], now[at]));
+  return changes;
+}
+
+/** The environment of a shell of a flake, if that is in the store. A flake that does not evaluate has none. */
+export function storedShell(target: Target, shell: string): Promise<DevEnv | undefined> {
+  return storedEnv(target, shell).catch(async () => {
+    await checkpoint();
+    return undefined;
+  });
+}
+
+async function closuresOf(
+  target: Target,
+  flake: string,
+  paths: readonly AttributePath[],
+): Promise<(Closure | undefined)[]> {
+  const stored = paths.every(isDevShell) ? [] : await storedOutputs(target, flake, paths);
+  const closures: (Closure | undefined)[] = [];
+  for (const [at, path] of paths.entries()) {
+    const storePath = stored[at];
+    if (isDevShell(path)) closures.push(closureOfShell(await storedShell(target, outputOf(flake, path))));
+    // A configuration links to the environment that holds its packages.
+    else closures.push(storePath ? { storePath, listed: [storePath, ...linkedPackages(storePath)] } : undefined);
+  }
+  return closures;
+}
+
+function closureOfShell(env: DevEnv | undefined): Closure | undefined {
+  return env && { storePath: env.storePath, listed: listedPackages(env) };
+}
+
+async function compare(target: Target, name: string, before?: Closure, after?: Closure): Promise<ShellChange> {
+  const nothing = { name, packages: [], sizeChange: 0 };
   if (before && before.storePath === after?.storePath) return { ...nothing, status: 'unchanged' };
-  const diff = before && after && (await diffShells(target, before, after));
+  const diff = before && after && (await diffClosures(target, before, after));
   return diff ? { ...nothing, status: 'changed', ...diff } : { ...nothing, status: 'built' };
 }
 

@@ -1,22 +1,30 @@
 import { recordedTargets } from '../cache/inventory.ts';
-import { isUnsettled, settledTargets } from '../cache/which-shell.ts';
+import { candidatesFor, settledTargets } from '../cache/which-shell.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import { launchersIn, targetFor } from '../config/target.ts';
+import { launchersIn, outputsToVerify, preferredShells, targetFor } from '../config/target.ts';
+import { DEFAULT_SHELL } from '../nix/command.ts';
 import { verbose } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 
 /** Tells a user of -v what an update would build and check. It does not ask Nix which of the shells the flake has. */
-export function describeVerification(settings: Settings, would = 'If the lock changes, would'): void {
+export function describeVerification(
+  settings: Settings,
+  would = 'If the lock changes, would',
+  entries: readonly string[] = [],
+): void {
   const targets = [...settledTargets(settings), ...recordedTargets(targetFor(settings))];
   for (const target of targets.filter(({ shell }, at) => targets.findIndex((it) => it.shell === shell) === at)) {
-    const otherwise = isUnsettled(target) && !target.insteadOf ? ', or else the default shell' : '';
+    const later = candidatesFor(target).slice(preferredShells(target).length + 1);
+    const otherwise = later
+      .map(({ shell }) => `, or else ${shell === DEFAULT_SHELL ? 'the default shell' : `"${shell}"`}`)
+      .join('');
     verbose(() => `${would} build the dev shell "${target.shell}"${otherwise}`);
     for (const launcher of launchersIn(settings, target)) {
       const { check } = programOf(launcher);
       if (check) verbose(() => `  and check the launcher "${launcher.name}" there: ${shellLine(check)}`);
     }
   }
-  const { verify } = targetFor(settings);
+  const verify = [...outputsToVerify(settings, targetFor(settings)), ...entries];
   if (verify.length > 0) verbose(() => `${would} build ${verify.join(', ')}`);
 }

@@ -1,16 +1,24 @@
+import { checkStore } from '../advice/nix.ts';
 import { diagnose } from '../cache/diagnose.ts';
 import { hasLastGood } from '../cache/which-shell.ts';
-import { emsCommand } from '../config/target.ts';
-import { installable, nixPlan, type Target } from '../nix/command.ts';
+import type { Settings } from '../config/settings.ts';
+import { emsCommand, type Target } from '../config/target.ts';
 import { evaluateDerivation, listShells, NEEDS_COMMIT } from '../nix/evaluate.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
+import { shellBuilds } from '../nix/questions.ts';
 import { failedInput, mismatchedInputs, ownInput } from '../nix/relock.ts';
 import type { Locked } from '../nix/roots.ts';
-import { checkStore } from '../nix/store.ts';
-import { query } from '../system/child.ts';
+import type { UpdateRequest } from '../nix/update.ts';
 import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { say } from '../system/output.ts';
-import type { Update } from './update.ts';
+import { type BrokenOutput, worksInFlake } from './outputs.ts';
+
+/** The update that the user has asked for. */
+export interface Update {
+  settings: Settings;
+  target: Target;
+  request: UpdateRequest;
+}
 
 const FETCH_ERROR = /while fetching the input|unable to download|Failed to fetch|program 'git' failed/;
 const RATE_LIMIT = /(HTTP error|returned error:) 429\b/;
@@ -48,10 +56,10 @@ export function adviceOnRefusal(log: string): string | undefined {
 }
 
 /** Explains why a shell does not build with the new lock. */
-export async function buildFailure(update: Update, target: Target, next: Locked, exit: Exit): Promise<EmsError> {
+export async function buildFailure(update: Update, target: Target, copy: Locked, exit: Exit): Promise<EmsError> {
   await checkStore(target, exit);
   const shell = `the dev shell "${target.shell}"`;
-  if (NEEDS_COMMIT.test((await evaluateDerivation(target, next.flake)).log)) {
+  if (NEEDS_COMMIT.test((await evaluateDerivation(target, copy.flake)).log)) {
     const command = emsCommand(target, 'u', ...update.request.inputs, '--no-verify', '--commit');
     const message = `${shell} uses the flake's commit, but there is none until the new lock is committed`;
     return new EmsError(
@@ -66,14 +74,28 @@ export async function buildFailure(update: Update, target: Target, next: Locked,
     return new EmsError(exit, `${shell} does not build with the new lock`, hint);
   }
   say(`building ${shell} with the old lock, to find the cause`);
-  const old = await query(nixPlan(target, 'query', ['print-dev-env', installable(target), '--no-write-lock-file']));
-  if (old.exit !== 0) return brokenBefore(target, exit, `${shell} does not build`);
-  return new EmsError(exit, `${shell} does not build with the new lock`, blameInputs(update, next));
+  if (!(await shellBuilds(target))) return brokenBefore(target, exit, `${shell} does not build`);
+  return new EmsError(exit, `${shell} does not build with the new lock`, blameInputs(update, copy));
+}
+
+/** Explains why something that "verify" lists does not build with the new lock. */
+export async function outputFailure(
+  update: Update,
+  target: Target,
+  copy: Locked,
+  broken: BrokenOutput,
+): Promise<EmsError> {
+  const { name, exit } = broken;
+  say(`building ${name} with the old lock, to find the cause`);
+  if (await worksInFlake(target, broken))
+    return new EmsError(exit, `${name} builds with the old lock, but not with the new`, blameInputs(update, copy));
+  const hint = 'Fix it or take it out of "verify", then update again.';
+  return new EmsError(exit, `${name} does not build, and was already broken before this update`, hint);
 }
 
 /** The next step when the new lock is what breaks something. */
-export function blameInputs({ target }: Update, next: Locked): string {
-  const changed = [...new Set(changedInputs(readLock(target.dir), next.lock).map(({ name }) => ownInput(name)))];
+export function blameInputs({ target }: Update, copy: Locked): string {
+  const changed = [...new Set(changedInputs(readLock(target.dir), copy.lock).map(({ name }) => ownInput(name)))];
   const anyway = 'To take the update anyway, add --no-verify.';
   if (changed.length < 2) return `Try again when ${changed[0] ?? 'that'} has been fixed upstream. ${anyway}`;
   return [

@@ -1,5 +1,4 @@
-import { emsCommand } from '../config/target.ts';
-import type { Target } from '../nix/command.ts';
+import { emsCommand, type Target } from '../config/target.ts';
 import { type Inputs, leaderOf, readInputs, readLock } from '../nix/lockfile.ts';
 import { relock } from '../nix/relock.ts';
 import { didYouMean, usageError } from '../system/errors.ts';

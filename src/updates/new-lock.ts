@@ -4,9 +4,8 @@ import { runEdited, STRUCTURED_LOG } from '../nix/progress.ts';
 import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
 import { warn } from '../system/output.ts';
-import { adviceOnRefusal, lockFailure } from './explain-failure.ts';
+import { adviceOnRefusal, lockFailure, type Update } from './explain-failure.ts';
 import type { Stage } from './stage.ts';
-import type { Update } from './update.ts';
 
 // Nix's own list of the changes, which the summary replaces.
 const LOCK_NOTICE = /^warning: (updating|creating) lock file/;

@@ -9,6 +9,8 @@ const SHOWN_INDIRECT = 5;
 export interface Summary {
   inputs: InputChange[];
   shells: ShellChange[];
+  /** The same for what "verify" lists. */
+  outputChanges?: ShellChange[];
 }
 
 export interface Style {
@@ -19,13 +21,20 @@ export interface Style {
 
 export const PLAIN: Style = { unfolded: true, paint: (_, text) => text };
 
-export function describeSummary({ inputs, shells }: Summary, style: Style): string[] {
+export function describeSummary({ inputs, shells, outputChanges = [] }: Summary, style: Style): string[] {
   const changes = inputs.flatMap((input) => [
     `  ${describeInput(input)}`,
     ...(input.compareUrl ? [`    ${input.compareUrl}`] : []),
   ]);
   const heading = style.paint('bold', 'Inputs') + (inputs.length > 0 ? '' : ': the same pins');
-  return [heading, ...changes, ...shells.flatMap((shell) => describeShell(shell, style))];
+  // A flake can have dozens of checks, so only those with other packages get a line.
+  const outputs = outputChanges.filter(({ packages }) => packages.length > 0);
+  return [
+    heading,
+    ...changes,
+    ...shells.flatMap((shell) => describeChange('Shell', shell, style)),
+    ...outputs.flatMap((output) => describeChange('Output', output, style)),
+  ];
 }
 
 export function describeInput({ name, from, to }: InputChange): string {
@@ -43,8 +52,8 @@ export function describePackage({ name, from, to, sizeChange }: PackageChange, {
   return [...words, describeGrowth(sizeChange)].filter(Boolean).join(' ');
 }
 
-function describeShell({ name, status, packages, sizeChange }: ShellChange, style: Style): string[] {
-  const heading = style.paint('bold', `Shell ${name}`);
+function describeChange(kind: string, { name, status, packages, sizeChange }: ShellChange, style: Style): string[] {
+  const heading = style.paint('bold', `${kind} ${name}`);
   if (status === 'skipped') return [`${heading}: skipped, because the flake does not have it`];
   if (status === 'built') return [`${heading}: builds, with no earlier shell to compare`];
   if (status === 'unchanged') return [`${heading}: unchanged`];

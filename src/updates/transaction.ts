@@ -1,61 +1,33 @@
-import { checkNixCanRead } from '../advice/repository.ts';
-import { addGeneration, dropGeneration, rolledBackFrom, saveFound } from '../locks/history.ts';
+import { checkStore } from '../advice/nix.ts';
+import { recordedTargets } from '../cache/inventory.ts';
+import { addGeneration, dropGeneration, rolledBackFrom, type ShellChange, saveFound } from '../locks/history.ts';
 import { withHistory } from '../locks/history-files.ts';
 import { noteArrival } from '../locks/position.ts';
-import { checkUnchanged, isSameLock, LockChangedError, replaceLock } from '../locks/replace-lock.ts';
-import { undoCommand } from '../locks/way-back.ts';
+import { isSameLock, LockChangedError, replaceLock } from '../locks/replace-lock.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
-import { checkStore } from '../nix/store.ts';
 import { updatePlan } from '../nix/update.ts';
 import { nixVersion } from '../nix/version.ts';
 import { run } from '../system/child.ts';
 import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
-import { judgeOfUpdate } from './judge-update.ts';
-import { computeLock } from './new-lock.ts';
-import { verifyOutputs } from './outputs.ts';
+import { undoCommand } from '../verdict/way-back.ts';
+import type { Update } from './explain-failure.ts';
 import { keepRecorded } from './roots.ts';
-import { withStage } from './stage.ts';
 import type { Summary } from './summary.ts';
-import type { Update } from './update.ts';
-import { verifyShells } from './verify.ts';
-
-/** A new lock whose shells have been built. */
-export interface Verified {
-  old: Buffer | undefined;
-  lock: Buffer;
-  summary: Summary;
-}
-
-/** Computes the new lock and builds its shells, writing nothing in the flake. Undefined if it is up to date. */
-export function prepareUpdate(update: Update): Promise<Verified | undefined> {
-  const { dir } = update.target;
-  const old = readLock(dir);
-  return reportLockUnchangedOnError(() =>
-    withStage(dir, old, async (stage) => {
-      const lock = await computeLock(update, stage);
-      checkUnchanged(dir, old);
-      if (!lock || isSameLock(lock, old)) return undefined;
-      await checkNixCanRead(update.target);
-      warnOfReturn(dir, lock);
-      const next = { lock, flake: stage.flake };
-      const judge = judgeOfUpdate(update, old, next);
-      const shells = await verifyShells(update, next, judge);
-      await verifyOutputs(update, next, shells, judge);
-      checkUnchanged(dir, old);
-      return { old, lock, summary: { inputs: changedInputs(old, lock), shells } };
-    }),
-  );
-}
 
 /** Puts a verified lock in place, with both it and the old one saved first. Returns its generation. */
-export async function installUpdate(flake: string, { old, lock, summary }: Verified): Promise<number> {
+export async function installUpdate(
+  flake: string,
+  old: Buffer | undefined,
+  lock: Buffer,
+  shells: ShellChange[],
+): Promise<number> {
   await reportLockUnchangedOnError(checkpoint);
   let isInstalled = false;
   return withHistory(flake, () => {
     const previous = saveFound(flake, old);
-    const current = addGeneration(flake, { source: 'update', parent: previous, shells: summary.shells, lock });
+    const current = addGeneration(flake, { source: 'update', parent: previous, shells, lock });
     try {
       replaceLock(flake, old, lock);
     } catch (error) {
@@ -72,10 +44,10 @@ export async function installUpdate(flake: string, { old, lock, summary }: Verif
 
 /** Plain `nix flake update`, with the old lock saved. Undefined if it is up to date. */
 export async function updateUnverified(update: Update): Promise<{ generation: number; summary: Summary } | undefined> {
-  const { target, request } = update;
+  const { settings, target, request } = update;
   const old = readLock(target.dir);
   const previous = await withHistory(target.dir, () => saveFound(target.dir, old));
-  await keepRecorded([...update.shells, ...update.recorded], old);
+  await keepRecorded(recordedTargets(target), old);
   const exit = await run(updatePlan(target, request.inputs.length > 0 ? await nixVersion(target) : undefined, request));
   const lock = readLock(target.dir);
   const isInterrupted = await wasInterrupted();
@@ -94,7 +66,7 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
   // After Ctrl-C, ems waits for no mutex. The lock has changed all the same.
   const generation = isInterrupted ? save() : await withHistory(target.dir, save);
   if (exit === 0) return { generation, summary: { inputs: changedInputs(old, lock), shells: [] } };
-  const undo = undoCommand(target);
+  const undo = undoCommand(settings, target);
   throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo && `"${undo}" undoes that.`);
 }
 
@@ -115,7 +87,7 @@ async function withLockUnchanged(error: unknown): Promise<EmsError> {
     : new EmsError(exit, `${messageOf(error)}; flake.lock is unchanged`, hintOf(error));
 }
 
-function warnOfReturn(flake: string, lock: Buffer): void {
+export function warnOfReturn(flake: string, lock: Buffer): void {
   const number = rolledBackFrom(flake, lock);
   if (number !== undefined)
     warn(`this update brings back the lock of generation ${number}, which you have rolled back from`);

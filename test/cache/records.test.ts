@@ -26,7 +26,7 @@ test.for([
   ['NIX_CONFIG', () => vi.stubEnv('NIX_CONFIG', 'cores = 99'), "Nix's settings changed"],
   ['the size of Nix', (scratch) => writeNix(scratch, 'longer', 1), 'the Nix program changed'],
   ['the time of Nix', (scratch) => writeNix(scratch, 'nix', 2), 'the Nix program changed'],
-  ['"watch"', ({ target, path }) => (target.watch = [path('init.el')]), 'the setting "watch" changed'],
+  ['"watch"', ({ target, path }) => (target.cache.watch = [path('init.el')]), 'the setting "watch" changed'],
   ['PWD, which Nix never sees', () => vi.stubEnv('PWD', '/elsewhere'), undefined],
   [
     'the path of the flake',
@@ -46,7 +46,11 @@ test.for([
   ['its conditions', damage({ conditions: null }), DAMAGED],
   ['the store', () => vi.stubEnv('NIX_STORE_DIR', '/elsewhere'), 'the Nix store changed'],
   ['a watched variable', () => vi.stubEnv('WATCHED', 'new'), 'a variable that "watchEnv" lists changed'],
-  ['the shell that it replaces', ({ target }) => (target.insteadOf = 'lisp'), 'the flake may have a dev shell "lisp"'],
+  [
+    'the shell that it replaces',
+    ({ target }) => (target.shells = ['ci', 'lisp']),
+    'the flake may have a dev shell "ci"',
+  ],
   ['the script', (_, { dir }) => writeScript(dir, 'cut sh'), 'the cached shell is damaged'],
   ['a store path', (_, { path }) => rmSync(path, { recursive: true }), 'the store paths of the cached shell are gone'],
   [
@@ -57,7 +61,7 @@ test.for([
   ['its standing', (_, { dir }) => retire(dir, 'it was replaced'), 'it was replaced'],
 ])('whether a record is fresh after a change to %s', ([, change, reason], { scratch }) => {
   scratch.write('init.el', '');
-  scratch.target.watchEnv = ['WATCHED', 'PWD'];
+  scratch.target.cache.watchEnv = ['WATCHED', 'PWD'];
   writeNix(scratch, 'nix', 1);
   const record = addRecord(scratch, 1);
   saveDependencies(record.dir, { kind: 'some', files: ['flake.nix'] });

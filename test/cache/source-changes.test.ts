@@ -319,7 +319,7 @@ describe.for(['a subdirectory', 'no git', 'a large repository'])('in %s, with "w
   ])('the reason after %s', async ([, listed, change, reason], { scratch }) => {
     scratch.write('bulk/0', '');
     addFlake(scratch, layout);
-    scratch.target.watch = listed.map((name) => (name === '/' ? name : scratch.path(name)));
+    scratch.target.cache.watch = listed.map((name) => (name === '/' ? name : scratch.path(name)));
     expect(await reasonAfter(scratch, change)).toBe(reason);
   });
 });

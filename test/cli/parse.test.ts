@@ -1,13 +1,12 @@
 import { expect, test } from 'vitest';
 import { commandTable } from '../../src/cli/command-table.ts';
 import { parse as parseLine } from '../../src/cli/parse.ts';
-import { checkFlags, split } from '../../src/cli/split.ts';
+import { checkFlags } from '../../src/cli/split.ts';
 
 function parse(words) {
-  const line = split(words, commandTable());
-  const invocation = parseLine(line, commandTable());
-  checkFlags(line, invocation.command);
-  return { ...invocation, extra: line.rest };
+  const invocation = parseLine(words, commandTable());
+  checkFlags(invocation.line, invocation.command);
+  return { ...invocation, extra: invocation.line.rest };
 }
 
 test.each([

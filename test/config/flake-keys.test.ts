@@ -25,5 +25,5 @@ test.for([
     { kind: 'project', path: join(scratch.home, 'project/.emsrc'), trusted: true, config: project },
   ];
   const settings = resolveSettings(sources, { flake: flag }, (name) => (name === 'EMS_FLAKE' ? variable : undefined));
-  expect(targetFor(settings).watchEnv).toEqual(expected);
+  expect(targetFor(settings).cache.watchEnv).toEqual(expected);
 });

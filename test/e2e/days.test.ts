@@ -113,6 +113,20 @@ const DAYS = {
     ],
     quietSteps: 2,
   },
+  'the source of a package in inputsFrom does not count': {
+    uses: ['inputs-from a', 'compare-package c'],
+    steps: ['nothing; launch; job finished', 'edit b; launch; job off', 'add b; direnv; job off'],
+    quietSteps: 2,
+  },
+  'a look into an early copy counts, and no more': {
+    uses: ['exists-in-copy'],
+    steps: ['nothing; launch; job finished', 'edit b; launch; job off', 'add c; launch; job off'],
+    quietSteps: 1,
+  },
+  'a file that is looked for only in a dirty tree counts': {
+    uses: ['exists-if-dirty'],
+    steps: ['nothing; launch; job finished', 'add c; launch; job off'],
+  },
   'one rollback gets past pulled locks that crash': {
     uses: [],
     steps: [
@@ -121,6 +135,18 @@ const DAYS = {
       'pull a; launch; job off',
       'pull a; env; job off',
       'edit-shell; env; job off',
+    ],
+  },
+  'advice works after lost programs, broken hooks and failing builds': {
+    uses: [],
+    steps: [
+      'nothing; launch; job off',
+      'pull-fault a; launch; job off',
+      'verify; env; job off',
+      'pull-fault b; direnv launch; job off',
+      'pull-fault c; direnv; job off',
+      'verify; direnv last-good; job off',
+      'update; launch; job off',
     ],
   },
   'worktrees come and go': {
@@ -147,14 +173,14 @@ test.for(Object.keys(DAYS))('%s', async (name, { world }) => {
 });
 
 // Most short days have neither of these. After a change to script.js, you may have to choose other seeds.
-test.for([7, 19])('on the random day %i, which pulls a lock, ems agrees with Nix', async (seed, { world }) => {
+test.for([1, 9])('on the random day %i, which pulls a lock, ems agrees with Nix', async (seed, { world }) => {
   const day = randomDay(seed, 6);
   expect(day.steps).toContainEqual(expect.stringMatching(/^pull/));
   expect((await liveThrough(world, day)).comparisons).toBeGreaterThan(0);
 });
 
 test('on a random day, a step that the shell cannot notice starts no Nix', async ({ world }) => {
-  expect((await liveThrough(world, randomDay(28, 6))).quietSteps).toBeGreaterThan(0);
+  expect((await liveThrough(world, randomDay(42, 6))).quietSteps).toBeGreaterThan(0);
 });
 
 test.for(LIMITS.map(({ manual }) => manual))('%s states the limit "%s"', ([page, sentence]) => {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { watchesFor } from '../../src/env/triggers.ts';
+import { triggersFor } from '../../src/env/triggers.ts';
 
 const FILES = {
   'flake.nix': 'file -a',
@@ -15,7 +15,7 @@ const seeing = (names) => some({ names: { listed: [], present: [], missing: [], 
 function watched(origin, found, facts = {}, digests = FILES) {
   const files = Object.entries(digests).map(([path, digest]) => ({ path, digest, stamp: '1' }));
   const source = { files, facts: { repository: '/flake', ...facts } };
-  const watches = watchesFor(origin, source, found);
+  const watches = triggersFor(origin, source, found);
   const paths = [...watches.dependencies, ...watches.others].map(({ path }) => path);
   const directories = watches.places.map((path) => `${path}/`);
   return [...paths, ...directories, watches.index && 'new-files', watches.commit && 'commit'].filter(Boolean).join(' ');

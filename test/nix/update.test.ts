@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { updatePlan } from '../../src/nix/update.ts';
 import { parseVersion } from '../../src/nix/version.ts';
 
-const target = { dir: '/f', shell: 'lisp', isNamed: true, nix: 'nix', nixArgs: [], watch: [] };
+const target = { dir: '/f', nix: 'nix', nixArgs: [] };
 
 test.each([
   ['nix (Nix) 2.8.0', 'flake lock --update-input a --update-input b'],

@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { expect } from 'vitest';
+import { contentsOf, ownPartOf } from '../../src/probe/copies.ts';
 import { dependenciesSeen } from '../../src/probe/sightings.ts';
 import { surveySource } from '../../src/source/survey.ts';
 import { test } from '../support/scratch.js';
@@ -12,10 +13,21 @@ test.for([
   ['a directory above the flake', dirname],
 ])('a shell that fetches itself is told so, also if Nix logs a copy of %s', ([, copied], { scratch }) => {
   const { target } = scratch;
-  const fetch = { look: 'fetch', path: target.dir };
-  const copy = { look: 'copy', path: copied(target.dir) };
-  const causeOf = (...sightings) => dependenciesSeen(target, surveySource(target), { source, sightings }).beyondList;
+  const copies = [{ original: copied(target.dir), storePath: `${source}-copy`, isFiltered: false }];
+  const own = ownPartOf({ source, sightings: [{ look: 'fetch', path: target.dir }], copies }, target.dir);
+  const [[fetch], [copy]] = [own.sightings, own.copies.flatMap(contentsOf)];
+  const causeOf = (...sightings) => dependenciesSeen(surveySource(target), sightings, false).beyondList;
   expect(causeOf(copy)).toBe('copies the whole source');
   expect(causeOf(fetch, copy)).toContain('fetches its own source');
   expect(causeOf(copy, fetch)).toContain('fetches its own source');
+});
+
+test('a look into a copy is a look at each of its originals', () => {
+  const copy = (original) => ({ original, storePath: '/nix/store/copy', isFiltered: false });
+  const copies = [copy(`${source}/a`), copy(`${source}/b`), copy('/nix/store/copy')];
+  const { sightings } = ownPartOf(
+    { source, copies, sightings: [{ look: 'read', path: '/nix/store/copy/x' }] },
+    '/flake',
+  );
+  expect(new Set(sightings.map(({ path }) => path))).toEqual(new Set(['a/x', 'b/x']));
 });

@@ -2,7 +2,7 @@ import { renameSync, rmSync } from 'node:fs';
 import { test as base, expect, inject, vi } from 'vitest';
 import { hostProgram } from './host.js';
 import { PreparedWorld } from './prepared.js';
-import { hasLazyTrees } from './world.js';
+import { keepsInputsOutsideStore } from './world.js';
 
 /** `test`, with a fresh scratch world for whoever asks for one. */
 export const test = base.extend({
@@ -24,6 +24,13 @@ export const UNKNOWN_SCRIPT = 'if [ $1 = print-dev-env ]; then "$real" "$@"; ech
 export function followAdvice(world, message, pattern, options = {}) {
   expect(message).toMatch(pattern);
   return world.run('bash', ['--norc', '-c', pattern.exec(message)[1]], options);
+}
+
+/** A lock arrives from outside ems, after these changes upstream. */
+export function pull(world, changes, dir = world.flake) {
+  world.release(changes);
+  world.nix(['flake', 'update'], dir);
+  world.commit(dir);
 }
 
 /** Waits for a condition. The limit only keeps a failing test from hanging. */
@@ -125,7 +132,15 @@ export function goOffline(world) {
   world.collectGarbage();
 }
 
-/** With lazy trees, no input is in the store. After `goOffline`, such a Nix can evaluate only if their origin is back. */
+/** After `goOffline`, a Nix that keeps inputs outside the store can evaluate only if their origin is back. */
 export function restoreInputsIfLazy(world) {
-  if (hasLazyTrees()) renameSync(`${world.nixpkgs}.gone`, world.nixpkgs);
+  if (keepsInputsOutsideStore()) renameSync(`${world.nixpkgs}.gone`, world.nixpkgs);
 }
+
+export const LOCK = 'myflake/flake.lock';
+
+/** The version of the SBCL that a launch with these options gets. */
+export const sbclOf = (world, options = []) =>
+  /sbcl-([\d.]+)/.exec(world.ems([...options, 'x', 'printenv', 'PATH']).stdout)?.[1];
+
+export const listedShells = (world) => JSON.parse(world.ems(['list', '--json']).stdout).shells;

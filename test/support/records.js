@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeScript } from '../../src/cache/build.ts';
 import { conditionsOf } from '../../src/cache/conditions.ts';
-import { lockKey, shellDir } from '../../src/cache/places.ts';
+import { lockKey, noteFlake, shellDir } from '../../src/cache/places.ts';
 import { publish } from '../../src/cache/record.ts';
 import { readSource, saveSource } from '../../src/cache/take-snapshot.ts';
 import { surveySource } from '../../src/source/survey.ts';
@@ -13,7 +13,7 @@ import { surveySource } from '../../src/source/survey.ts';
  * `status`. `meanwhile` is what happens while Nix would be at work.
  */
 export function addRecord({ target, home }, number, options = {}) {
-  const { hasPassed = true, hasEmacs = false, status = 0, lock, script = 'script', earlier = [], meanwhile } = options;
+  const { hasWorked = true, hasEmacs = false, status = 0, lock, script = 'script', earlier = [], meanwhile } = options;
   const dir = join(shellDir(target), `${number}`);
   const path = join(home, `store/${number}`);
   mkdirSync(path, { recursive: true });
@@ -24,10 +24,11 @@ export function addRecord({ target, home }, number, options = {}) {
   const source = readSource(() => surveySource(target));
   meanwhile?.();
   const doubt = saveSource(target, dir, source, earlier) ?? '';
-  const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), standsIn: false, doubt };
+  const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), doubt };
   const conditions = conditionsOf(target);
   const record = { kind: 'script', dir, ...start, ...notes, conditions, lock: lockKey(lock && Buffer.from(lock)) };
-  publish(record, hasPassed);
+  noteFlake(target.dir);
+  publish(record, hasWorked);
   for (const mark of ['used', 'passed']) utimesSync(join(dir, mark), number, number);
   return record;
 }

@@ -20,7 +20,8 @@ export const test = base.extend({
     vi.stubEnv('TMPDIR', home);
     vi.stubEnv('GIT_CONFIG_NOSYSTEM', '1');
     writeFileSync(join(home, '.gitconfig'), GIT_CONFIG);
-    const target = { ...targetFor(resolveSettings([], {}, () => undefined)), nix: join(home, 'no-nix') };
+    const settings = resolveSettings([], {}, () => undefined);
+    const target = { ...targetFor(settings), nix: join(home, 'no-nix') };
     /** Paths are relative to the flake. */
     const path = (name) => join(target.dir, name);
     const write = (name, text, options) => {
@@ -40,7 +41,7 @@ export const test = base.extend({
       await vi.waitFor(() => expect(now()).not.toBe(start), { interval: Math.ceil(ms / 20), timeout: 5000 });
     };
     write('flake.nix', '{}');
-    await use({ home, target, path, write, git, commit, nextTick });
+    await use({ home, settings, target, path, write, git, commit, nextTick });
     vi.useRealTimers();
     vi.unstubAllEnvs();
     rmSync(home, { recursive: true });

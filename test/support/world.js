@@ -69,6 +69,8 @@ export class World {
     ];
     this.write(join(this.env.NIX_CONF_DIR, 'nix.conf'), `${settings.join('\n')}\n`);
     const git = '[user]\nname = ems\nemail = ems@example.invalid\n[init]\ndefaultBranch = main\n';
+    // The system's zshrc may ask questions, as Ubuntu's does if /usr/share is writable for all.
+    this.write('.zshenv', 'unsetopt GLOBAL_RCS\n');
     this.write('.gitconfig', `${git}[maintenance]\nauto = false\n`);
   }
 
@@ -284,12 +286,22 @@ export class World {
   }
 }
 
-let isDeterminate;
+let versionLine;
+
+function nixVersionLine() {
+  versionLine ??= spawnSync(hostProgram('nix'), ['--version'], { env: {}, encoding: 'utf8' }).stdout;
+  return versionLine;
+}
 
 /** The installer of Determinate Nix turns lazy trees on, so the tests do too. */
-export function hasLazyTrees() {
-  isDeterminate ??= spawnSync(hostProgram('nix'), ['--version'], { env: {} }).stdout.includes('Determinate');
-  return isDeterminate;
+function hasLazyTrees() {
+  return nixVersionLine().includes('Determinate');
+}
+
+/** Such a Nix keeps a flake's inputs in its cache, and copies one to the store only if a derivation needs it. */
+export function keepsInputsOutsideStore() {
+  const [, major, minor] = /\(Nix\) (\d+)\.(\d+)/.exec(nixVersionLine()) ?? [];
+  return hasLazyTrees() || major > 2 || minor >= 35;
 }
 
 export function removeTree(dir) {

@@ -5,10 +5,11 @@ import { generationDir, lockKey, stateDir } from '../../src/cache/places.ts';
 import { listGenerations, moveHistory, rolledBackFrom } from '../../src/locks/history.ts';
 import { generationPath, historyDir } from '../../src/locks/history-files.ts';
 import { noteLockInUse } from '../../src/locks/note-use.ts';
-import { chooseGeneration, rollbackCommand } from '../../src/locks/way-back.ts';
 import { restore } from '../../src/updates/rollback.ts';
 import { releaseOldRoots } from '../../src/updates/roots.ts';
 import { installUpdate } from '../../src/updates/transaction.ts';
+import { saveResults } from '../../src/verdict/store.ts';
+import { findWayBack, rollbackCommand } from '../../src/verdict/way-back.ts';
 import { test } from '../support/scratch.js';
 
 /** A lock that pins nixpkgs to `rev`. The letters of `rev` name its branch. */
@@ -19,17 +20,21 @@ function lockAt(rev) {
 
 const currentLock = ({ target }) => readFileSync(join(target.dir, 'flake.lock'));
 const revOf = (lock) => JSON.parse(lock).nodes.nixpkgs.locked.rev;
-const install = ({ target }, old, rev) =>
-  installUpdate(target.dir, { old, lock: lockAt(rev), summary: { shells: [] } });
+const install = ({ target }, old, rev) => installUpdate(target.dir, old, lockAt(rev), []);
 
 const STEPS = {
   edit: (scratch, rev) => scratch.write('flake.lock', lockAt(rev)),
   pull: (scratch, rev) => STEPS.edit(scratch, rev) && noteLockInUse(scratch.target.dir),
-  fail: (scratch) => noteLockInUse(scratch.target.dir, 'failed'),
+  fail: (scratch) =>
+    saveResults(scratch.target.dir, [
+      { lock: lockKey(currentLock(scratch)), shell: 'lisp', key: 'run', kind: 'fails' },
+    ]),
   update: (scratch, rev) => install(scratch, currentLock(scratch), rev),
   rollback: (scratch, named) => {
     const lock = currentLock(scratch);
-    return restore(scratch.target.dir, [], lock, chooseGeneration(scratch.target, lock, named));
+    const { settings, target } = scratch;
+    const to = named ? listGenerations(target.dir)[named - 1] : findWayBack(settings, target, lock).to;
+    return restore(target.dir, [], lock, to);
   },
 };
 
@@ -69,9 +74,9 @@ test.for([
   ['update b2', undefined],
 ])('after "%s", the rollback to offer is %s', async ([steps, command], { scratch }) => {
   await play(scratch, steps);
-  expect(rollbackCommand(scratch.target)).toBe(command);
+  expect(rollbackCommand(scratch.settings, scratch.target)).toBe(command);
   chmodSync(join(scratch.target.dir, 'flake.lock'), 0o444);
-  expect(rollbackCommand(scratch.target)).toBe(undefined);
+  expect(rollbackCommand(scratch.settings, scratch.target)).toBe(undefined);
 });
 
 test.for([
@@ -129,7 +134,7 @@ test('without any notes, a rollback of a removed lock goes to the newest generat
   await play(scratch, 'update a2, update a3');
   for (const name of ['1', '2', '3', 'position']) writeFileSync(join(historyDir(dir), `${name}.json`), '{');
   rmSync(scratch.path('flake.lock'));
-  expect(chooseGeneration(scratch.target, undefined, undefined).number).toBe(3);
+  expect(findWayBack(scratch.settings, scratch.target, undefined).to.number).toBe(3);
 });
 
 test('notes of a newer format are refused', async ({ scratch }) => {
@@ -145,11 +150,20 @@ test('a history that is moved keeps its locks', async ({ scratch }) => {
 });
 
 test.for([
-  ['9', 'there is no generation "9"'],
-  [undefined, 'there is no earlier generation'],
-])('a rollback to %s, which is not there, is refused', async ([named, message], { scratch }) => {
-  await play(scratch, 'update a2, rollback');
-  expect(() => STEPS.rollback(scratch, named)).toThrow(message);
+  ['an empty order of use', { order: [] }, 2],
+  ['a failure that an earlier release has noted', { failed: [2] }, 1],
+])('with %s, a rollback from generation 3 goes where it should', async ([, notes, expected], { scratch }) => {
+  const { settings, target } = scratch;
+  await play(scratch, 'update a2, update a3');
+  writeFileSync(join(historyDir(target.dir), 'position.json'), JSON.stringify({ version: 1, current: 3, ...notes }));
+  expect(findWayBack(settings, target, currentLock(scratch)).to.number).toBe(expected);
+});
+
+test('a lock that is not JSON does not count as having been in use', async ({ scratch }) => {
+  await play(scratch, 'pull a1');
+  scratch.write('flake.lock', '{');
+  await noteLockInUse(scratch.target.dir);
+  expect(listGenerations(scratch.target.dir)).toHaveLength(1);
 });
 
 test('a first lock is generation 1, with nothing before it', async ({ scratch }) => {

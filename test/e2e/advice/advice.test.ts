@@ -1,10 +1,10 @@
 // A message names the real cause, and its advice works.
+
+import { chmodSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { expect, onTestFinished } from 'vitest';
-import { expectFailure, followAdvice, SBCL, test } from '../../support/fixtures.js';
+import { expectFailure, followAdvice, SBCL, sbclOf, test } from '../../support/fixtures.js';
 import { hostProgram } from '../../support/host.js';
-
-const sbclOf = (world) => /sbcl-([\d.]+)/.exec(world.mustEms(['x', 'printenv', 'PATH']))[1];
 
 function ignore(world, file) {
   world.git(['rm', '-q', '--cached', file]);
@@ -137,4 +137,29 @@ test('a verbose dry run of update names the shells and the checks', ({ world }) 
 test('without a cache, prepare does not name a shell that the flake may lack', ({ world }) => {
   world.addFlake({ shells: 'default = mkShell { };' }).configure('cache: false');
   expect(world.ems(['prepare']).stderr).toMatch(/^ems: the dev shell is not cached, because /);
+});
+
+test('a read-only home is named as the cause', ({ world }) => {
+  world.addFlake().remove('.cache');
+  chmodSync(world.dropRoot().home, 0o555);
+  expectFailure(world.ems(['u', '--preview']), 1, `${world.home} is read-only`, 'XDG_STATE_HOME');
+  expect(world.ems(['doctor']).stdout).not.toContain('Fix the flake');
+  const env = { XDG_STATE_HOME: world.path('work/state'), XDG_CACHE_HOME: world.path('work/cache') };
+  expect(world.ems(['u', '--preview'], { env }).status).toBe(0);
+});
+
+test('a full temporary folder is named as the cause', ({ world }) => {
+  world.addFlake().remove(`${world.env.PATH}/git`);
+  const fault = 'case "$*" in *" init "*) echo "fatal: No space left on device" >&2; exit 128;; esac';
+  world.write(`${world.env.PATH}/git`, `#!/bin/sh\n${fault}\nexec ${hostProgram('git')} "$@"`, 0o755);
+  expectFailure(world.ems(['u']), 1, `copy of the flake in ${world.env.TMPDIR}: fatal: No space`, 'set TMPDIR');
+});
+
+test.for([[['make']], [['-c', 'make']]])('the advice after "ems x .#ci" and %j works', ([words], { world }) => {
+  world.addFlake().addFlake({ dir: world.cwd, shells: 'ci = mkShell { packages = [ gnumake ]; };' });
+  for (const _ of [1, 2, 3]) world.mustEms(['x', 'env']);
+  const result = world.ems(['x', '.#ci', ...words, '--version']);
+  expectFailure(result, 127, 'names a dev shell');
+  expect(result.stderr).not.toContain('last good');
+  expect(followAdvice(world, result.stderr, /that dev shell: (.*)/).stdout).toContain('GNU Make');
 });

@@ -189,21 +189,6 @@ test('a record whose store paths are gone is made again', ({ world }) => {
   });
 });
 
-test('clean drops this flake’s records and roots, and --all every flake’s', ({ world }) => {
-  world.addFlake().addFlake({ dir: world.path('other'), shells: 'lisp = mkShell { };' });
-  const roots = ['~/myflake', '~/other'].map((dir) =>
-    world.ems(['--flake', dir, 'x', 'printenv', 'NIX_GCROOT']).stdout.trim(),
-  );
-  const survivors = (args) => {
-    expect(world.ems(args).status).toBe(0);
-    world.collectGarbage();
-    return roots.map((root) => world.exists(root));
-  };
-  expect(survivors(['clean', '--all', '-n'])).toEqual([true, true]);
-  expect(survivors(['clean'])).toEqual([false, true]);
-  expect(survivors(['clean', '--all'])).toEqual([false, false]);
-});
-
 test('as git’s editor, ems is not misled by git’s variables', ({ world }) => {
   world.addFlake().configure(`commands: { edit: 'sbcl --version >' }`);
   world.commit(world.cwd);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { test } from '../../support/fixtures.js';
+import { expectFailure, test } from '../../support/fixtures.js';
 
 const TRICKY = [
   '',
@@ -69,4 +69,34 @@ test.runIf(process.platform === 'linux')('bytes that are not UTF-8 reach the chi
     });
     expect(stdout.split('\0').slice(1)).toEqual(['caf\xe9', '\xc3\xa9', '']);
   }
+});
+
+test.for([
+  ['trust --flake ~/myflake', 'does not lie in the flake'],
+  ['trust --config ~/other.yaml', 'needs no trust'],
+  ['trust --shell web', 'does not take --shell'],
+  ['rollback --shell web', 'share one lock'],
+  ['init --shell web', 'does not take --shell'],
+  ['init ~/a --flake ~/b --config ~/other.yaml', 'contradict'],
+  ['prepare web --shell ci --config ~/other.yaml', 'both named'],
+  ['u --preview -- --flake .', '--flake after'],
+  ['u --no-verify -- --flake .', '--flake after'],
+  ['u --preview -- --output-lock-file flake.lock', 'cannot verify'],
+])('"ems %s" exits 64 and changes nothing', ([line, message], { world }) => {
+  for (const file of ['work/.emsrc', 'other.yaml', 'myflake/flake.nix']) world.write(file, '');
+  const files = () => world.tree('.').filter((path) => !/\/\.local(\/state(\/ems(\/directories.*)?)?)?$/.test(path));
+  const before = files();
+  expectFailure(world.ems(line.split(' ')), 64, message);
+  expect(files()).toEqual(before);
+});
+
+test('help lists only the options that have an effect, and the others are still accepted', ({ world }) => {
+  const options = (command) => world.mustEms([command, '--help']).match(/(?<=^ +(-\w, )?)--(shell|no-cache|flake)/gm);
+  expect(['rollback', 'clean', 'list', 'x'].map(options)).toEqual([
+    ['--flake'],
+    ['--flake', '--shell'],
+    null,
+    ['--flake', '--shell', '--no-cache'],
+  ]);
+  expect(world.ems(['history', '--shell', 'web', '--no-cache']).status).toBe(0);
 });

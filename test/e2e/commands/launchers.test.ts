@@ -86,3 +86,16 @@ test.for([
   terminal.enter('sbcl --version; pwd; exit 3');
   await terminal.sees(new RegExp(`SBCL \\d.*\n${world.cwd}\n(.*\n)*status 3`));
 });
+
+test.for(['list', 'env', 'prepare', 'verify', 'help'])(
+  'a launcher named %s wins, with all its words',
+  (name, { world }) => {
+    world.addFlake().write('mine.yaml', `commands: { ${name}: echo mine }`);
+    expect(world.ems([name, '--config', '~/mine.yaml', '--json', '--help', '-x']).stdout).toBe(
+      'mine --json --help -x\n',
+    );
+    world.configure(`commands: { other: { run: echo alias, alias: ${name} } }`);
+    expect(world.ems([name]).stdout).toBe('alias\n');
+    expect(world.ems(['--help']).stdout).not.toMatch(new RegExp(`^ {2}${name} `, 'm'));
+  },
+);

@@ -34,7 +34,7 @@ test.for(
 });
 
 test('zsh reads its files from the user’s own ZDOTDIR', async ({ world }) => {
-  world.addFlake().write('first/.zshenv', 'export SEEN=$ZDOTDIR; ZDOTDIR=~/second');
+  world.addFlake().write('first/.zshenv', 'unsetopt GLOBAL_RCS; export SEEN=$ZDOTDIR; ZDOTDIR=~/second');
   world.write('second/.zshrc', 'PATH=/shims:$PATH; PS1="in> "');
   const terminal = await enter(world, `ZDOTDIR=~/first SHELL=${hostProgram('zsh')} ems sh`);
   terminal.enter('echo $SEEN $ZDOTDIR $path[1]');

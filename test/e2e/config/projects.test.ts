@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { expect } from 'vitest';
 import { keyOf } from '../../../src/system/paths.ts';
 import { expectFailure, goOffline, spyOnNix, spyOnNode, test, untilMemo } from '../../support/fixtures.js';
+import { codeBlocks, page } from '../../support/manual.js';
 import { openTerminal } from '../../support/terminal.js';
 
 const shell = (name, value) => `${name} = mkShell { packages = [ sbcl ]; VALUE = ${value}; };`;
@@ -92,6 +93,72 @@ test('on a terminal, ems asks about the flake, and "No" goes on with the configu
   }
 });
 
+test('your own shell is only a preference in a project, for a launch and for an update', ({ world }) => {
+  addBoth(world, '');
+  expect(world.mustEms(['--flake', '.', ...VALUE])).toBe('project');
+  expect(world.mustEms(['--flake', '.', 'prepare'])).toContain('#default depends on flake.lock, flake.nix, shell.nix');
+  world.release({ sbcl: { broken: true } });
+  expect(world.ems(['--flake', '.', 'u']).stderr).toContain('"default" does not build with the new lock');
+  world.setShells(shell('default', '"project"') + shell('own', '"preferred"'), world.path('work'));
+  expect([['--flake', '.'], ['--nearest']].map((way) => world.mustEms([...way, ...VALUE]))).toEqual([
+    'preferred',
+    'project',
+  ]);
+});
+
+test('a crash is refused however the project was chosen', ({ world }) => {
+  addBoth(world, 'nearest: true');
+  world.mustEms(['trust']);
+  world.release({ sbcl: { crashes: true } });
+  for (const way of [[], ['--nearest'], ['--flake', '.']]) expectFailure(world.ems([...way, 'u']), 1, 'sbcl crashes');
+});
+
+test('a project’s shell leaves your launchers in your own, and its launcher says where it runs', ({ world }) => {
+  addBoth(world, 'nearest: true', { shells: shell('ci', '"ci"') });
+  world.mustEms(['mine']);
+  world.write('work/.emsrc', 'shell: ci\ncommands: { test: [printenv, VALUE] }');
+  world.mustEms(['trust']);
+  expect([['--last-good', 'mine'], VALUE, ['mine']].map((args) => world.mustEms(args))).toEqual(['own', 'ci', 'own']);
+  expect(world.ems(['mine'])).toMatchObject({ stdout: 'own\n', stderr: '' });
+  expect(world.ems(['test'])).toMatchObject({
+    stdout: 'own\n',
+    stderr: expect.stringMatching(/^ems: "test" uses .*"nearest: true".*\n$/),
+  });
+  world.edit('work/.emsrc', '[printenv, VALUE]', '{ run: [printenv, VALUE], nearest: true }');
+  world.mustEms(['trust']);
+  expect(world.ems(['test'])).toMatchObject({ stdout: 'ci\n', stderr: expect.not.stringContaining('nearest') });
+});
+
+test('advice is about the project that was meant, trusted or not', ({ world }) => {
+  addBoth(world, '', { shells: shell('emacs', '"project"') });
+  world.mustEms(VALUE);
+  world.configure('shell: own\nnearest: true');
+  expect(world.ems(VALUE).stderr).toMatch(/not trusted\n.*"ems trust".\n$/);
+  world.mustEms(['trust']);
+  const { stderr } = world.ems(VALUE);
+  expect(stderr).not.toMatch(/lisp|last-good/);
+  expect(world.mustEms([.../put (.*) before the command/.exec(stderr)[1].split(' '), ...VALUE])).toBe('project');
+});
+
+test('a worktree inside the main checkout does not use the project file of that one', ({ world }) => {
+  addBoth(world, '');
+  const tree = addWorktree(world, 'work/.worktrees/old', world.cwd);
+  world.write('work/.emsrc', 'commands: { where: { run: pwd, nearest: true, dir: . } }');
+  world.mustEms(['trust']);
+  expectFailure(world.ems(['where'], { cwd: tree }), 64, 'unknown command');
+  world.write(`${tree}/.emsrc`, world.read('work/.emsrc'));
+  expect(world.mustEms(['where'], { cwd: `${tree}/src` })).toBe(tree);
+});
+
+test('in a monorepo that is set up as the manual says, "run" keeps your own flake', ({ world }) => {
+  const [project, own] = codeBlocks(page('configuration.md').split('### A flake in a subdirectory')[1]);
+  world.addFlake().configure(own);
+  world.addFlake({ dir: world.path('work/nix'), repository: world.cwd }).write('work/.emsrc', project);
+  world.mustEms(['trust']);
+  expect(world.mustEms(['x', 'printenv', 'EMS_ACTIVE_FLAKE'])).toBe(world.path('work/nix'));
+  expect(world.mustEms(['r', '--batch', '--eval', '(princ (getenv "EMS_ACTIVE_FLAKE"))'])).toBe(world.flake);
+});
+
 test('the memo notices a flake.nix that comes or goes on the way up', async ({ world }) => {
   addBoth(world, '');
   const nodeStarts = spyOnNode(world);
@@ -106,7 +173,7 @@ test('the memo notices a flake.nix that comes or goes on the way up', async ({ w
 test('without the key, a command that goes to another flake says so', async ({ world }) => {
   addBoth(world, '');
   const said = /using \S+myflake, not the flake that you are in; .*--nearest/g;
-  for (const command of ['u', 'rollback', 'clean']) expect(world.ems([command]).stderr).toMatch(said);
+  for (const command of ['u', 'verify', 'rollback', 'clean']) expect(world.ems([command]).stderr).toMatch(said);
   expect(world.ems(['--flake', '~/myflake', 'clean']).stderr).not.toContain('--nearest');
   expect((await untilMemo(spyOnNode(world), () => world.ems(VALUE))).stderr).toBe('');
   const terminal = await openTerminal(world);
@@ -144,6 +211,12 @@ test.for(['lisp', 'default'])(
 test.for([
   ['a dependency differs', 'builtins.readFile ./data', (world) => world.write('tree/data', 'other')],
   ['all files count', 'self.rev', () => {}],
+  // Nix then takes the file from the commit or from the disk, depending on whether the tree is dirty.
+  [
+    'git assumes a dependency unchanged',
+    'builtins.readFile ./data',
+    (world) => world.git(['update-index', '--assume-unchanged', 'data'], world.path('tree')),
+  ],
   ['a setting differs', '1', (world) => (world.env.NIX_CONFIG = 'cores = 1')],
 ])('a new worktree is evaluated if %s', ([, value, change], { world }) => {
   world.write('myflake/data', '');

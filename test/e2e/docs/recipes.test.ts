@@ -1,4 +1,4 @@
-// These tests take their input from docs/recipes.md. direnv.test.ts and front.test.ts cover the other recipes.
+// These tests take their input from docs/recipes.md. env/direnv.test.ts and front/front.test.ts cover the other recipes.
 import { expect } from 'vitest';
 import { eventually, expectFailure, SBCL, spyOnNix, test } from '../../support/fixtures.js';
 import { hostProgram } from '../../support/host.js';
@@ -100,9 +100,22 @@ test.for(['use flake', 'use flake .#lisp'])('with the direnvrc, "%s" goes throug
   expect(world.must(direnv, ['exec', '.', 'printenv', 'EMS_ACTIVE'])).toBe(envrc.includes('#') ? 'lisp' : 'default');
 });
 
+test.for(['use flake path:.', 'use flake . --impure', 'use flake ".?submodules=1"', 'use flake templates#go'])(
+  'with the direnvrc, "%s" goes to the function that was there before',
+  (envrc, { world }) => {
+    // nix-direnv is loaded from this folder, before the direnvrc.
+    world.write('.config/direnv/lib/other.sh', 'use_flake() { export GIVEN="use flake $*"; }');
+    world.write('.config/direnv/direnvrc', recipe('direnv')[1]);
+    world.write('work/.envrc', envrc);
+    const direnv = world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
+    world.must(direnv, ['allow']);
+    expect(world.must(direnv, ['exec', '.', 'printenv', 'GIVEN'])).toBe(envrc.replaceAll('"', ''));
+  },
+);
+
 test('the git hook runs in the worktree that is committed from', ({ world }) => {
-  world.addFlake({ shells: `lisp = ${WITH_MAKE}` }).write('work/Makefile', MAKEFILE);
-  world.commit(world.cwd);
+  world.write('work/Makefile', MAKEFILE);
+  world.addFlake({ dir: world.cwd, shells: `default = ${WITH_MAKE}` }).configure('shell: own');
   world.write('work/.git/hooks/pre-commit', recipe('A git hook')[0], 0o755);
   const tree = world.path('tree');
   world.git(['worktree', 'add', '-q', tree], world.cwd);
@@ -112,6 +125,7 @@ test('the git hook runs in the worktree that is committed from', ({ world }) => 
 
 test('CI fails on a lock that breaks the dev shell, also with an .emsrc', ({ world }) => {
   world.addFlake({ dir: world.cwd, shells: 'default = mkShell { packages = [ sbcl ]; }; web = mkShell { };' });
+  world.edit('work/flake.nix', 'devShells =', 'checks = { }; devShells =');
   const passes = () => world.run('sh', ['-c', recipe('CI')[0]]).status === 0;
   expect(passes()).toBe(true);
   world.write('work/.emsrc', 'verify: devShells');

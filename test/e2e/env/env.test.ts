@@ -96,3 +96,22 @@ test.for([[], ['--no-cache']].map((mode) => ({ mode })))(
     expect(world.mustEms([...mode, 'say', '--here'])).toBe('--here');
   },
 );
+
+test.for([
+  ['exec bash -c true', ['env']],
+  ['exec bash -c false', ['env', '--json']],
+  ['exec bash -c true', ['--no-cache', 'env']],
+  ['exec bash -c true', ['env', 'direnv']],
+])('a hook that ends in "%s" is named as the cause by %s', ([hook, args], { world }) => {
+  world.addFlake({ shells: `lisp = mkShell { shellHook = "${hook}"; };` });
+  const { status, stdout, stderr } = world.ems(args);
+  expect(status).toBe(1);
+  expect(stdout).not.toContain('export ');
+  expect(stderr).toMatch(/the shellHook of the dev shell "lisp" did not return.*\n.*"exec"/);
+});
+
+test('a hook that exits is reported once', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { shellHook = "exit 3"; };' });
+  const { status, stderr } = world.ems(['env']);
+  expect([status, stderr.match(/shellHook of/g).length]).toEqual([3, 1]);
+});

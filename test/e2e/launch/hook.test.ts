@@ -110,7 +110,10 @@ test('with --impure, PWD is the flake directory', ({ world }) => {
 
 test('a file that the hook names in the store survives a garbage collection', ({ world }) => {
   world.write('myflake/env.sh', 'export FROM_FILE=yes');
-  withHook(world, 'source ${toString ./env.sh}').mustEms(['sv']);
+  withHook(world, 'source ${toString ./env.sh}');
+  // From Nix 2.35 on, the file is not in the store for "nix develop" either, unless something else has put it there.
+  world.nix(['flake', 'archive']);
+  world.mustEms(['sv']);
   world.collectGarbage();
   expect(world.ems(['x', 'printenv', 'FROM_FILE'])).toMatchObject({ stdout: 'yes\n', stderr: '' });
 });

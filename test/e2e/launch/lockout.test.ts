@@ -1,15 +1,15 @@
 import { expect } from 'vitest';
 import { expectFailure, gate, goOffline, SBCL, spyOnNix, test } from '../../support/fixtures.js';
 import { openTerminal } from '../../support/terminal.js';
-import { hasLazyTrees } from '../../support/world.js';
+import { keepsInputsOutsideStore } from '../../support/world.js';
 
 test('after a garbage collection, with the inputs’ origin gone, it starts and even evaluates', ({ world }) => {
   world.addFlake().mustEms(['sv']);
   goOffline(world);
+  expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
   expect(world.ems(['r', '--batch', '--eval', '(princ 42)']).stdout).toBe('42');
   world.edit('myflake/shell.nix', 'pkgs.rlwrap', '');
-  // With lazy trees, the inputs were never in the store.
-  if (hasLazyTrees()) expectFailure(world.ems(['sv']), 1, '--last-good');
+  if (keepsInputsOutsideStore()) expectFailure(world.ems(['sv']), 1, '--last-good');
   else expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: expect.stringContaining('asking Nix') });
 });
 
@@ -65,7 +65,11 @@ test('Nix’s question about a flake’s settings reaches the terminal', async (
 
 test('a failure of a known cause gets one line of help', ({ world }) => {
   world.addFlake({ shells: 'web = mkShell { }; "1.10" = mkShell { };' });
-  expectFailure(world.ems(['sv']), 1, 'ems: the flake has no dev shell "lisp"; it has: 1.10, web\n');
+  expectFailure(
+    world.ems(['sv']),
+    1,
+    `ems: the flake has no default dev shell; it has: 1.10, web. To use the first, put --shell '"1.10"' before`,
+  );
   expectFailure(world.ems(['--shell', '1.10', 'sv']), 1, `--shell '"1.10"'`);
   expectFailure(world.ems(['--shell', '"1.10"', 'sv']), 127, '"sbcl" is not in the dev shell');
 });

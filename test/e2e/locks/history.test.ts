@@ -1,9 +1,8 @@
+import { truncateSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, followAdvice, test } from '../../support/fixtures.js';
+import { expectFailure, followAdvice, LOCK, sbclOf, test } from '../../support/fixtures.js';
 
-const LOCK = 'myflake/flake.lock';
 const history = (world) => JSON.parse(world.ems(['history', '--json']).stdout).generations;
-const sbclOf = (world) => /sbcl-([\d.]+)/.exec(world.ems(['x', 'printenv', 'PATH']).stdout)?.[1];
 const inStore = (world) =>
   [
     ...new Set(
@@ -153,7 +152,7 @@ test('a rollback is offered only where it works, and goes to the same flake', ({
   expect(ems('u').stderr).toMatch(/updated to generation \d\n$/);
   expect(ems('rollback').status).toBe(1);
 
-  world.addFlake().write(LOCK, '{');
+  world.addFlake({ repository: null }).write(LOCK, '{');
   expect(world.ems(['doctor']).stdout).not.toContain('rollback');
 });
 
@@ -168,3 +167,30 @@ test('a rollback keeps the shell that it leaves, even once newer records have re
   world.collectGarbage();
   expect(inStore(world)).toEqual(['sbcl-2.2.9', 'sbcl-3']);
 });
+
+test('a saved lock that is cut short is not installed', ({ world }) => {
+  world.addFlake().release({});
+  world.mustEms(['u', '--no-verify', '--commit']);
+  const saved = world.tree('.local/state/ems/history').find((path) => path.endsWith('/1.lock'));
+  for (const length of [100, 0]) {
+    truncateSync(saved, length);
+    for (const args of [['--commit'], ['1']])
+      expectFailure(world.ems(['rollback', ...args]), 1, 'generation 1 is damaged');
+  }
+  expect(world.git(['status', '--porcelain'])).toBe('');
+});
+
+test.for(['--assume-unchanged', '--skip-worktree'])(
+  'a rollback that Nix does not see after git update-index %s names that as the cause',
+  (flag, { world }) => {
+    world.addFlake().release({ sbcl: { version: '3' } });
+    world.mustEms(['u', '--commit']);
+    world.git(['update-index', flag, 'flake.lock']);
+    const { status, stderr } = world.ems(['rollback']);
+    const path = world.nix(['develop', '.#lisp', '--no-eval-cache', '-c', 'printenv', 'PATH']);
+    expect(status).toBe(path.includes('sbcl-3') ? 1 : 0);
+    expect(stderr).not.toContain('flake.nix');
+    if (status === 1) followAdvice(world, stderr, /git is told to skip .*\n.*: (.*)/);
+    expect(sbclOf(world)).toBe('2.2.9');
+  },
+);

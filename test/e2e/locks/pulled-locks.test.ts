@@ -5,21 +5,16 @@ import {
   followAdvice,
   gate,
   goOffline,
+  LOCK,
+  pull,
   restoreInputsIfLazy,
   SBCL,
   spyOnNix,
   test,
 } from '../../support/fixtures.js';
 
-const LOCK = 'myflake/flake.lock';
 const EMACS = ['r', '--batch', '--eval', '(princ (list (getenv "VALUE") (getenv "EMS_LAST_GOOD")))'];
 const SHELL = 'lisp = mkShell { packages = [ emacs sbcl ]; VALUE = emacs.name; };';
-
-function pull(world, changes) {
-  world.release(changes);
-  world.nix(['flake', 'update']);
-  world.commit();
-}
 
 /** Emacs crashes under generation 1, where it was never launched, and works under generation 2. */
 function startWithCrashThenFix(world) {
@@ -162,7 +157,7 @@ test('verify says what a pull has changed, caches the shell, and leaves the flak
 });
 
 test.for([
-  ['a shell without Emacs', 'default = mkShell { };', {}, 0, 'no check fails'],
+  ['a shell without Emacs', 'default = mkShell { };', {}, 0, 'built the dev shell "default", and ran no launcher'],
   ['a crash', SHELL, { emacs: { crashes: true } }, 1, 'emacs crashes'],
   ['a shell that does not build', SHELL, { sbcl: { broken: true } }, 'Nix', 'does not build'],
   ['no shell at all', 'other = mkShell { };', {}, 1, 'nothing was verified'],
@@ -180,7 +175,7 @@ test('verify builds no old shell, and writes no lock', ({ world }) => {
   world.collectGarbage();
   pull(world, { sbcl: { version: '3' } });
   expect(world.mustEms(['verify'])).toContain('no earlier shell to compare');
-  expect(world.tree(world.env.NIX_STORE_DIR).join()).not.toContain('sbcl-2.2.9');
+  expect(world.tree(world.env.NIX_STORE_DIR).join()).not.toContain('sbcl-2.2.9/');
 
   world.edit('myflake/flake.nix', 'outputs =', `inputs.more.url = "git+file://${world.nixpkgs}?ref=main"; outputs =`);
   const result = world.ems(['verify']);

@@ -47,6 +47,17 @@ test('history, version 1', ({ world }) => {
   expect(world.read('myflake/flake.lock')).toBe('first');
 });
 
+test('results by lock, version 1', ({ world }) => {
+  const store = (name, data) => world.write(`.local/state/ems/history/${keyOf(world.flake)}/${name}`, data);
+  const lock = createHash('sha256').update('first').digest('hex').slice(0, 16);
+  store('1.lock', 'first');
+  store(
+    'results.json',
+    JSON.stringify({ version: 1, results: [{ lock, shell: 'lisp', key: 'run', kind: 'missing' }] }),
+  );
+  expect(world.mustEms(['history'])).toContain('failed a check');
+});
+
 test('record, version 1', ({ world }) => {
   const store = (name, data) =>
     world.write(`.cache/ems/flakes/${keyOf(world.flake)}/shells/${keyOf('lisp')}/${name}`, data);
@@ -147,11 +158,11 @@ test('dependencies, version 1, count every name until the job has searched again
   expect(afterNewFile()).toContain('which is fresh');
 });
 
-test('dependencies, version 2', ({ world }) => {
+test.for([2, 3])('dependencies, version %i', (version, { world }) => {
   world.addFlake().mustEms(['sv']);
   const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
   const names = { listed: [], present: ['shell.nix'], missing: ['no'], links: [] };
-  const found = { version: 2, kind: 'some', files: ['flake.nix'], names, copiesFiles: false };
+  const found = { version, kind: 'some', files: ['flake.nix'], names, copiesFiles: false };
   world.write(`${snapshot}/../dependencies.json`, JSON.stringify(found));
   expect(world.ems(['-vn', 'sv']).stderr).toContain(
     'flake.nix; and on the presence of shell.nix; and on the absence of no',

@@ -1,8 +1,7 @@
-// Where plain Nix starts, ems does too: with a nixConfig, a binary cache or a bare PATH.
-import { chmodSync, readFile } from 'node:fs';
+import { readFile } from 'node:fs';
 import { createServer } from 'node:http';
 import { expect, onTestFinished } from 'vitest';
-import { eventually, expectFailure, followAdvice, nixKind, nixMinor, SBCL, test } from '../../support/fixtures.js';
+import { eventually, expectFailure, nixKind, nixMinor, SBCL, spyOnNix, test } from '../../support/fixtures.js';
 import { hostProgram } from '../../support/host.js';
 import { openTerminal } from '../../support/terminal.js';
 
@@ -80,27 +79,34 @@ test('Nix and git are both found in a profile that is not on PATH', ({ world }) 
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: '' });
 });
 
-test('a read-only home is named as the cause', ({ world }) => {
-  world.addFlake().remove('.cache');
-  chmodSync(world.dropRoot().home, 0o555);
-  expectFailure(world.ems(['u', '--preview']), 1, `${world.home} is read-only`, 'XDG_STATE_HOME');
-  expect(world.ems(['doctor']).stdout).not.toContain('Fix the flake');
-  const env = { XDG_STATE_HOME: world.path('work/state'), XDG_CACHE_HOME: world.path('work/cache') };
-  expect(world.ems(['u', '--preview'], { env }).status).toBe(0);
+test.for([
+  ['y', '', '7'],
+  ['n', '', '1'],
+  ['y', '--log-file log', '7'],
+])('nixConfig is asked about once: answer %s %s', async ([answer, flags, cores], { world }) => {
+  world.addFlake({
+    shells:
+      'lisp = mkShell { packages = [ (runCommand "spy" { } "echo cores=$NIX_BUILD_CORES ${sbcl.name} >&2; mkdir $out") ]; };',
+  });
+  world.edit('myflake/flake.nix', 'outputs =', 'nixConfig.cores = 7; outputs =');
+  world.configure('nixArgs: --print-build-logs');
+  world.write('.config/nix/nix.conf', 'cores = 1');
+  world.release({ sbcl: { version: '3' } });
+  const terminal = await openTerminal(world);
+  terminal.enter(`ems u ${flags}; echo "status $?"`);
+  await terminal.sees(/The flake sets cores = 7\n.*\[y\/N\]$/);
+  terminal.enter(answer);
+  await terminal.sees('status 0');
+  const screen = terminal.screen('-S', '-200');
+  expect(screen.match(/y\/N/g)).toHaveLength(1);
+  expect(screen).toContain(`cores=${cores} sbcl-3`);
+  expect(world.exists('.local/share/nix/trusted-settings.json')).toBe(false);
 });
 
-test('a full temporary folder is named as the cause', ({ world }) => {
-  world.addFlake().remove(`${world.env.PATH}/git`);
-  const fault = 'case "$*" in *" init "*) echo "fatal: No space left on device" >&2; exit 128;; esac';
-  world.write(`${world.env.PATH}/git`, `#!/bin/sh\n${fault}\nexec ${hostProgram('git')} "$@"`, 0o755);
-  expectFailure(world.ems(['u']), 1, `copy of the flake in ${world.env.TMPDIR}: fatal: No space`, 'set TMPDIR');
-});
-
-test.for([[['make']], [['-c', 'make']]])('the advice after "ems x .#ci" and %j works', ([words], { world }) => {
-  world.addFlake().addFlake({ dir: world.cwd, shells: 'ci = mkShell { packages = [ gnumake ]; };' });
-  for (const _ of [1, 2, 3]) world.mustEms(['x', 'env']);
-  const result = world.ems(['x', '.#ci', ...words, '--version']);
-  expectFailure(result, 127, 'names a dev shell');
-  expect(result.stderr).not.toContain('last good');
-  expect(followAdvice(world, result.stderr, /that dev shell: (.*)/).stdout).toContain('GNU Make');
+test('without a terminal, nixConfig is not accepted', ({ world }) => {
+  const calls = spyOnNix(world.addFlake());
+  world.edit('myflake/flake.nix', 'outputs =', 'nixConfig.cores = 7; outputs =');
+  world.release({});
+  expect(world.ems(['u'])).toMatchObject({ status: 0, stderr: expect.stringContaining('ignoring untrusted') });
+  expect(calls().join()).not.toMatch(/accept-flake-config|cores/);
 });

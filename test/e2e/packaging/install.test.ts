@@ -32,6 +32,8 @@ test.for(Object.entries(INSTALLERS))('installed from %s, ems runs without the ch
   const ems = world.path('my prefix/bin/ems');
   expect(world.must(ems, ['answer'])).toBe('42');
   expect(world.must(ems, ['completions', 'zsh'])).toMatch(/^#compdef ems/);
+  const [, manual] = /"man ems".*\n.* is in (.*)/.exec(world.must(ems, ['--help']));
+  expect(world.read(`${manual}/guide.md`)).toMatch(/^# /);
   expect(world.run(ems, ['init', 'new']).status).toBe(0);
   // It keeps to the Node that it was installed with.
   world.remove(`${world.env.PATH}/node`);

@@ -34,7 +34,7 @@ test('the Nix package builds with its hash, runs, and keeps its Node to itself',
   expect(world.nix(['run', ...standInArgs(world), '.', '--', 'sv'], project)).toMatch(/^SBCL/);
   expect(
     world.must(hostProgram('man'), ['-M', `${result}/share/man`, 'ems'], { env: { PATH: process.env.PATH } }),
-  ).toMatch(/ems rollback \[generation\]/);
+  ).toMatch(/ems rollback \[generation\].*whenBroken.*commands\.<name>\.check.*guide\.md/s);
   for (const file of [
     'bash-completion/completions/ems',
     'zsh/site-functions/_ems',
@@ -49,6 +49,17 @@ test('the Nix package builds with its hash, runs, and keeps its Node to itself',
     project,
   );
   expect(world.must(`${path}/bin/ems`, ['--version'])).toMatch(/^ems version/);
+});
+
+test('the README’s line installs ems with a Nix that has no experimental features', ({ world }) => {
+  const project = copyProject(world.addFlake());
+  Object.assign(world.env, offlineNpm());
+  world.edit(`${world.env.NIX_CONF_DIR}/nix.conf`, 'experimental-features = nix-command flakes', '');
+  const [line] = /^nix .*profile.*/m.exec(world.read(`${project}/README.md`));
+  // As in the test world, the registry stays off the network.
+  const offline = [...standInArgs(world), '--option', 'flake-registry', world.path('../registry.json')];
+  world.must('sh', ['-c', `${line} "$@"`, 'sh', ...offline], { cwd: project });
+  expect(world.must(world.path('.nix-profile/bin/ems'), ['sv'])).toMatch(/^SBCL/);
 });
 
 test('the project’s template is what init writes', ({ world }) => {

@@ -8,7 +8,7 @@ import { openTerminal } from '../../support/terminal.js';
 const NARROW = 'flake.lock, flake.nix, shell.nix';
 const dependsOn = (world, env = {}) => /It depends on (.*)/.exec(world.ems(['-nv', 'sv'], { env }).stderr)[1];
 const jobsEnd = (world) => eventually(() => expect(world.jobs()).toEqual([]));
-const builds = (calls) => calls().filter((call) => call.startsWith('print-dev-env'));
+const builds = (calls) => calls().filter((call) => call.startsWith('print-dev-env .'));
 
 /** Launches a shell, and holds its job at the Nix call that matches `pattern`: by default, the watched one. */
 async function launchAndHold(world, { shells = '', pattern = '*ems-probe*drvPath*' } = {}) {
@@ -153,16 +153,36 @@ test('a job that runs out of time ends, and doctor says so', async ({ world }) =
   expect(world.mustEms(['prepare'])).toContain(NARROW);
 });
 
+test('at its limit of memory the job gives up for that shell, until the Nix code changes', async ({ world }) => {
+  world.write('myflake/init.el', '');
+  const large = 'let all = builtins.genList (x: { inherit x; }) 1000000; in builtins.deepSeq all 1';
+  // The same limit, on a smaller scale.
+  const scale = '[ "$GC_MAXIMUM_HEAP_SIZE" != 2G ] || export GC_MAXIMUM_HEAP_SIZE=40M GC_INITIAL_HEAP_SIZE=20M';
+  const calls = spyOnNix(world.addFlake({ shells: `lisp = mkShell { packages = [ sbcl ]; A = ${large}; };` }), scale);
+  const searchesAfter = async (step) => {
+    step();
+    world.mustEms(['sv']);
+    await jobsEnd(world);
+    return calls().join().includes('drvPath');
+  };
+  expect(await searchesAfter(() => world.allowBackground())).toBe(true);
+  expect(await searchesAfter(() => world.write('myflake/init.el', 'edited'))).toBe(false);
+  expect(dependsOn(world)).toContain('failed (it needed more than 2 GiB of memory)');
+  expect(await searchesAfter(() => world.edit('myflake/shell.nix', large, '1'))).toBe(true);
+  expect(dependsOn(world)).toBe(NARROW);
+});
+
 const FAULTS = {
   'is killed': ['kill -9 $$', 'Nix was killed by SIGKILL'],
   'finds the store full': ['echo "error: No space left on device" >&2; exit 1', 'No space left on device'],
 };
 
-// The calls are the trial on a tiny flake, the watched evaluation and the copy.
+// The calls are the trial on a tiny flake, the traced evaluation, the copy and the comparison with the cached shell.
 test.for([
   ['is killed', 1],
   ['is killed', 2],
   ['is killed', 3],
+  ['is killed', 4],
   ['finds the store full', 3],
 ])(
   'if Nix %s in call %i of the job, that is a failure, and the next launch tries again',

@@ -110,7 +110,7 @@ test('what decides where Nix finds the shell counts, in each place that it tries
   }
 });
 
-test('the code of a flake from getFlake is watched too', ({ world }) => {
+test('the code of a flake from getFlake is traced too', ({ world }) => {
   world.write('tools/flake.nix', '{ outputs = _: { has = builtins.pathExists; }; }');
   const reference = `git+file://${world.path('tools')}?ref=main&rev=${world.commit(world.path('tools'))}`;
   expect(addExamined(world, `toString ((builtins.getFlake "${reference}").has ./extra)`)).toMatch(/absence of extra$/);
@@ -239,12 +239,26 @@ test.for([
   ['uses toString', 'toString ./data/0', /shell.nix has toString \.\/data\/0/],
   ['uses self.rev', 'self.rev or "dirty"', /shell.nix has self.rev/],
   ['asks for self ? rev', 'toString (self ? rev)', /shell.nix has self \? rev/],
-  ['builds while it is evaluated', 'builtins.readFile (runCommand "ifd" { } "echo 1 >$out")', /builds something/],
+  [
+    'builds from its source while it is evaluated',
+    'import (runCommand "ifd" { } "echo 1 >$out # ${self}")',
+    /shell.nix has \$\{self\}/,
+  ],
 ])('if the shell %s, all files count', ([, expression, reason], { world }) => {
   world.write('myflake/data/0', '1');
   const printed = addExamined(world, expression);
   expect(printed).toContain('depends on all files of the flake, because');
   expect(printed).toMatch(reason);
+});
+
+test('the search builds nothing, and says so if the evaluation would', ({ world }) => {
+  const script = `echo 1 >$out; echo >>${world.path('builds')}`;
+  world
+    .addFlake({ shells: `lisp = mkShell { VALUE = import (runCommand "ifd" { } "${script}"); };` })
+    .mustEms(['x', 'env']);
+  world.collectGarbage();
+  expect(world.mustEms(['prepare'])).toContain('builds something that is not in the store');
+  expect(world.read('builds')).toBe('\n');
 });
 
 test('that all files count is remembered, so that an edit needs no new search', ({ world }) => {
@@ -280,8 +294,8 @@ test('the advice about toString works', ({ world }) => {
   expect(world.mustEms(['prepare'])).toMatch(/depends on env.sh, flake.lock, flake.nix, shell.nix$/);
 });
 
-test('with a Nix that cannot be watched, all files count', ({ world }) => {
-  spyOnNix(world, `case "$*" in *#trial*) echo "error: attribute 'scopedImport' missing" >&2; exit 1;; esac`);
+test('with a Nix that cannot be traced, all files count', ({ world }) => {
+  spyOnNix(world, `case "$*" in *trial*) echo "error: attribute 'scopedImport' missing" >&2; exit 1;; esac`);
   addExamined(world, '1');
   expect(dependsOn(world)).toMatch(/because this Nix does not show/);
 });

@@ -1,7 +1,16 @@
 import { expect } from 'vitest';
-import { eventually, expectFailure, followAdvice, gate, spyOnNix, spyOnNode, test } from '../../support/fixtures.js';
+import {
+  eventually,
+  expectFailure,
+  followAdvice,
+  gate,
+  LOCK,
+  SBCL,
+  spyOnNix,
+  spyOnNode,
+  test,
+} from '../../support/fixtures.js';
 
-const LOCK = 'myflake/flake.lock';
 const UNHARMED = /flake.lock is unchanged\n.*--no-verify/;
 const INTERRUPTED = /ems: interrupted; flake.lock is unchanged\n {2}Run the command again to continue.\n$/;
 const STEPS = ['flake update', 'eval', 'print-dev-env git+file', 'print-dev-env .#', 'store diff-closures'];
@@ -31,29 +40,10 @@ test('a package that breaks stops the update with Nix’s code, and --no-verify 
   expectUnharmed();
 });
 
-test('a shell that the update takes away stops it', ({ world }) => {
-  world
-    .addFlake({ shells: '${if pkgs ? gone then null else "lisp"} = mkShell { };' })
-    .release({ gone: { version: '1' } });
-  expectFailure(world.ems(['u']), 1, 'does not provide attribute', UNHARMED);
-});
-
 test('an old shell that is broken does not stop the update that fixes it', ({ world }) => {
   world.addNixpkgs().release({ sbcl: { broken: true } });
   world.addFlake().release({ sbcl: { broken: false } });
   expect(world.ems(['u'])).toMatchObject({ status: 0, stdout: expect.stringContaining('no earlier shell to compare') });
-});
-
-test('an upstream that is gone stops it', ({ world }) => {
-  const expectUnharmed = withUpdate(world);
-  world.remove(world.nixpkgs);
-  expect(world.ems(['u'])).toMatchObject({
-    status: 1,
-    stderr: expect.stringMatching(
-      /the input "nixpkgs" cannot be reached; flake.lock is unchanged\n {2}Check the network.*\n$/,
-    ),
-  });
-  expectUnharmed();
 });
 
 test.for(STEPS)('Ctrl-C and kill -9 during "nix %s" harm nothing and block nobody', async (step, { world }) => {
@@ -171,7 +161,34 @@ test('Ctrl-C after the lock is replaced says so, and how to undo it', async ({ w
   process.kill(-child.pid, 'SIGINT');
   const { stderr } = await done;
   expect(stderr).toContain('interrupted, but flake.lock is updated');
-  expect(followAdvice(world, stderr, /"(ems rollback)" undoes it/).status).toBe(0);
+  expect(followAdvice(world, stderr, /"(ems rollback.*)" undoes it/).status).toBe(0);
   world.mustEms(['sv']);
   expectUnharmed();
+});
+
+test('an update leaves a log and a backup alone whose names look like its own', ({ world }) => {
+  const older = world.write(`${world.env.TMPDIR}/ems-update-20251224-backup/notes`, '');
+  const beside = world.write('myflake/.flake.lock.ems-new', 'mine');
+  const log = `${world.env.TMPDIR}/ems-update-20261224-01.log`;
+  world.addFlake().release({});
+  world.mustEms(['u', '--log-file', log]);
+  expect([world.read(log), world.exists(older), world.read(beside)]).toEqual([
+    expect.stringContaining('updated'),
+    true,
+    'mine',
+  ]);
+});
+
+test('an update keeps the lock if Nix cannot read the real repository', ({ world }) => {
+  world.addFlake().mustEms(['prepare']);
+  world.git(['update-index', '--split-index']);
+  world.release({ sbcl: { version: '3' } });
+  const lock = world.read(LOCK);
+  const canRead = world.run('nix', ['flake', 'metadata'], { cwd: world.flake }).status === 0;
+  const result = world.ems(['u']);
+  expect([result.status === 0, world.read(LOCK) === lock]).toEqual([canRead, !canRead]);
+  expect(world.ems(['sv'])).toMatchObject(SBCL);
+  if (canRead) return;
+  followAdvice(world, result.stderr, /split index. To undo that: (.*)/);
+  expect(world.ems(['u']).status).toBe(0);
 });

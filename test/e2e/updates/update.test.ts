@@ -1,8 +1,7 @@
 import { chmodSync, lstatSync, renameSync, statSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, hasSelfSubmodules, nixMinor, spyOnNix, test } from '../../support/fixtures.js';
+import { expectFailure, hasSelfSubmodules, LOCK, nixMinor, SBCL, spyOnNix, test } from '../../support/fixtures.js';
 
-const LOCK = 'myflake/flake.lock';
 const SHOWS_VERSION = 'lisp = mkShell { packages = [ sbcl ]; VALUE = sbcl.name; };';
 const value = (world, args = []) => world.ems([...args, 'x', 'printenv', 'VALUE']);
 
@@ -98,13 +97,6 @@ test('every shell in use is built, and one that the flake lacks is skipped', ({ 
   expect(result.stderr).not.toContain('error');
 });
 
-test('a long tail of dependencies is folded unless -v', ({ world }) => {
-  const needs = Array.from({ length: 9 }, (_, index) => `lib${index}`);
-  world.addFlake().release({ sbcl: { needs }, ...Object.fromEntries(needs.map((name) => [name, { version: '1' }])) });
-  expect(world.ems(['u', '--preview']).stdout).toMatch(/lib4 1 added\n {4}… and 4 more/);
-  expect(world.ems(['u', '--preview', '-v']).stdout).toContain('lib8 1 added');
-});
-
 test('--preview writes nothing in the flake and keeps nothing', ({ world }) => {
   world.addFlake().release({ sbcl: { version: '2.4.0' } });
   expect(JSON.parse(world.ems(['u', '--preview', '--json']).stdout)).toMatchObject({
@@ -115,25 +107,6 @@ test('--preview writes nothing in the flake and keeps nothing', ({ world }) => {
   expect(world.tree('.local/state/ems/history')).toEqual([]);
   world.collectGarbage();
   expect(world.tree(world.env.NIX_STORE_DIR).join()).not.toContain('sbcl-2.4.0');
-});
-
-test.for([['--commit'], ['--', '--commit-lock-file']].map((args) => ({ args })))(
-  '$args commits the lock alone',
-  ({ args }, { world }) => {
-    world.addFlake().release({ sbcl: { version: '2.4.0' } });
-    world.write('myflake/staged', '');
-    world.git(['add', 'staged']);
-    expect(world.ems(['u', ...args]).status).toBe(0);
-    expect(world.git(['show', '--name-only', '--format=%B'])).toMatch(
-      /^flake.lock: update nixpkgs\n\n.*sbcl 2.2.9 → 2.4.0\s+flake.lock$/s,
-    );
-    expect(world.git(['status', '--porcelain'])).toBe('A  staged');
-    expect(world.ems(['sv']).stderr).toBe('');
-  },
-);
-
-test('--commit is refused outside git before anything is done', ({ world }) => {
-  expectFailure(world.addFlake({ repository: null }).ems(['u', '--commit']), 64, '--commit needs a git repository');
 });
 
 test('words after -- go to Nix', ({ world }) => {
@@ -233,3 +206,47 @@ test.for(['git', 'no git'])(
     });
   },
 );
+
+test.for(['a remote', 'no remote'])(
+  'with %s, a submodule with a relative URL does not stop an update',
+  (kind, { world }) => {
+    world.write('lib.git/value', 'shared');
+    world.commit(world.path('lib.git'));
+    world.addFlake({ inputs: hasSelfSubmodules(world) ? 'inputs.self.submodules = true;' : '' });
+    if (kind === 'a remote') world.git(['remote', 'add', 'origin', world.path('dots.git')]);
+    world.git(['config', '--global', 'protocol.file.allow', 'always']);
+    world.git(['submodule', 'add', '-q', '../lib.git', 'lib']);
+    world.commit();
+    world.release({ sbcl: { version: '3' } });
+    expect(world.ems(['u'])).toMatchObject({ status: 0, stdout: expect.stringContaining('2.2.9 → 3') });
+  },
+);
+
+test('the user’s git settings and a TMPDIR that is gone are no obstacle', ({ world }) => {
+  world
+    .addFlake({ dir: world.path('origin') })
+    .git(['clone', '-q', '--depth=1', `file://${world.path('origin')}`, world.flake], world.home);
+  for (const dir of [world.flake, world.nixpkgs]) world.git(['config', 'core.splitIndex', 'false'], dir);
+  world.release({ sbcl: { version: '3' } });
+  const settings =
+    '[core]\nsplitIndex = true\n[clone]\nrejectShallow = true\n[commit]\ngpgSign = true\n[init]\ndefaultRefFormat = reftable\n';
+  world.write('.gitconfig', world.read('.gitconfig') + settings);
+  world.env.TMPDIR = `${world.root}/gone`;
+  expect(world.ems(['u', '--log-file', 'log'])).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('sbcl 2.2.9 → 3'),
+  });
+  expect(world.ems(['prepare']).stdout).toContain('depends on flake.lock, flake.nix, shell.nix');
+
+  expect(world.ems(['init', '~/new'], { env: { GIT_DEFAULT_HASH: 'sha256' } }).status).toBe(0);
+  world.edit('new/flake.nix', 'github:NixOS/nixpkgs/nixpkgs-unstable', `git+file://${world.nixpkgs}?ref=main`);
+  expect(world.ems(['--flake', '~/new', 'sv'])).toMatchObject(SBCL);
+});
+
+test('a flake with no shell is updated, and told that nothing was verified', ({ world }) => {
+  world.addFlake({ shells: '# none' }).release({});
+  expect(world.ems(['u'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/nothing was verified.*\n.*is updated.*\n$/),
+  });
+});

@@ -5,7 +5,18 @@ import { dirname } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { hostProgram } from '../host.js';
 import { LIMITS } from './limits.js';
-import { CHANGES, expressionOf, FILES, looksAt, SETTINGS, TOOLS, touchedBy } from './script.js';
+import {
+  CHANGES,
+  EXISTS_IN_COPY,
+  expressionOf,
+  FAULTS,
+  FILES,
+  HEALTHY,
+  looksAt,
+  SETTINGS,
+  TOOLS,
+  touchedBy,
+} from './script.js';
 
 const SAY = `commands: { say: [sh, -c, 'echo >>~/started; printf %s "$VALUE"'] }`;
 // While ~/hold exists, a job stops at its first evaluation of the flake.
@@ -23,7 +34,7 @@ export async function liveThrough(world, script) {
       throw new Error(`${error.message}\nIt went wrong at the last step of this day: ${story}`, { cause: error });
     }
   }
-  if (script.steps.some((step) => step.startsWith('pull'))) day.escapeFromCrash();
+  if (script.steps.some((step) => step.startsWith('pull'))) day.escapeFromFault();
   return { comparisons: day.comparisons, quietSteps: day.quietSteps };
 }
 
@@ -68,6 +79,7 @@ class Day {
 
     const expected = this.#underNix(dir);
     for (const { way, value } of results) this.#compare(dir, way, value, expected);
+    if (this.setting.isPersonal || this.hasHidden) this.#flakes.get(dir).hasNixMissedEdit ||= this.#isNixBehind(dir);
     const hasCached = expected !== FAILED && /launch|env( |$)/.test(ways.replaceAll('direnv', ''));
     const isSettled = needsNoNix || (hasCached && job === 'finished' && this.#flakes.size === 1);
     this.#flakes.get(dir).isSettled = isSettled && !this.#isLimit('mayAskNix', dir);
@@ -109,22 +121,43 @@ class Day {
   }
 
   /** A lock comes from outside ems. */
-  pull(dir, { crashes }) {
-    this.world.release({ emacs: { version: `${++this.edits}`, crashes } });
+  pull(dir, fault) {
+    this.world.release({ emacs: { ...HEALTHY, ...fault, version: `${++this.edits}` } });
     this.world.run(hostProgram('nix'), ['flake', 'update'], { cwd: dir });
   }
 
-  /** Whatever the day has brought, one rollback from a lock with a crash has to give an Emacs that starts. */
-  escapeFromCrash() {
+  /** Whatever the day has brought, one rollback from a lock that does not work has to give an Emacs that starts. */
+  escapeFromFault() {
     const dir = this.world.flake;
-    if (!this.#flakes.get(dir).hasHadEmacs || this.#underNix(dir) === FAILED) return;
+    if (this.#isLimit('hidesLock', dir)) return;
     this.world.env.CI = 'true';
-    this.pull(dir, { crashes: true });
-    if (this.ems(dir, ['r', '--batch']).status === 0) return;
+    this.pull(dir, {});
+    if (!this.#flakes.get(dir).hasHadEmacs || this.#underNix(dir) === FAILED) return;
+    const faults = Object.values(FAULTS);
+    this.pull(dir, faults[this.edits % faults.length]);
+    if (this.followAdvice(dir, ['r', '--batch']).status === 0) return;
     const rollback = this.ems(dir, ['rollback']);
     const { status, stderr } = this.ems(dir, ['r', '--batch']);
     assert.equal(status, 0, `Emacs does not start after a rollback:\n${rollback.stderr}${stderr}`);
     this.comparisons++;
+  }
+
+  /** Runs a command. If it advises a rollback, that has to work, and so has the advice on undoing the rollback. */
+  followAdvice(dir, args) {
+    const result = this.ems(dir, args);
+    if (this.#isLimit('hidesLock', dir)) return result;
+    const lock = this.world.read(`${dir}/flake.lock`);
+    const follow = (text) => {
+      const command = /ems( --flake \S+)? rollback( \d+)?(?=" undoes it|$)/m.exec(text)?.[0];
+      const { status = 0, stderr = '' } = command ? this.world.run('sh', ['-c', command]) : {};
+      assert.equal(status, 0, `the advice "${command}" failed:\n${text}${stderr}`);
+      return stderr;
+    };
+    const said = follow(result.stderr);
+    assert.equal(this.world.read(`${dir}/flake.lock`) === lock, said === '', `the advice changed no lock:\n${said}`);
+    follow(said);
+    assert.equal(this.world.read(`${dir}/flake.lock`), lock, `the rollback was not undone:\n${said}`);
+    return result;
   }
 
   git(dir, ...args) {
@@ -184,8 +217,9 @@ class Day {
     const tracked = setting.isImpure ? this.world.git(['ls-files']).split('\n') : FILES;
     const untracked = FILES.filter((file) => !tracked.includes(file));
     const emptied = () => this.#emptiedDirectories(dir);
+    const nixVersion = () => this.world.must(hostProgram('nix'), ['--version']);
     return LIMITS.some((limit) =>
-      limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, untracked, emptied }),
+      limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, untracked, emptied, nixVersion }),
     );
   }
 
@@ -194,6 +228,17 @@ class Day {
     const deleted = this.world.git(['ls-files', '--deleted'], dir).split('\n').filter(Boolean);
     const parents = deleted.map((path) => dirname(path));
     return parents.filter((parent) => this.world.tree(`${dir}/${parent}`).length === 0);
+  }
+
+  /** Whether Nix's copy of a dirty tree has another version of a file that git skips. */
+  #isNixBehind(dir) {
+    const { world } = this;
+    const { stdout } = world.run(hostProgram('nix'), ['flake', 'metadata', '--json'], { cwd: dir });
+    const { path, revision } = JSON.parse(stdout || '{}');
+    const skipped = world.git(['ls-files', '-v'], dir).match(/(?<=^h ).*/gm) ?? [];
+    const textOf = (file) => world.exists(file) && world.read(file);
+    const differs = (file) => textOf(`${path}/${file}`) !== textOf(`${dir}/${file}`);
+    return path !== undefined && revision === undefined && skipped.some(differs);
   }
 
   #underNix(dir) {
@@ -255,8 +300,20 @@ class Day {
     const value = ['""', 'sbcl.name', ...uses.map(expressionOf)].join(' + ');
     const needsTools = uses.some((use) => use.includes('in-input'));
     if (needsTools && !world.exists('tools')) world.commit(dirname(world.write('tools/flake.nix', TOOLS)));
-    const inputs = needsTools ? `inputs.tools.url = "git+file://${world.path('tools')}?ref=main";` : '';
-    world.addFlake({ dir, inputs, shells: `lisp = mkShell { packages = [ emacs sbcl ]; VALUE = ${value}; };` });
+    const isUsed = (name) => uses.some((use) => use.startsWith(name));
+    const inputs = [
+      needsTools ? `inputs.tools.url = "git+file://${world.path('tools')}?ref=main";` : '',
+      isUsed('exists-in-relative-input') ? 'inputs.mods = { url = "path:./mods"; flake = false; };' : '',
+    ].join('');
+    world.addFlake({
+      dir,
+      inputs,
+      shells: `lisp = mkShell { packages = [ emacs sbcl ]; inherit (emacs) shellHook; VALUE = ${value}; };`,
+    });
+    if (isUsed('exists-in-copy')) {
+      world.edit(`${dir}/flake.nix`, '@inputs: {', `@inputs: builtins.seq (${EXISTS_IN_COPY}) {`);
+      world.commit(dir);
+    }
     if (this.setting.isPersonal) this.#hideFlake(dir);
     // "git checkout -" then switches between two branches.
     world.git(['checkout', '-qb', 'next'], dir);

@@ -27,13 +27,19 @@ export const LIMITS = [
     mayAskNix: ({ uses, emptied }) => emptied().some((path) => uses.some((use) => looksAt(use, { path, moved: true }))),
   },
   {
-    manual: ['limits.md', 'the shell copies one directory both whole and through a filter'],
-    mayAskNix: ({ uses }) => ['copy-directory', 'filter'].every((name) => uses.some((use) => use.startsWith(name))),
-  },
-  {
     manual: ['limits.md', 'an empty directory inside one that the shell copies'],
     blindsCache: ({ uses, emptied }) =>
-      uses.some((use) => use.startsWith('copy-directory')) && emptied().some((path) => path.startsWith('mods/')),
+      uses.some((use) => /^(copy-directory|discard-context)/.test(use)) &&
+      emptied().some((path) => path.startsWith('mods/')),
+  },
+  {
+    manual: ['limits.md', 'That Nix misses the edit at first'],
+    blindsCache: ({ hasNixMissedEdit, nixVersion }) => hasNixMissedEdit && nixVersion().includes(' 2.26.'),
+  },
+  {
+    // Other versions read such a file from the disk while the tree is dirty, as it always is in this setting.
+    manual: ['limits.md', 'Nix may not see a new lock'],
+    hidesLock: ({ setting, nixVersion }) => setting.isPersonal && nixVersion().includes(' 2.26.'),
   },
   {
     manual: ['limits.md', 'a file that git does not track'],

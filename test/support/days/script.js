@@ -4,6 +4,15 @@ import fc from 'fast-check';
 
 export const FILES = ['a', 'b', 'c'];
 
+/** A flake that uses this also evaluates it as soon as its outputs are asked for, as snowfall-lib does. */
+export const EXISTS_IN_COPY = 'builtins.pathExists "${./.}/extra"';
+const FILTERED = 'builtins.path { name = "src"; path = ./.; filter = path: _: baseNameOf path != "z"; }';
+
+function packageOf(file) {
+  const src = { a: './.', b: './mods', c: FILTERED }[file];
+  return `runCommand "app" { src = ${src}; buildInputs = [ rlwrap ]; } ""`;
+}
+
 /** The ways in which a shell can use its flake, each as a Nix expression that gives a string. */
 export const USES = {
   read: (file) => `builtins.readFile ./${file}`,
@@ -25,6 +34,14 @@ export const USES = {
   'exists-directory': () => 'toString (__pathExists ./mods/deep)',
   'list-in-input': () => 'inputs.tools.listAll ./mods',
   filter: () => 'builtins.filterSource (path: _: baseNameOf path != "z") ./mods',
+  'inputs-from': (file) => `toString (mkShell { inputsFrom = [ (${packageOf(file)}) ]; }).buildInputs`,
+  'compare-package': (file) => `toString (${packageOf(file)} != sbcl)`,
+  'exists-in-copy': () => `toString (${EXISTS_IN_COPY})`,
+  'read-in-copy': (file) => `builtins.readFile "\${./.}/${file}"`,
+  'exists-in-filtered': () => `toString (builtins.pathExists "\${${FILTERED}}/extra")`,
+  'exists-if-dirty': () => 'toString (!(self ? rev) && builtins.pathExists ./extra)',
+  'exists-in-relative-input': () => 'toString (builtins.pathExists "${inputs.mods}/b")',
+  'discard-context': () => 'builtins.unsafeDiscardStringContext "${./mods}"',
   rev: () => '(self.shortRev or "")',
   'dirty-rev': () => '(self.dirtyShortRev or "")',
   source: () => '"${self}"',
@@ -40,13 +57,15 @@ export const TOOLS = `{ outputs = _: rec {
 /** Whether a use looks at a path that a step has edited, or has `moved`: added, removed or renamed. */
 export function looksAt(use, { path, moved }) {
   const [name, file] = use.split(' ');
-  if (['read', 'import', 'condition', 'try', 'copy', 'hash'].includes(name)) return path === file;
+  if (['read', 'import', 'condition', 'try', 'copy', 'hash', 'read-in-copy'].includes(name)) return path === file;
+  if (name === 'inputs-from' || name === 'compare-package') return false;
   if (name === 'read-link') return /^(link-)?[abc]$/.test(path);
-  if (name === 'exists' || name === 'exists-in-input') return moved && path === 'extra';
+  if (/^exists(-in-(input|copy|filtered))?$/.test(name)) return moved && path === 'extra';
   if (name === 'exists-directory') return moved && path.startsWith('mods/deep');
   if (name === 'list') return moved;
   if (name === 'list-filtered' || name === 'list-in-input') return moved && path.startsWith('mods/');
-  if (['import-directory', 'copy-directory', 'filter'].includes(name)) return path.startsWith('mods/');
+  if (['import-directory', 'copy-directory', 'filter', 'discard-context'].includes(name))
+    return path.startsWith('mods/');
   return true;
 }
 
@@ -71,6 +90,15 @@ export const SETTINGS = {
   'two flakes': { second: true },
   watch: { second: true, config: 'watch: [shell.nix]', isWatched: true },
   impure: { second: true, config: 'nixArgs: [--impure]\nwatchEnv: [GPU, ROOT]', isImpure: true },
+};
+
+/** What a new release of Emacs can bring. */
+export const HEALTHY = { crashes: false, broken: false, hook: '', programs: ['emacs'] };
+export const FAULTS = {
+  crash: { crashes: true },
+  'lost program': { programs: [] },
+  hook: { hook: 'exit 3' },
+  build: { broken: true },
 };
 
 /** Each gets the day, the flake's directory and a file's name. git may refuse a step, as it does for users. */
@@ -104,12 +132,14 @@ export const CHANGES = {
     day.git(dir, 'update-index', file === 'a' ? '--no-skip-worktree' : '--no-assume-unchanged', file),
   variable: (day) => (day.world.env.GPU = day.world.env.GPU ? undefined : '1'),
   update: (day, dir) => {
-    day.world.release({ sbcl: { version: `${++day.edits}` }, emacs: { crashes: false } });
-    day.ems(dir, ['u']);
+    day.world.release({ sbcl: { version: `${++day.edits}` }, emacs: HEALTHY });
+    day.followAdvice(dir, ['u']);
   },
   'add-worktree': (day, dir) => day.visitWorktree(dir),
   'remove-worktree': (day, dir) => day.removeWorktree(dir),
-  pull: (day, dir, file) => day.pull(dir, { crashes: file === 'a' }),
+  pull: (day, dir, file) => day.pull(dir, file === 'a' ? FAULTS.crash : {}),
+  'pull-fault': (day, dir, file) => day.pull(dir, FAULTS[{ a: 'lost program', b: 'hook', c: 'build' }[file]]),
+  verify: (day, dir) => day.followAdvice(dir, ['verify']),
   rollback: (day, dir) => day.ems(dir, ['rollback']),
   collect: (day) => day.world.collectGarbage(),
 };
@@ -159,6 +189,8 @@ const change = withFile([
   'add-other',
   'commit',
   'pull',
+  'pull-fault',
+  'verify',
   'variable',
 ]);
 const ways = fc.array(pick('launch', 'launch', 'env', 'direnv', 'direnv'), { minLength: 1, maxLength: 2 });

@@ -1,9 +1,11 @@
 import { mkdirSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { copyPassedChecks, findRegression, lastGoodRecord, recordsToKeep } from '../../src/cache/last-good.ts';
+import { copyPassedChecks, recordsToKeep } from '../../src/cache/keep.ts';
 import { listRecords, publish } from '../../src/cache/record.ts';
-import { lastCheck, lastPassed, markCheck } from '../../src/cache/state.ts';
+import { lastCheck, lastFinishedHook, markCheck } from '../../src/cache/state.ts';
+import { lastGoodRecord } from '../../src/verdict/last-good.ts';
+import { findRegression } from '../../src/verdict/regression.ts';
 import { addRecord, checksRun, numberOf } from '../support/records.js';
 import { test } from '../support/scratch.js';
 
@@ -22,14 +24,14 @@ function addRecords(scratch, list) {
 
 test.for([
   ['the latest', [{}, {}], 2],
-  ['not one whose hook has never finished', [{}, { hasPassed: false }], 1],
-  ['the newest if no hook has finished', [{ hasPassed: false }, { hasPassed: false }], 2],
+  ['not one whose hook has never finished', [{}, { hasWorked: false }], 1],
+  ['the newest if no hook has finished', [{ hasWorked: false }, { hasWorked: false }], 2],
   ['not one that lacks the program', [WORKS, {}], 1],
   ['one with the current lock', [{ lock: 'current' }, { lock: 'other' }], 1],
   ['the latest with the current lock', [{ lock: 'current' }, { lock: 'current' }, { lock: 'other' }], 2],
   ['one whose check has passed, without running it again', [WORKS, { ...CRASHES, mark: 'passed' }], 2],
   ['not one in which the check fails', [WORKS, CRASHES], 1],
-  ['one that was never launched, if the others fail', [{ ...WORKS, hasPassed: false }, CRASHES], 1],
+  ['one that was never launched, if the others fail', [{ ...WORKS, hasWorked: false }, CRASHES], 1],
   ['one whose check has failed before and passes now', [{ ...WORKS, mark: 'failed' }, CRASHES], 1],
   ['the newest if the check fails in all', [CRASHES, CRASHES], 2],
 ])('the last good shell is %s', async ([, records, expected], { scratch }) => {
@@ -56,7 +58,7 @@ test.for([0, 1])(
 );
 
 test('if no hook has finished, the last good shell is the newest, not the one used last', async ({ scratch }) => {
-  const [first] = addRecords(scratch, [{ hasPassed: false }, { hasPassed: false }]);
+  const [first] = addRecords(scratch, [{ hasWorked: false }, { hasWorked: false }]);
   utimesSync(join(first.dir, 'used'), 9, 9);
   expect(numberOf(await lastGoodRecord(scratch.target, EMACS))).toBe(2);
 });
@@ -78,7 +80,7 @@ test.for([true, false])(
   (hasHook, { scratch }) => {
     const record = addRecord(scratch, 1);
     publish({ ...record, hasHook });
-    expect(lastPassed(record.dir) === undefined).toBe(hasHook);
+    expect(lastFinishedHook(record.dir) === undefined).toBe(hasHook);
   },
 );
 
@@ -87,7 +89,7 @@ test('a note that the shell needs plain Nix is no last good shell', async ({ scr
   expect(await lastGoodRecord(scratch.target, EMACS)).toBe(undefined);
 });
 
-const untouched = { hasPassed: false };
+const untouched = { hasWorked: false };
 
 test.for([
   ['the four that were used last', [{}, {}], {}, []],
@@ -109,6 +111,12 @@ test.for([
   const kept = recordsToKeep(listRecords(scratch.target), [EMACS]);
   expect([...new Set(kept.map(numberOf))]).toEqual([6, 5, 4, 3, ...expected]);
   expect(checksRun(scratch)).toBe('');
+});
+
+test('of the earlier locks, ems keeps the last one that has not failed a check', ({ scratch }) => {
+  const now = { ...WORKS, lock: 'now', mark: 'passed' };
+  addRecords(scratch, [{ ...WORKS, lock: 'good' }, { ...WORKS, lock: 'bad', mark: 'failed' }, now, now, now, now]);
+  expect([...new Set(recordsToKeep(listRecords(scratch.target), [EMACS]).map(numberOf))]).toEqual([6, 5, 4, 3, 1]);
 });
 
 test.for([
@@ -138,15 +146,16 @@ test.for([
       { ...CRASHES, mark: 'failed' },
     ],
     true,
-    '2',
+    '21',
   ],
   [
     'a known crash that only one of the others does not have',
     [{ ...WORKS, mark: 'passed' }, CRASHES, { ...CRASHES, mark: 'failed' }],
     true,
-    '3',
+    '31',
   ],
-  ['a crash where the others lack the program', [{}, CRASHES], false, '2'],
+  ['a crash that a record which has passed now has too', [{ ...CRASHES, mark: 'passed' }, CRASHES], false, '21'],
+  ['a crash where the others lack the program', [{}, CRASHES], false, ''],
   ['a crash in every record', [{ ...CRASHES, mark: 'failed' }, CRASHES], false, '2'],
   ['the same once more', [CRASHES, { ...CRASHES, mark: 'failed' }], false, ''],
 ])('at a launch of %s', async ([, list, warns, checks], { scratch }) => {

@@ -1,0 +1,20 @@
+// How a launch that has failed after Node has ended starts over in the last good shell.
+import { packageFile } from '../system/paths.ts';
+
+/** The options that choose the flake, the shell and the hook's directory. */
+export interface PlaceOptions {
+  flake?: string;
+  shell?: string;
+  config?: string;
+  here?: boolean;
+  nearest?: boolean;
+}
+
+/** The command line, up to the command's name. */
+export function lastGoodWords({ flake, shell, config, here, nearest }: PlaceOptions): string[] {
+  const valued = Object.entries({ flake, shell, config }).flatMap(([name, value]) =>
+    value ? `--${name}=${value}` : [],
+  );
+  const switches = Object.entries({ here, nearest }).flatMap(([name, isOn]) => (isOn ? `--${name}` : []));
+  return [packageFile('bin/ems'), ...valued, ...switches, '--last-good'];
+}

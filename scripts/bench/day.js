@@ -53,26 +53,30 @@ export function measureWorktrees(world) {
   printTable(['a new worktree', 'ems', '`nix develop`', 'ratio', 'target'], [row]);
 }
 
+const JOB_CASES = {
+  'no other file': '',
+  '31 files of a listed directory':
+    'READ = map (name: builtins.readFile (./data + "/${name}")) (builtins.attrNames (builtins.readDir ./data));',
+  'one 15 KB file, 3,000 times':
+    "SUM = builtins.foldl' (sum: _: (import ./often.nix).name1 sum) 0 (builtins.genList (x: x) 3000);",
+};
+
 /** On a fresh shell, "ems prepare" does just the work of the job. */
 export function measureJob(world) {
   console.error('The background job…');
-  const rows = [0, 30].map((count) => {
-    const dir = world.path(`job-${count}`);
-    for (let index = 0; index <= count; index++) world.write(`${dir}/data/${index}`, `${index}`);
-    const read =
-      'READ = map (name: builtins.readFile (./data + "/${name}")) (builtins.attrNames (builtins.readDir ./data));';
-    world.addFlake({ dir, shells: slowShell('lisp', count > 0 ? read : '') });
+  const rows = Object.entries(JOB_CASES).map(([name, attributes], index) => {
+    const dir = world.path(`job-${index}`);
+    for (let file = 0; file <= 30; file++) world.write(`${dir}/data/${file}`, `${file}`);
+    world.write(
+      `${dir}/often.nix`,
+      `{ ${Array.from({ length: 640 }, (_, at) => `name${at} = x: x + ${at};`).join('\n  ')} }`,
+    );
+    world.addFlake({ dir, shells: slowShell('lisp', attributes) });
     world.mustEms(['--flake', dir, 'prepare']);
     const system = world.nix(['eval', '--impure', '--raw', '--expr', 'builtins.currentSystem']);
     const nix = cpuOf(world, `nix eval --no-eval-cache ${dir}#devShells.${system}.lisp.drvPath`);
     const job = cpuOf(world, `ems --flake ${dir} prepare`);
-    return [
-      count > 0 ? `${count + 1} files of a listed directory` : 'no other file',
-      seconds(job),
-      seconds(nix),
-      times(job / nix),
-      verdict('3.5 ×', job / nix <= 3.5),
-    ];
+    return [name, seconds(job), seconds(nix), times(job / nix), verdict('3.5 ×', job / nix <= 3.5)];
   });
   printTable(['the shell reads', "the job's CPU", 'one evaluation', 'ratio', 'target'], rows);
 }

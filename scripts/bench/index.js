@@ -4,7 +4,6 @@ import { ROOT } from '../../test/support/host.js';
 import { World } from '../../test/support/world.js';
 import { measureDays, measureJob, measureLargeFlake, measureWorktrees } from './day.js';
 import { measureLaunches } from './launches.js';
-import { measureReplay } from './replay.js';
 
 // As large as the script of the real stdenv, and like it mostly functions.
 const STDENV_FUNCTIONS = 150;
@@ -13,7 +12,6 @@ const PARTS = {
   day: measureDays,
   job: measureJob,
   worktrees: measureWorktrees,
-  replay: measureReplay,
   large: measureLargeFlake,
 };
 

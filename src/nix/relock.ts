@@ -5,8 +5,13 @@ import { type NixFlake, nixPlan } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { changedInputs, readInputs, readLock } from './lockfile.ts';
 
-/** Returns the lock that Nix would write for today's flake.nix. If Nix fails there is none, and `log` says why. */
-export async function relock(target: NixFlake): Promise<{ lock?: Buffer; log: string }> {
+/** The lock that Nix would write for today's flake.nix. If Nix fails there is none, and `log` says why. */
+export interface Relocked {
+  lock?: Buffer;
+  log: string;
+}
+
+export async function relock(target: NixFlake): Promise<Relocked> {
   const { metadata, log } = await askMetadata(target);
   return { lock: metadata && Buffer.from(JSON.stringify(metadata.locks)), log };
 }
@@ -27,8 +32,11 @@ async function askMetadata(target: NixFlake): Promise<{ metadata?: Record<string
 
 /** The flake's own inputs that flake.lock pins, but for which flake.nix now names another source. */
 export async function mismatchedInputs(target: NixFlake): Promise<string[]> {
-  const pinned = readLock(target.dir);
-  const { lock, log } = await relock(target);
+  return movedInputs(readLock(target.dir), await relock(target));
+}
+
+/** The flake's own inputs that Nix would pin to something else than `pinned` does. */
+export function movedInputs(pinned: Buffer | undefined, { lock, log }: Relocked): string[] {
   // Nix fetches an input only to lock it again, so one that it failed on does not fit either.
   const failed = failedInput(log);
   if (!lock) return failed !== undefined && readInputs(pinned).has(failed) ? [failed] : [];

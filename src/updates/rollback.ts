@@ -9,14 +9,14 @@ import { settledTarget } from '../cache/which-shell.ts';
 import { isTrusted, type Settings } from '../config/settings.ts';
 import { emsCommand, type Target } from '../config/target.ts';
 import { isHiddenFromNix } from '../git/repository.ts';
-import { notAdded, stopSkipping } from '../git/untracked.ts';
+import { notAdded } from '../git/untracked.ts';
 import { committedLock } from '../locks/committed.ts';
 import { generationOf, listGenerations, saveConflict, saveFound, saveOldest } from '../locks/history.ts';
 import { generationPath, withHistory } from '../locks/history-files.ts';
 import { noteRollback } from '../locks/position.ts';
 import { checkWritable, isSameLock, lockPath, replaceLock } from '../locks/replace-lock.ts';
-import { changedInputs, hasConflict, haveSameSources, readInputs, readLock } from '../nix/lockfile.ts';
-import { mismatchedInputs, relock } from '../nix/relock.ts';
+import { changedInputs, hasConflict, readInputs, readLock } from '../nix/lockfile.ts';
+import { movedInputs, relock } from '../nix/relock.ts';
 import { EmsError, EXIT, type Exit, USE_LAST_GOOD, usageError } from '../system/errors.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { print, say } from '../system/output.ts';
@@ -28,6 +28,7 @@ import { checkWayBack, type EarlierLock, findWayBack, isDamaged, undoCommand } f
 import { checkCanCommit, commitHeading, commitLock } from './commit.ts';
 import { withUpdateMutex } from './mutex.ts';
 import { keepRecorded } from './roots.ts';
+import { checkLockNotSkipped } from './skipped-lock.ts';
 import { describeSummary, PLAIN } from './summary.ts';
 
 export async function runRollback(settings: Settings, named: string | undefined, commit: boolean): Promise<Exit> {
@@ -161,9 +162,11 @@ async function checkFit(target: Target, number: number, lock: Buffer): Promise<v
     const message = `flake.lock is now generation ${number}, but ${notAdded(target.dir, 'flake.lock')}`;
     throw new EmsError(EXIT.failure, message, 'Do that before the next launch, which would update the inputs again.');
   }
-  const misfits = missingNix(target.nix) ? [] : await mismatchedInputs(target);
+  if (missingNix(target.nix)) return;
+  const relocked = await relock(target);
+  const misfits = movedInputs(lock, relocked);
   if (misfits.length === 0) return;
-  await checkNotSkipped(target, number, lock);
+  checkLockNotSkipped(target.dir, lock, relocked, `flake.lock is now generation ${number}, but Nix does not see that`);
   const sources = readInputs(lock, 'original');
   const hasRecord = scriptRecords(target).some((record) => record.lock === lockKey(lock));
   const hints = [
@@ -176,18 +179,6 @@ async function checkFit(target: Target, number: number, lock: Buffer): Promise<v
     EXIT.failure,
     `flake.lock is now generation ${number}, but no longer fits flake.nix`,
     hints.join('\n'),
-  );
-}
-
-/** Throws if flake.nix does fit the lock, and Nix has other inputs because it reads the version that git knows. */
-async function checkNotSkipped(target: Target, number: number, lock: Buffer): Promise<void> {
-  const remedy = stopSkipping(target.dir, 'flake.lock');
-  const seenByNix = remedy ? (await relock(target)).lock : undefined;
-  if (!seenByNix || !haveSameSources(seenByNix, lock)) return;
-  throw new EmsError(
-    EXIT.failure,
-    `flake.lock is now generation ${number}, but Nix does not see that, because git is told to skip the file`,
-    `To let Nix see it: ${remedy}`,
   );
 }
 

@@ -40,6 +40,7 @@ import {
   skipped,
   type VerifiedShell,
 } from './shells.ts';
+import { checkLockNotSkipped } from './skipped-lock.ts';
 import { withStage } from './stage.ts';
 import { describeSummary, type Summary } from './summary.ts';
 
@@ -209,9 +210,10 @@ function describeWork(shells: readonly VerifiedShell[], paths: readonly Attribut
 
 /** Otherwise Nix would build with another lock than the one that is there, and write that one. */
 async function checkLockFits(target: Target, lock: Buffer | undefined): Promise<void> {
-  const wanted = (await relock(target)).lock ?? lock;
-  const names = new Set(changedInputs(lock, wanted).map(({ name }) => ownInput(name)));
+  const relocked = await relock(target);
+  const names = new Set(changedInputs(lock, relocked.lock ?? lock).map(({ name }) => ownInput(name)));
   if (names.size === 0) return;
+  if (lock) checkLockNotSkipped(target.dir, lock, relocked, 'nothing was verified: Nix does not see this flake.lock');
   throw new EmsError(
     EXIT.failure,
     `flake.lock does not fit what flake.nix says of ${[...names].join(', ')}, so nothing was verified`,

@@ -194,3 +194,19 @@ test.for(['--assume-unchanged', '--skip-worktree'])(
     expect(sbclOf(world)).toBe('2.2.9');
   },
 );
+
+test('verifying a lock that git skips blames flake.nix only if that is the cause', ({ world }) => {
+  world.addFlake().release({ sbcl: { version: '3' } });
+  world.git(['update-index', '--assume-unchanged', 'flake.lock']);
+  world.mustEms(['u', '--no-verify']);
+  const isSeen = world.nix(['develop', '.#lisp', '--no-eval-cache', '-c', 'printenv', 'PATH']).includes('sbcl-3');
+  const { status, stderr } = world.ems(['verify']);
+  expect(status).toBe(isSeen ? 0 : 1);
+  expect(stderr).not.toContain('flake.nix');
+  if (!isSeen) followAdvice(world, stderr, /git is told to skip .*\n.*: (.*)/);
+  world.mustEms(['verify']);
+
+  world.git(['update-index', '--assume-unchanged', 'flake.lock']);
+  world.edit('myflake/flake.nix', '?ref=main";', `?ref=main"; inputs.extra.url = "git+file://${world.nixpkgs}";`);
+  expectFailure(world.ems(['verify']), 1, 'does not fit what flake.nix says of extra');
+});

@@ -1,4 +1,5 @@
 import { dirname, isAbsolute, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { readIfPresent } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 
@@ -91,7 +92,7 @@ export function leaderOf(inputs: Inputs, path: string, depth = 0): string {
 export function haveSameSources(first: Buffer | undefined, second: Buffer): boolean {
   const others = readInputs(second, 'original');
   return [...readInputs(first, 'original')].every(
-    ([name, source]) => !others.has(name) || JSON.stringify(others.get(name)) === JSON.stringify(source),
+    ([name, source]) => !others.has(name) || isDeepStrictEqual(others.get(name), source),
   );
 }
 
@@ -106,7 +107,7 @@ export function changedInputs(before: Buffer | undefined, after: Buffer | undefi
   return [...new Set([...now.keys(), ...old.keys()])].flatMap((name) => {
     const from = old.get(name);
     const to = now.get(name);
-    if (JSON.stringify(from) === JSON.stringify(to)) return [];
+    if (isDeepStrictEqual(from, to)) return [];
     return {
       name,
       from: from ? pinOf(from) : null,

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { changedInputs, hasConflict, leaderOf, pinOf } from '../../src/nix/lockfile.ts';
+import { changedInputs, hasConflict, haveSameSources, leaderOf, pinOf } from '../../src/nix/lockfile.ts';
 
 const lock = (locked) =>
   Buffer.from(
@@ -49,4 +49,16 @@ test.for([
   ['Jujutsu', '<<<<<<< Conflict 1 of 1\n%%%%%%% Changes\n-a\n+b\n+++++++ Contents\nc\n>>>>>>> Conflict 1 of 1 ends'],
 ])('the markers of %s are a merge conflict', ([, text]) => {
   expect(hasConflict(Buffer.from(`{\n${text}\n}`))).toBe(true);
+});
+
+test('the order of the keys in a lock makes no difference', () => {
+  const [first, second] = [
+    { type: 'git', url: 'file:///a' },
+    { url: 'file:///a', type: 'git' },
+  ].map((source) => {
+    const nodes = { root: { inputs: { a: 'a' } }, a: { locked: source, original: source } };
+    return Buffer.from(JSON.stringify({ root: 'root', nodes }));
+  });
+  expect(changedInputs(first, second)).toEqual([]);
+  expect(haveSameSources(first, second)).toBe(true);
 });

@@ -183,7 +183,7 @@ async function reportFailures(
       if (result.kind === 'fails') {
         writeLines(2, result.output);
         failures.push(`${result.problem} in ${where}`);
-        if (shell && (await findBlame(target, shell, program, 'mark')) === 'outside') continue;
+        if (shell && (await findBlame(target, shell, program, { marksOthers: true })) === 'outside') continue;
       }
       counted.push(checked);
     }

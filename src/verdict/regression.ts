@@ -35,13 +35,18 @@ export async function checkAndCompare(
   program: Program,
 ): Promise<string | undefined> {
   const result = await runCheck(target, record, program);
-  const blame = result.kind === 'fails' ? await findBlame(target, record, program, 'mark') : undefined;
+  const blame = result.kind === 'fails' ? await findBlame(target, record, program, { marksOthers: true }) : undefined;
   if (blame !== 'outside') markResult(record, program, result.kind);
   return result.kind === 'fails' && blame === 'this shell' ? result.problem : undefined;
 }
 
-/** Runs a check that has just failed in `shell` in the other cached shells. With `'mark'`, it notes the results there. */
-export async function findBlame(target: Target, shell: Startable, program: Program, mark?: 'mark'): Promise<Blame> {
+/** Runs a check that has just failed in `shell` in the other cached shells. With `marksOthers`, it notes the results there. */
+export async function findBlame(
+  target: Target,
+  shell: Startable,
+  program: Program,
+  { marksOthers = false } = {},
+): Promise<Blame> {
   const others = otherRecords(target, shell, program);
   const passed = others.find((it) => knownResult(it, program) === 'works');
   if (passed) {
@@ -50,7 +55,7 @@ export async function findBlame(target: Target, shell: Startable, program: Progr
   }
   for (const other of others.filter((it) => knownResult(it, program) === 'not known')) {
     const { kind } = await runCheck(target, other, program);
-    if (mark) markResult(other, program, kind);
+    if (marksOthers) markResult(other, program, kind);
     if (kind === 'works') return 'this shell';
   }
   return 'not known';

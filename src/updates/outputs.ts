@@ -23,25 +23,31 @@ export interface BrokenOutput {
   path?: AttributePath;
 }
 
-/** Finds what the entries stand for in a flake, before anything is built. It throws if one is wrong. */
+/**
+ * Finds what the entries stand for in a flake, before anything is built. It throws if one is wrong. They are `listed` in
+ * the config, or `named` on the command line.
+ */
 export async function listOutputs(
   target: Target,
   flake: string,
-  entries: readonly string[],
+  listed: readonly string[],
+  named: readonly string[] = [],
 ): Promise<Outputs | BrokenOutput> {
+  const entries = [...new Set([...listed, ...named])];
   const all = await expandOutputs(target, flake, entries, WORTH_A_MENTION);
   const wanted = new Map<string, AttributePath>();
   for (const [index, entry] of entries.entries()) {
+    const request = listed.includes(entry) ? `"verify" lists ${entry}` : `you have named ${entry}`;
     // If Nix could not expand all entries at once, asking for each alone shows which is to blame.
     const found = (Array.isArray(all) && all[index]) || (await expandEntry(target, flake, entry));
     if (typeof found === 'string' || !('members' in found)) {
       if (typeof found !== 'string' && (flake === '.' || !(await hasEntry(target, entry))))
-        throw noSuchOutput(entry, found);
+        throw noSuchOutput(request, found);
       say(typeof found === 'string' ? `${entry} does not evaluate: ${found}` : `the flake no longer has ${entry}`);
       return { name: entry, exit: EXIT.failure };
     }
-    checkAreDerivations(entry, found.members);
-    if (found.members.length === 0) warn(`"verify" lists ${entry}, but that has nothing for this system`);
+    checkAreDerivations(request, found.members);
+    if (found.members.length === 0) warn(`${request}, but that has nothing for this system`);
     for (const { path } of found.members) wanted.set(outputName(path), path);
   }
   const mentioned = (Array.isArray(all) ? all.slice(entries.length) : []).flatMap((it) =>
@@ -74,11 +80,7 @@ export async function buildAll(
       if (group.length === 1 || (await buildOutputs(target, flake, [path], 'hidden')) !== 0)
         return { name: outputName(path), exit, path };
     }
-    throw new EmsError(
-      exit,
-      'a build that "verify" lists has failed, but worked at the second try',
-      'Run the command again.',
-    );
+    throw new EmsError(exit, 'an output has failed to build, but worked at the second try', 'Run the command again.');
   }
   return undefined;
 }
@@ -104,20 +106,20 @@ async function hasEntry(target: Target, entry: string): Promise<boolean> {
   return typeof found === 'object' && 'members' in found;
 }
 
-function checkAreDerivations(entry: string, members: readonly Member[]): void {
+function checkAreDerivations(request: string, members: readonly Member[]): void {
   const other = members.find(({ isDerivation }) => !isDerivation);
   if (!other) return;
   const derivations = members.filter(({ isDerivation }) => isDerivation).map(({ path }) => outputName(path));
   throw configError(
-    `"verify" lists ${entry}, but ${outputName(other.path)} is not a derivation`,
+    `${request}, but ${outputName(other.path)} is not a derivation`,
     derivations.length > 0
       ? `In its place, write those that are: ${derivations.join(', ')}.`
       : 'Write the whole path of a derivation, or a set of them: checks, packages, devShells, nixosConfigurations, homeConfigurations or darwinConfigurations.',
   );
 }
 
-function noSuchOutput(entry: string, { path, missing, choices }: Exclude<Expansion, { members: unknown }>): EmsError {
+function noSuchOutput(request: string, { path, missing, choices }: Exclude<Expansion, { members: unknown }>): EmsError {
   const place = path.length > 0 ? outputName(path) : 'the flake';
   const there = choices.length > 0 ? `It has: ${choices.join(', ')}.` : 'It has nothing.';
-  return configError(`"verify" lists ${entry}, but ${place} has no "${missing}"`, didYouMean(missing, choices) + there);
+  return configError(`${request}, but ${place} has no "${missing}"`, didYouMean(missing, choices) + there);
 }

@@ -66,7 +66,7 @@ export function runVerify(options: VerifyOptions, settings: Settings, entries: r
     await checkLockFits(target, lock);
     const [previous] = earlierLocks(target.dir, lock);
 
-    const outputs = await listOutputs(target, '.', [...new Set([...outputsToVerify(settings, target), ...entries])]);
+    const outputs = await listOutputs(target, '.', outputsToVerify(settings, target), entries);
     if (!('wanted' in outputs)) throw await failure(settings, target, outputs.exit, `${outputs.name} does not build`);
     const { wanted, lacking } = await shellsToVerify(settings, target);
     const paths = besides(wanted, outputs.wanted);

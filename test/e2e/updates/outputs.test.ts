@@ -38,7 +38,7 @@ test('each configuration for this system is built, and the last line says what w
   ]);
   const outputs = ['nixosConfigurations.pc.config.system.build.toplevel', 'homeConfigurations.me.activationPackage'];
   expect(JSON.parse(stdout)).toMatchObject({ status: 'passed', outputs });
-  expect(stderr).toContain('lists darwinConfigurations, but that has nothing for this system');
+  expect(stderr).toContain('you have named darwinConfigurations, but that has nothing for this system');
   expect(stderr.trimEnd().split('\n').at(-1)).toBe(
     `ems: verified ${world.flake}: built the dev shell "lisp", ${outputs.join(' and ')}, and started emacs and sbcl`,
   );
@@ -71,4 +71,11 @@ test('the packages of an output are compared where the old one is in the store, 
   expect(JSON.parse(world.mustEms(['verify', '--json'])).outputChanges).toMatchObject([
     { status: 'changed', packages: [{ name: 'fish', from: ['4.0'], to: ['4.1'], own: true }] },
   ]);
+});
+
+test('an error says whether its entry came from the config or the command line', ({ world }) => {
+  world.addFlake().configure('verify: devShells');
+  expectFailure(world.ems(['verify', 'checks']), 78, 'you have named checks, but the flake has no "checks"');
+  world.configure('verify: checks');
+  expectFailure(world.ems(['verify', 'devShells']), 78, '"verify" lists checks, but the flake has no "checks"');
 });

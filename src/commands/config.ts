@@ -1,5 +1,6 @@
 import type { Launcher } from '../config/launchers.ts';
-import { describeOrigin } from '../config/origin.ts';
+import { describeOrigin, isDefault } from '../config/origin.ts';
+import { select } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
 import type { ConfigSource } from '../config/sources.ts';
 import { targetFor, valuesInEffect } from '../config/target.ts';
@@ -90,7 +91,16 @@ function printAll(settings: Settings, entries: readonly Entry[]): void {
     .filter(([key, { value }]) => !isObject(value) && !inherited(key, value))
     .map(([key, { value, origin }]) => [printable(key), show(value).replaceAll('\n', '\\n'), printable(`(${origin})`)]);
   const files = settings.sources.map((source) => `  ${printable(source.path)} (${status(source)})`);
-  print([...columns(rows), '', files.length > 0 ? 'Files:' : 'No config file was found.', ...files].join('\n'));
+  const heading = files.length > 0 ? 'Files:' : 'No config file was found.';
+  print([...columns(rows), '', ...explainPreference(settings), heading, ...files].join('\n'));
+}
+
+/** The row for `shell` does not show that a shell which was written for another flake may be passed over. */
+function explainPreference(settings: Settings): string[] {
+  const { shells } = select(settings);
+  if (shells.length === 1 || isDefault(shells[0])) return [];
+  const names = shells.map(({ value }) => printable(value)).join(', ');
+  return [`The dev shell is the first of these that the flake has: ${names}.`, ''];
 }
 
 function status({ kind, trusted, config }: ConfigSource): string {

@@ -259,3 +259,12 @@ test('a launcher starts in its dir, relative to the file that holds it', ({ worl
     expect(world.mustEms([...flags, 'where'], { cwd })).toBe(world.path('work/src'));
   expectFailure(world.ems(['lost']), 78, 'none, which is not a directory', 'commands.lost.dir');
 });
+
+test('"ems config" says so if your shell is only a preference in that flake', ({ world }) => {
+  world.addFlake().configure('shell: web');
+  world.addFlake({ dir: world.cwd, shells: 'default = mkShell { };' });
+  expect(world.mustEms(['config'])).not.toContain('the first of these');
+  expect(world.mustEms(['--flake', '.', 'config'])).toContain(
+    'The dev shell is the first of these that the flake has: web, lisp, default.',
+  );
+});

@@ -173,12 +173,13 @@ const [RANDOM] = fc.sample(fc.array(fc.constantFrom(...NAMES), { minLength: 8, m
 test.for([
   ['each change in turn', NAMES],
   ['random changes', RANDOM],
-])('after %s, a launch does what it does without memos', ([, changes], { world }) => {
+])('after %s, a launch does what it does without memos', async ([, changes], { world }) => {
   addFlakes(world);
   const nodeStarts = spyOnNode(world);
   const launch = (env = {}) => world.ems(['say'], { env });
   let replays = 0;
   world.mustEms(['prepare']);
+  await untilMemo(nodeStarts, launch);
   // The first two make sure that a memo is replayed at all.
   for (const [step, change] of ['edit another file', 'edit another file', ...changes].entries()) {
     // This leaves the memo.

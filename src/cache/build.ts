@@ -1,11 +1,12 @@
 import { dirname, join } from 'node:path';
 import type { Target } from '../config/target.ts';
 import { warnOfHiddenLock } from '../git/untracked.ts';
+import { KEEP_LOCK } from '../nix/command.ts';
 import { isLastingFailure } from '../nix/derivation.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
 import { derivationOf } from '../nix/evaluate.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
-import { KEEP_LOCK, nixBuildShell, nixReuseShell } from '../nix/plans.ts';
+import { nixBuildShell, nixReuseShell } from '../nix/plans.ts';
 import { type Locked, type Rooted, rootWithBash, UNPINNED } from '../nix/roots.ts';
 import { inputPaths } from '../nix/store-names.ts';
 import { type Captured, capture, captureAll, query } from '../system/child.ts';

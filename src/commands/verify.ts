@@ -1,6 +1,7 @@
 import { settledTarget } from '../cache/which-shell.ts';
 import { checkedTarget } from '../config/checked-target.ts';
-import { KEEP_LOCK, nixPrintDevEnv } from '../nix/plans.ts';
+import { KEEP_LOCK } from '../nix/command.ts';
+import { nixPrintDevEnv } from '../nix/plans.ts';
 import { printPlan } from '../system/plan.ts';
 import { defineCommand } from './command.ts';
 import { JSON_OPTION } from './options.ts';

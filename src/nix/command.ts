@@ -43,6 +43,9 @@ export const DEFAULT_SHELL = 'default';
 /** Nix's evaluation cache misses an edit to a file that git skips or assumes unchanged. */
 export const NO_EVAL_CACHE = '--no-eval-cache';
 
+/** Keeps a call from changing flake.lock. */
+export const KEEP_LOCK = '--no-write-lock-file';
+
 /** Some commands download the global flake registry, although they have no use for it. */
 export function withoutRegistry(): string[] {
   return ['--option', 'flake-registry', packageFile('libexec/empty-registry.json')];

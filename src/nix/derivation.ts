@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { query } from '../system/child.ts';
 import { readText } from '../system/files.ts';
 import { withScratchDir } from '../system/scratch.ts';
-import { type NixFlake, nixPlan } from './command.ts';
+import { KEEP_LOCK, type NixFlake, nixPlan } from './command.ts';
 import { type DevEnv, readDevEnv } from './dev-env.ts';
 import { lastError, logOf } from './evaluate.ts';
 
@@ -38,7 +38,7 @@ export async function closureOf(target: NixFlake, derivation: string): Promise<s
 export function storedEnv(target: NixFlake, shell: string): Promise<DevEnv | undefined> {
   return withScratchDir('probe', async (dir) => {
     const profile = join(dir, 'profile');
-    const words = ['print-dev-env', shell, '--profile', profile, '--no-write-lock-file'];
+    const words = ['print-dev-env', shell, '--profile', profile, KEEP_LOCK];
     const result = await query(nixPlan(target, 'query', words, STORE_ONLY));
     if (result.exit !== 0 && !needsBuild(result.stderr)) throw new Error(lastError(logOf(result)));
     return readDevEnv(profile);

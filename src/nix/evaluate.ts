@@ -1,6 +1,6 @@
 import { type Captured, query } from '../system/child.ts';
 import { isStrings, parseJson } from '../system/json.ts';
-import { DEFAULT_SHELL, type NixFlake, type NixShell, NO_EVAL_CACHE, nixPlan } from './command.ts';
+import { DEFAULT_SHELL, KEEP_LOCK, type NixFlake, type NixShell, NO_EVAL_CACHE, nixPlan } from './command.ts';
 
 /** `log` is what Nix wrote on stderr. `missing` means that the flake has no such attribute. */
 export type Evaluation =
@@ -38,7 +38,7 @@ export async function lookUpShell(target: NixShell, flake = '.'): Promise<Evalua
  */
 export async function lookUpByName(target: NixShell, flake = '.'): Promise<Evaluation['kind']> {
   const attribute = `${target.shell}.type`;
-  const words = ['develop', `${flake}#${attribute}`, '--no-write-lock-file', NO_EVAL_CACHE];
+  const words = ['develop', `${flake}#${attribute}`, KEEP_LOCK, NO_EVAL_CACHE];
   const { stderr } = await query(nixPlan(target, 'query', words));
   if (stderr.includes(NO_ATTRIBUTE)) return 'missing';
   return stderr.includes(`${attribute}'`) ? 'found' : 'broken';
@@ -108,7 +108,7 @@ export async function evaluate(
   apply: string,
   options: readonly string[],
 ): Promise<Evaluation> {
-  const words = ['eval', '--json', '--no-write-lock-file', NO_EVAL_CACHE, place, '--apply', apply];
+  const words = ['eval', '--json', KEEP_LOCK, NO_EVAL_CACHE, place, '--apply', apply];
   const result = await query(nixPlan(target, 'query', words, options));
   const log = logOf(result);
   if (result.exit === 0) return { kind: 'found', value: parseJson(result.stdout), log };

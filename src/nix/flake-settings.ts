@@ -3,7 +3,7 @@ import { query } from '../system/child.ts';
 import { readText } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { settingArgs } from './args.ts';
-import { type NixFlake, type NixSetting, nixPlan } from './command.ts';
+import { KEEP_LOCK, type NixFlake, type NixSetting, nixPlan } from './command.ts';
 
 const IGNORED = /ignoring untrusted flake configuration setting '([^']+)'/g;
 // Lix lists the settings after this line, each as "- name = value". Some versions print that list on stdout.
@@ -25,7 +25,7 @@ export interface FlakeSettings {
 /** Undefined if the flake has no nixConfig. */
 export async function readFlakeSettings(target: NixFlake): Promise<FlakeSettings | undefined> {
   if (!mayHaveNixConfig(target)) return undefined;
-  const words = ['eval', '--no-write-lock-file', '.#devShells', '--apply', 'builtins.typeOf'];
+  const words = ['eval', KEEP_LOCK, '.#devShells', '--apply', 'builtins.typeOf'];
   const { stdout, stderr: log } = await query(nixPlan(target, 'query', words));
   const listedByLix = log.includes(LIX_QUESTION) ? `${log}\n${stdout}`.matchAll(LIX_SETTING) : [];
   const ignored = new Set([...log.matchAll(IGNORED), ...listedByLix].map(([, name = '']) => name));

@@ -1,7 +1,7 @@
 import { capture, query } from '../system/child.ts';
 import type { Exit } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
-import { type NixFlake, nixPlan } from './command.ts';
+import { KEEP_LOCK, type NixFlake, nixPlan } from './command.ts';
 import { STORE_ONLY } from './derivation.ts';
 import { type AttributePath, currentSystem, type Evaluation, parseAttributePath } from './evaluate.ts';
 import { readNixConfig } from './flake-settings.ts';
@@ -75,6 +75,6 @@ export async function buildOutputs(
 ): Promise<Exit> {
   const names = paths.map((path) => outputOf(flake, path));
   const command = paths.some(isDevShell) ? ['print-dev-env'] : ['build', '--no-link', '--keep-going'];
-  const plan = nixPlan(target, 'flake', [...command, ...names], ['--no-write-lock-file']);
+  const plan = nixPlan(target, 'flake', [...command, ...names], [KEEP_LOCK]);
   return (await (output === 'shown' ? capture(plan) : query(plan))).exit;
 }

@@ -3,9 +3,6 @@
 import type { Plan } from '../system/plan.ts';
 import { installable, type NixFlake, type NixShell, NO_EVAL_CACHE, nixPlan } from './command.ts';
 
-/** Keeps a call from changing flake.lock. */
-export const KEEP_LOCK = '--no-write-lock-file';
-
 /** `nix develop .#lisp -c <command>` */
 export function nixDevelop(target: NixShell, flake: string, command: readonly string[]): Plan {
   return nixPlan(target, 'develop', ['develop', installable(target, flake)], ['-c', ...command]);

@@ -2,8 +2,15 @@
 
 import { type Captured, query } from '../system/child.ts';
 import { settingArgs } from './args.ts';
-import { asOptions, installable, type NixFlake, type NixShell, nixPlan, withoutRegistry } from './command.ts';
-import { KEEP_LOCK } from './plans.ts';
+import {
+  asOptions,
+  installable,
+  KEEP_LOCK,
+  type NixFlake,
+  type NixShell,
+  nixPlan,
+  withoutRegistry,
+} from './command.ts';
 import { isAtLeast, nixVersion } from './version.ts';
 
 /** Fails if Nix cannot open its store. */

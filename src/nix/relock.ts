@@ -1,7 +1,7 @@
 import { query } from '../system/child.ts';
 import { statOf } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
-import { type NixFlake, nixPlan } from './command.ts';
+import { KEEP_LOCK, type NixFlake, nixPlan } from './command.ts';
 import { lastError } from './evaluate.ts';
 import { changedInputs, readInputs, readLock } from './lockfile.ts';
 
@@ -24,7 +24,7 @@ export async function sourceInStore(target: NixFlake): Promise<string | undefine
 }
 
 async function askMetadata(target: NixFlake): Promise<{ metadata?: Record<string, unknown>; log: string }> {
-  const words = ['flake', 'metadata', '--json', '--no-write-lock-file', '--show-trace'];
+  const words = ['flake', 'metadata', '--json', KEEP_LOCK, '--show-trace'];
   const { stdout, stderr } = await query(nixPlan(target, 'update', words));
   const metadata = parseJson(stdout);
   return { metadata: isObject(metadata) ? metadata : undefined, log: stderr };

@@ -1,6 +1,6 @@
 // Which records are worth their disk space, and what a new one takes over from them.
 import type { Program } from '../config/launchers.ts';
-import { hasProgram, type ScriptRecord, type ShellRecord } from './record.ts';
+import { lacks, type ScriptRecord, type ShellRecord } from './record.ts';
 import { byLastWorked, copyPasses, hasFailedCheck, lastCheck } from './state.ts';
 
 // Each record keeps a whole shell in the store.
@@ -10,7 +10,7 @@ const KEPT_RECORDS = 4;
 export function recordsToKeep(records: readonly ShellRecord[], programs: readonly Program[]): ShellRecord[] {
   const worked = byLastWorked(records.filter((record) => record.kind === 'script'));
   const best = programs.flatMap((program) => {
-    const providing = worked.filter((record) => program.name === undefined || hasProgram(record, program));
+    const providing = worked.filter((record) => !lacks(record, program));
     const outcome = ({ dir }: ScriptRecord): unknown => (program.check ? lastCheck(dir, program.check) : 'passed');
     // A launch runs no check in the first record of a shell. So that one may have worked without leaving a mark.
     return providing.find((it) => outcome(it) === 'passed') ?? providing.findLast((it) => !outcome(it)) ?? [];

@@ -135,6 +135,11 @@ export function hasProgram(shell: Startable, { name }: Program): boolean {
   return name !== undefined && which(name, ownPath(shell)) !== undefined;
 }
 
+/** Whether the program is looked up on PATH, and the shell does not have it. */
+export function lacks(shell: Startable, program: Program): boolean {
+  return program.name !== undefined && !hasProgram(shell, program);
+}
+
 function isRecord(value: unknown): value is ShellRecord {
   if (!isObject(value) || !isObject(value.conditions)) return false;
   const { kind, shell, date, lock, doubt, reason, bash, path, needs } = value;

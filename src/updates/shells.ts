@@ -1,7 +1,7 @@
 // The steps for dev shells that "ems update" and "ems verify" share.
 import { type Built, buildShell, type Failed } from '../cache/build.ts';
 import { generationDir, lockKey } from '../cache/places.ts';
-import type { Startable } from '../cache/record.ts';
+import { lacks, type Startable } from '../cache/record.ts';
 import { askWhichShell, withShellOf } from '../cache/which-shell.ts';
 import { isBuiltIn, type Program } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
@@ -16,7 +16,7 @@ import { say, warn } from '../system/output.ts';
 import { which } from '../system/paths.ts';
 import { checkpoint } from '../system/signals.ts';
 import { type Tested, testedIn } from '../verdict/lock-verdict.ts';
-import { lacks, markResult, type Result, runCheck } from '../verdict/result.ts';
+import { markResult, type Result, runCheck } from '../verdict/result.ts';
 import type { LockResult } from '../verdict/store.ts';
 
 /** A shell that has been built and checked under a lock. */

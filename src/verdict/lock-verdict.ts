@@ -2,7 +2,7 @@
 
 import { recordedTargets } from '../cache/inventory.ts';
 import { lockKey } from '../cache/places.ts';
-import { type ScriptRecord, scriptRecords } from '../cache/record.ts';
+import { lacks, type ScriptRecord, scriptRecords } from '../cache/record.ts';
 import { type Launcher, type Program, programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn, type Target } from '../config/target.ts';
@@ -10,7 +10,7 @@ import { listGenerations } from '../locks/history.ts';
 import { readPosition } from '../locks/position.ts';
 import { which } from '../system/paths.ts';
 import { checkAndCompare } from './regression.ts';
-import { HOOK, knownResult, lacks, type Result } from './result.ts';
+import { HOOK, knownResult, type Result } from './result.ts';
 import { type LockResult, mergeResults, readResults, saveResults } from './store.ts';
 
 export type Verdict = 'works' | 'fails' | 'not known';

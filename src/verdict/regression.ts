@@ -1,8 +1,8 @@
 // Whether a shell is to blame for a check that fails in it.
-import { type ScriptRecord, type Startable, scriptRecords } from '../cache/record.ts';
+import { lacks, type ScriptRecord, type Startable, scriptRecords } from '../cache/record.ts';
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../config/target.ts';
-import { knownResult, lacks, markResult, runCheck } from './result.ts';
+import { knownResult, markResult, runCheck } from './result.ts';
 
 /** `outside` means that the check now also fails where it has passed before, as after a typo in init.el. */
 export type Blame = 'this shell' | 'outside' | 'not known';

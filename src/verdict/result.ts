@@ -1,7 +1,7 @@
 // Whether a program works in a shell.
 
 import { activationPlan, outerPath } from '../cache/activation.ts';
-import { hasProgram, ownPath, type Startable, whyCannotStart } from '../cache/record.ts';
+import { lacks, ownPath, type Startable, whyCannotStart } from '../cache/record.ts';
 import { hasOnlyExited, hasPassedCheck, lastCheck, markCheck } from '../cache/state.ts';
 import type { Program } from '../config/launchers.ts';
 import type { NixShell } from '../nix/command.ts';
@@ -31,11 +31,6 @@ export function knownResult(shell: Startable, program: Program): Result['kind'] 
   if (lacks(shell, program)) return 'missing';
   const outcome = program.check ? lastCheck(shell.dir, program.check) : 'passed';
   return outcome === undefined ? 'not known' : outcome === 'passed' ? 'works' : 'fails';
-}
-
-/** Whether the program is looked up on PATH, and the shell does not have it. */
-export function lacks(shell: Startable, program: Program): boolean {
-  return program.name !== undefined && !hasProgram(shell, program);
 }
 
 /** Runs a program's check in a shell, without the hook. A program that has no check works. */

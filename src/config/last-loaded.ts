@@ -4,7 +4,7 @@ import { isObject } from '../system/json.ts';
 import { debug } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
-import { DEFAULT_LAUNCHERS, type Launcher } from './launchers.ts';
+import { isBuiltInName, type Launcher } from './launchers.ts';
 import { isDefault, isFromFlag } from './origin.ts';
 import { select } from './select.ts';
 import type { Setting, Settings } from './settings.ts';
@@ -27,7 +27,7 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
   const commands = Object.entries(user?.config?.commands ?? {}).map(([name, entry]) => {
     const before = isObject(saved.commands) ? saved.commands[name] : undefined;
     // Of a new launcher, nothing better is known.
-    if (before === undefined && !DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name)) return [name, entry];
+    if (before === undefined && !isBuiltInName(name)) return [name, entry];
     const isOwn = (it: Setting<string>): boolean =>
       name === launcher?.name && launcher.origin.kind === 'user' && !isFromFlag(it) && it.origin.kind !== 'nearest';
     return [name, keepingSavedUntilUsed(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];

@@ -89,6 +89,10 @@ export function mergeLaunchers(
   return [...byName.values()];
 }
 
+export function isBuiltInName(name: string): boolean {
+  return DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name);
+}
+
 /** Whether it starts the program of the built-in launcher of its name. */
 export function isBuiltIn({ name, run }: Launcher): boolean {
   return DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name && programName(builtIn.run) === programName(run));

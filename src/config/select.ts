@@ -1,6 +1,6 @@
 // The one rule for which flake, shell and checks a command gets. All else takes its answer from here.
 import { DEFAULT_SHELL } from '../nix/command.ts';
-import { DEFAULT_LAUNCHERS, type Launcher } from './launchers.ts';
+import { isBuiltInName, type Launcher } from './launchers.ts';
 import { DEFAULT_ORIGIN, describeOrigin, isDefault, isFromFlag } from './origin.ts';
 import { IMPLIED_SHELL, type Setting, type Settings, type WrittenShell } from './settings.ts';
 
@@ -88,8 +88,7 @@ function noticeOf({ here, values }: Settings, flake: Setting<string>, launcher?:
   if (!launcher)
     return isDefault(values.nearest) ? `using ${notHere}; for ${here}, put --nearest before the command` : undefined;
   // But they may well expect the key to cover a project's launchers.
-  const isOfProject =
-    launcher.origin.kind === 'project' && !DEFAULT_LAUNCHERS.some(({ name }) => name === launcher.name);
+  const isOfProject = launcher.origin.kind === 'project' && !isBuiltInName(launcher.name);
   const hasChosen = launcher.nearest !== undefined || launcher.flake !== undefined || !wantsNearest({ values });
   if (!isOfProject || hasChosen) return undefined;
   return `"${launcher.name}" uses ${notHere}; for that one, give the launcher "nearest: true" in ${describeOrigin(launcher.origin)}`;

@@ -54,7 +54,8 @@ export function readVerdicts(settings: Settings, flake: Target): (lock: Buffer |
   const { failed } = readPosition(flake.dir);
   const failedOnes = listGenerations(flake.dir).filter(({ number }) => failed.includes(number));
   return (lock) => {
-    const kinds = all.filter((it) => it.lock === lockKey(lock) && keys.includes(it.key)).map(({ kind }) => kind);
+    const wanted = lockKey(lock);
+    const kinds = all.filter((it) => it.lock === wanted && keys.includes(it.key)).map(({ kind }) => kind);
     if (kinds.includes('fails') || kinds.includes('missing')) return 'fails';
     if (kinds.length > 0 && !kinds.includes('not known')) return 'works';
     return failedOnes.some((it) => lock?.equals(it.lock)) ? 'fails' : 'not known';
@@ -79,8 +80,9 @@ export function hasUnrunChecks(settings: Settings, flake: Target, lock: Buffer |
 
 /** Each program that is not known to work under a lock, in the record that was used last. */
 function openChecks(settings: Settings, flake: Target, lock: Buffer | undefined): OpenCheck[] {
+  const wanted = lockKey(lock);
   return recordedTargets(flake).flatMap((target) => {
-    const records = scriptRecords(target).filter((it) => it.lock === lockKey(lock));
+    const records = scriptRecords(target).filter((it) => it.lock === wanted);
     return testedIn(settings, target).flatMap(({ program }) => {
       const record = records.find((it) => !lacks(it, program));
       return record && !records.some((it) => knownResult(it, program) === 'works') ? { target, record, program } : [];

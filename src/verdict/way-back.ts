@@ -64,7 +64,7 @@ export async function checkWayBack(settings: Settings, target: Target): Promise<
 export function rollbackCommand(settings: Settings, target: Target): string | undefined {
   return unlessUnreadable(() => {
     const { to } = findWayBack(settings, target, readLock(target.dir));
-    return to && commandFor(settings, target, to, true);
+    return to && rollbackTo(settings, target, to, true);
   });
 }
 
@@ -73,17 +73,17 @@ export function undoCommand(settings: Settings, target: Target): string | undefi
   return unlessUnreadable(() => {
     const previous = listGenerations(target.dir).find(({ number }) => number === readPosition(target.dir).previous);
     const { to } = findWayBack(settings, target, readLock(target.dir));
-    return previous && commandFor(settings, target, previous, to?.number === previous.number);
+    return previous && rollbackTo(settings, target, previous, to?.number === previous.number);
   });
 }
 
-/** Whether a generation's text can be put in place. Text that is not even meant as JSON is what the user had there. */
+/** Whether a generation's JSON is cut short or garbled. Text that is not even meant as JSON is what the user had there. */
 export function isDamaged({ lock }: EarlierLock): boolean {
   return /^\s*(\{|\0|$)/.test(lock.toString()) && !isObject(parseJson(lock));
 }
 
 /** It names the generation unless a plain rollback is sure to go there. That one would first run the checks. */
-function commandFor(settings: Settings, target: Target, to: EarlierLock, isChosen: boolean): string | undefined {
+function rollbackTo(settings: Settings, target: Target, to: EarlierLock, isChosen: boolean): string | undefined {
   checkWritable(target.dir, 'by rename');
   const canWork = !isDamaged(to) && haveSameSources(readLock(target.dir), to.lock);
   if (!canWork || isHiddenFromNix(target.dir, 'flake.lock')) return undefined;

@@ -1,4 +1,4 @@
-import { checkedTarget } from '../config/checked-target.ts';
+import { checkedTarget } from '../config/check-target.ts';
 import { nixFlakeShow } from '../nix/plans.ts';
 import { defineCommand } from './command.ts';
 import { LOG_OPTION } from './options.ts';

@@ -1,5 +1,5 @@
 import { missingNix } from '../advice/nix.ts';
-import { checkedTarget } from '../config/checked-target.ts';
+import { checkedTarget } from '../config/check-target.ts';
 import { isTrusted } from '../config/settings.ts';
 import { findArg } from '../nix/args.ts';
 import { usageError } from '../system/errors.ts';

@@ -1,5 +1,5 @@
 import { settledTarget } from '../cache/which-shell.ts';
-import { checkedTarget } from '../config/checked-target.ts';
+import { checkedTarget } from '../config/check-target.ts';
 import { KEEP_LOCK } from '../nix/command.ts';
 import { nixPrintDevEnv } from '../nix/plans.ts';
 import { printPlan } from '../system/plan.ts';

@@ -1,5 +1,5 @@
 import type { Start } from '../cache/activation.ts';
-import { checkedTarget, type TypedCommand } from '../config/checked-target.ts';
+import { checkedTarget, type TypedCommand } from '../config/check-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { type Settings, startsLastGoodUnasked } from '../config/settings.ts';

@@ -1,9 +1,9 @@
-import { preferredShells, type Target } from '../config/target.ts';
+import type { Target } from '../config/target.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
 import { purityText } from '../nix/purity.ts';
 import { variable } from '../system/environment.ts';
 import { shortHash } from '../system/hash.ts';
-import { type ShellRecord, usedInsteadOf } from './record.ts';
+import { isRecordOf, type ShellRecord } from './record.ts';
 
 interface Condition {
   name: string;
@@ -35,8 +35,7 @@ export function whyUnfit(target: Target, record: ShellRecord, conditions: Condit
   if (record.doubt) return record.doubt;
   if (record.kind === 'plain' && record.reason === 'it has structured attributes')
     return 'an earlier version of ems could not cache it';
-  const preferred = preferredShells(target).find((shell) => !usedInsteadOf(record).includes(shell));
-  if (preferred !== undefined) return `the flake may have a dev shell "${preferred}"`;
+  if (!isRecordOf(target, record)) return 'it was cached by its name';
   // A record that lacks a condition was made when it did not apply.
   const hasChanged = ({ name }: Condition): boolean => (record.conditions[name] ?? shortHash('')) !== conditions[name];
   return CONDITIONS.find(hasChanged)?.message;

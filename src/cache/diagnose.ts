@@ -41,9 +41,9 @@ export function noSuchShell(target: Target, names: readonly string[]): string {
   const there = names.length > 0 ? `it has: ${names.join(', ')}` : 'it has none for this system';
   const [first] = names.map((name) => (name.includes('.') ? `"${name}"` : name));
   if (target.shell !== DEFAULT_SHELL || isNamed(target))
-    return `the flake has no dev shell "${target.shell}"; ${there}`;
+    return `${target.dir} has no dev shell "${target.shell}"; ${there}`;
   const advice = first
     ? `. To use ${names.length > 1 ? 'the first' : 'it'}, put ${shellLine(['--shell', first])} before the command`
     : '';
-  return `the flake has no default dev shell; ${there}${advice}`;
+  return `${target.dir} has no default dev shell; ${there}${advice}`;
 }

@@ -6,9 +6,10 @@ import { disableMemo, inMemoOnlyIf, outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { debug } from '../system/output.ts';
 import { type Conditions, conditionsOf, whyUnfit } from './conditions.ts';
-import { shellDir } from './places.ts';
-import { dirsByUse, readRecord, type ShellRecord, whyNoRecord } from './record.ts';
+import { shellDir, stateDir } from './places.ts';
+import { dirsByUse, isRecordOf, readRecord, type ShellRecord, whyNoRecord } from './record.ts';
 import { readDependencies, readSnapshot, readStatCache, saveSnapshot } from './stored-source.ts';
+import { candidatesFor, lastUsedTarget } from './which-shell.ts';
 
 export interface Stale {
   kind: 'stale';
@@ -19,7 +20,7 @@ export interface Stale {
   survey?: Survey;
 }
 
-export type Freshness = { kind: 'fresh'; record: ShellRecord } | Stale;
+export type Freshness = { kind: 'fresh'; target: Target; record: ShellRecord } | Stale;
 
 interface Comparison {
   target: Target;
@@ -29,29 +30,29 @@ interface Comparison {
   survey?: Survey;
 }
 
-type Examined = { record: ShellRecord; change?: string };
+type Examined = { target: Target; record: ShellRecord; change?: string };
 
 /**
- * Finds a fresh record of a shell, and skips the ones in `except`. With `readOnly` it saves no new stat
- * cache. Any fresh record will do, so a memo repeats only the checks of the one that is found.
+ * Finds a fresh record, which also tells which shell the target is. It skips the ones in `except`. With `readOnly` it
+ * saves no new stat cache. Any fresh record will do, so a memo repeats only the checks of the one that is found.
  */
 export function findFresh(target: Target, { readOnly = false, except = [] as readonly string[] } = {}): Freshness {
-  debug('cache', `the dev shell "${target.shell}" is cached in ${shellDir(target)}`);
+  debug('cache', `the dev shells of ${target.dir} are cached in ${stateDir(target.dir)}`);
   const comparison: Comparison = { target, conditions: conditionsOf(target), readOnly };
   const isFresh = (examined?: Examined): boolean => examined !== undefined && examined.change === undefined;
   const dirs: string[] = [];
   let reason: string | undefined;
-  for (const dir of outsideMemo(() => dirsByUse(shellDir(target)))) {
+  for (const dir of outsideMemo(() => dirsByUse(...candidatesFor(target).map(shellDir)))) {
     const examined = except.includes(dir) ? undefined : inMemoOnlyIf(() => examine(comparison, dir), isFresh);
     if (!examined) continue;
-    if (isFresh(examined)) return { kind: 'fresh', record: examined.record };
+    if (isFresh(examined)) return { kind: 'fresh', target: examined.target, record: examined.record };
     reason ??= examined.change;
     dirs.push(dir);
   }
   disableMemo('no cached shell is fresh');
   return {
     kind: 'stale',
-    reason: reason ?? whyNoRecord(target) ?? 'it is not cached yet',
+    reason: reason ?? whyNoRecord(lastUsedTarget(target)) ?? 'it is not cached yet',
     dirs,
     survey: comparison.survey,
   };
@@ -61,22 +62,24 @@ export function cannotCheckFiles(error: unknown): string {
   return `ems cannot check the flake's files (${messageOf(error)})`;
 }
 
-/** Reads the record in `dir`, and says what has changed since. Undefined if it cannot start at all. */
+/** Reads the record in `dir`, and says what has changed since. Undefined if it cannot start, or is not the one meant. */
 function examine(comparison: Comparison, dir: string): Examined | undefined {
   const reading = readRecord(dir);
   if (reading.kind !== 'usable') return undefined;
   const { record } = reading;
-  const unfit = whyUnfit(comparison.target, record, comparison.conditions);
-  if (unfit !== undefined) return { record, change: unfit };
+  const target = { ...comparison.target, shell: record.shell };
+  if (!isRecordOf(target, record)) return undefined;
+  const unfit = whyUnfit(target, record, comparison.conditions);
+  if (unfit !== undefined) return { target, record, change: unfit };
   const isUntouched = (): boolean => statCacheHolds(readStatCache(dir), comparison.target.dir);
   if (inMemoOnlyIf(isUntouched, Boolean)) {
     debug('cache', 'no file has been touched');
-    return { record };
+    return { target, record };
   }
   const change = outsideMemo(() => compareContents(comparison, dir));
   // A memo cannot compare contents, but it can check the stat cache that has just been saved.
   if (change === undefined && !isUntouched()) disableMemo('file contents were compared');
-  return { record, change };
+  return { target, record, change };
 }
 
 function compareContents(comparison: Comparison, dir: string): string | undefined {

@@ -57,9 +57,9 @@ export function listRecords(target: Pick<Target, 'dir' | 'shell'>): ShellRecord[
     .flatMap((reading) => (reading.kind === 'usable' ? reading.record : []));
 }
 
-/** The directories of a shell's records, the one used last first. */
-export function dirsByUse(dir: string): string[] {
-  const newestFirst = subdirs(dir).sort().reverse();
+/** The directories of the records of some shells, the one used last first. */
+export function dirsByUse(...shellDirs: string[]): string[] {
+  const newestFirst = shellDirs.flatMap(subdirs).sort().reverse();
   const used = new Map(newestFirst.map((path) => [path, lastUsed(path)]));
   return newestFirst.sort((a, b) => (used.get(b) ?? 0) - (used.get(a) ?? 0));
 }
@@ -73,13 +73,9 @@ export function finishedDirs(target: Target): string[] {
   return subdirs(shellDir(target)).filter((dir) => statOf(recordFile(dir)));
 }
 
-/** Whether the shell has ever been cached in the place of those before it. It reads no mark, so a memo stays valid. */
-export function hasStoodIn(target: Target): boolean {
-  return finishedDirs(target)
-    .map((dir) => readJson(recordFile(dir)))
-    .some(
-      (record) => isObject(record) && preferredShells(target).every((shell) => usedInsteadOf(record).includes(shell)),
-    );
+/** Whether Nix had shown, when the record was made, that the flake lacks the shell that the target prefers. */
+export function isRecordOf(target: Target, record: ShellRecord): boolean {
+  return preferredShells(target).every((shell) => usedInsteadOf(record).includes(shell));
 }
 
 export function usedInsteadOf({ insteadOf, standsIn }: { insteadOf?: unknown; standsIn?: unknown }): readonly string[] {

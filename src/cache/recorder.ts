@@ -23,7 +23,7 @@ import { listRecords, publish, retire, type ShellRecord } from './record.ts';
 import { saveDependencies } from './stored-source.ts';
 import { readSource, type SourceState, saveSource } from './take-snapshot.ts';
 import { findTwin, type Twin } from './twin.ts';
-import { announceFallback, askWhichShell, candidatesFor, hasLastGood } from './which-shell.ts';
+import { askWhichShell, candidatesFor, hasLastGood } from './which-shell.ts';
 
 // Two calls to Nix at once each copy the source. From this many files on, that costs more than it saves.
 const SLOW_TO_COPY = 1000;
@@ -79,7 +79,7 @@ function remembersFailure({ fallsBack, target }: BuildRequest): boolean {
 
 async function recordInTurn(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
   const waiting = {
-    what: `asking Nix for the dev shell "${target.shell}"`,
+    what: `asking Nix for the dev shell of ${target.dir}`,
     otherwise: () => (hasLastGood(target) ? `To start without waiting, ${USE_LAST_GOOD}.` : undefined),
   };
   try {
@@ -98,7 +98,7 @@ async function createLock(target: Target): Promise<Exit> {
 async function recordOnce(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
   // Another ems may have done the work in the meantime.
   const found = request.stale && findFresh(target, { except: request.stale.dirs });
-  if (found?.kind === 'fresh') return { kind: 'cached', target, record: found.record };
+  if (found?.kind === 'fresh') return { ...found, kind: 'cached' };
 
   // Nix registers a root by its path. So a record is built where it will stay, and is used only once it is published.
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
@@ -154,7 +154,6 @@ async function build(
       ? { kind: 'script', ...notes, ...built.shell }
       : { kind: 'plain', ...notes, reason: built.reason };
   copyPassedChecks(earlier, record);
-  announceFallback(target);
   publish(record);
   return { kind: 'cached', target, record };
 }

@@ -1,37 +1,33 @@
 import { type Command, namesOf } from '../commands/command.ts';
-import { COMMANDS, commandFor } from '../commands/index.ts';
-import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { BUILT_IN, commandFor } from '../commands/index.ts';
+import { isBuiltInName, type Launcher } from '../config/launchers.ts';
 import { describeOrigin } from '../config/origin.ts';
-import { configError } from '../system/errors.ts';
+import { warn } from '../system/output.ts';
 
-/** The commands that no launcher can replace. ems can recognise them without reading the config. */
-export const RESERVED: readonly Command[] = COMMANDS.filter(({ launcherMayOverride }) => !launcherMayOverride);
-
-/** Returns all commands. It throws if two of them share a name or alias. */
-export function commandTable(launchers: readonly Launcher[] = DEFAULT_LAUNCHERS): Command[] {
-  const own = launchers.map(commandFor);
-  const table = [
-    ...own,
-    ...COMMANDS.filter(({ name, launcherMayOverride }) => !(launcherMayOverride && findCommand(own, name))),
-  ];
-  const owners = new Map<string, string>();
-  for (const command of table) {
-    for (const word of new Set(namesOf(command))) {
-      const owner = word === command.name ? describe(command) : `an alias of ${describe(command)}`;
-      const other = owners.get(word);
-      if (other)
-        throw configError(`"${word}" is both ${other} and ${owner}`, 'Choose another name or alias in the config.');
-      owners.set(word, owner);
-    }
-  }
-  return table;
+/** Returns all commands. A built-in name or alias always means the built-in command, so no launcher gets it. */
+export function commandTable(launchers: readonly Launcher[]): Command[] {
+  const ofLaunchers = launchers.map(commandFor).flatMap((command) => {
+    const builtIn = isBuiltInName(command.name) ? findCommand(BUILT_IN, command.name) : undefined;
+    const free = namesOf(command).filter((word) => !findCommand(BUILT_IN, word));
+    const [name, ...aliases] = new Set([...(builtIn ? namesOf(builtIn) : []), ...free]);
+    return name === undefined ? [] : { ...command, name, aliases };
+  });
+  return [...ofLaunchers, ...BUILT_IN.filter(({ launcher }) => !launcher)];
 }
 
 export function findCommand(table: readonly Command[], word: string | undefined): Command | undefined {
   return table.find((command) => namesOf(command).some((name) => name === word));
 }
 
-function describe({ name, launcher }: Command): string {
-  const isOwn = launcher && !DEFAULT_LAUNCHERS.includes(launcher);
-  return isOwn ? `the launcher "${name}" in ${describeOrigin(launcher.origin)}` : `the built-in command "${name}"`;
+/** Warns of each launcher that cannot be started by a name of its own, because one of `commands` has that name. */
+export function warnOfTakenNames(launchers: readonly Launcher[], commands: readonly Command[]): void {
+  for (const { name, aliases, origin } of launchers) {
+    const others = commands.filter(({ launcher }) => launcher?.name !== name);
+    const taken = [name, ...aliases].find((word) => findCommand(others, word));
+    if (taken === undefined) continue;
+    const what = taken === name ? 'name' : 'alias';
+    warn(
+      `"${taken}" is a built-in command, so the launcher "${name}" in ${describeOrigin(origin)} needs another ${what}`,
+    );
+  }
 }

@@ -1,18 +1,19 @@
 import { type Command, hasEffect, namesOf } from '../commands/command.ts';
 import { SHELLS } from '../commands/completions.ts';
-import type { GlobalOptions, OptionSpec } from '../commands/options.ts';
+import { type GlobalOptions, type OptionSpec, optionsOf, START_OPTIONS } from '../commands/options.ts';
+import { loadSettings } from '../config/load.ts';
 import { select } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
-import { usedTargets } from '../config/target.ts';
+import { usedTargets, valuesInEffect } from '../config/target.ts';
 import { FORMATS } from '../env/formats.ts';
 import { listGenerations, SOURCES } from '../locks/history.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { print, TOPICS } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
-import { commandTable, findCommand, RESERVED } from './command-table.ts';
-import { availableCommands, settingsLoader } from './load-settings.ts';
+import { commandTable, findCommand } from './command-table.ts';
+import { launchersForHelp } from './load-settings.ts';
 import { parse } from './parse.ts';
-import { ALL_OPTIONS, optionsAfter } from './split.ts';
+import { ALL_OPTIONS } from './split.ts';
 
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<Command['completes'] | OptionSpec['value']>;
@@ -37,8 +38,10 @@ const OFFERS: Readonly<Record<Kind, readonly Offer[] | ((settings: Settings) => 
       `${number}`,
       `${formatDate(date)} ${SOURCES[source]}`,
     ]),
-  key: ({ values, launchers }) =>
-    [...Object.keys(values), ...launchers.map(({ name }) => `commands.${name}`)].map((key) => [key]),
+  key: (settings) =>
+    [...Object.keys(valuesInEffect(settings)), ...settings.launchers.map(({ name }) => `commands.${name}`)].map(
+      (key) => [key],
+    ),
 };
 
 /** Prints one completion a line, for the scripts in completions/. The last of `words` is the one to complete. */
@@ -52,7 +55,7 @@ export async function complete(words: readonly string[]): Promise<0> {
 
 /** Prints the same list as the original ems: each command followed by its aliases, then the options. */
 export async function printWordList(word: string | undefined, options: GlobalOptions): Promise<0> {
-  const table = await availableCommands(settingsLoader(options));
+  const table = commandTable(await launchersForHelp(options));
   const spec = findCommand(table, word);
   const commands = spec ? [] : table.flatMap(namesOf);
   const flags = optionsAfter(spec).flatMap(({ short, long, value }) => [
@@ -68,14 +71,14 @@ async function offersFor(before: readonly string[], current: string): Promise<re
     ({ short, long, value }) => value && [short ?? long, long].includes(before.at(-1) ?? ''),
   );
   const complete = pending ? before.slice(0, -1) : before;
-  const settings = settingsLoader(parse(complete, RESERVED).options);
-  const table = await availableCommands(settings);
-  const { command: spec, args, line } = parse(complete, table);
+  const { builtIn, args, line, options } = parse(complete);
   const { word } = line;
-  const isOurs = !before.includes('--') && !(spec?.passesOn && args.length > 0);
+  const table = commandTable(await launchersForHelp(options));
+  const spec = findCommand(table, word);
+  const isOurs = word === undefined || (builtIn && !before.includes('--') && !(builtIn.passesOn && args.length > 0));
   const offersOf = async (kind: Kind | undefined): Promise<readonly Offer[]> => {
     const offers = kind ? OFFERS[kind] : [];
-    return typeof offers === 'function' ? offers(await settings('skip')) : offers;
+    return typeof offers === 'function' ? offers(await loadSettings(options, 'skip')) : offers;
   };
   if (isOurs && pending) return offersOf(pending.value);
   if (isOurs && current.startsWith('-')) {
@@ -85,6 +88,11 @@ async function offersFor(before: readonly string[], current: string): Promise<re
   if (word === undefined) return commandOffers(table);
   if (args.length > 0 && !spec?.usage?.endsWith('...]')) return [];
   return offersOf(spec?.completes === 'program' && args.length > 0 ? 'file' : spec?.completes);
+}
+
+/** With no command, these are the options that are worth offering before one. */
+function optionsAfter(command: Command | undefined): OptionSpec[] {
+  return optionsOf(command ?? { options: START_OPTIONS });
 }
 
 function commandOffers(table: readonly Command[]): Offer[] {

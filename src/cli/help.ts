@@ -11,13 +11,13 @@ interface Section {
   body: string;
 }
 
-const EXAMPLES = ['ems r notes.org', 'ems -n sv', 'ems u nixpkgs', 'ems --flake . x make', 'ems run --help'];
+const EXAMPLES = ['ems r notes.org', 'ems -n sv', 'ems u nixpkgs', 'ems x make', 'ems run --help'];
 
 /** Prints the help of one command, or of ems. */
 export function printHelp(table: readonly Command[], command?: Command): void {
   const { cli, entries } = makeCli(command ? [command] : []);
   const entry = (command && entries.get(command)) ?? cli.globalCommand;
-  entry.usage(command ? `${command.name} [options] ${command.usage ?? ''}` : '[options] <command> [args...]');
+  entry.usage(command ? usageLine(command) : '[options] <command> [args...]');
   for (const example of command?.examples ?? EXAMPLES) entry.example(`  $ ${example}`);
   if (!command) declare(entry, START_OPTIONS);
   const idle = Object.values(GLOBAL_OPTIONS).filter((spec) => command && !hasEffect(spec, command));
@@ -30,6 +30,10 @@ export function printHelp(table: readonly Command[], command?: Command): void {
   // cac prints with console.info, whose stream takes longer to set up than all the rest.
   console.info = print;
   entry.outputHelp();
+}
+
+function usageLine({ name, usage = '', group }: Command): string {
+  return group === 'Your launchers' ? `[options] ${name} ${usage}` : `${name} [options] ${usage}`;
 }
 
 function heading(command: Command | undefined): Section {

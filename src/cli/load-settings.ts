@@ -1,101 +1,86 @@
-import { type Command, hasEffect, type SettingsLoader } from '../commands/command.ts';
-import { GLOBAL_OPTIONS, type GlobalOptions } from '../commands/options.ts';
-import { settleTrust, withNearest } from '../config/nearest.ts';
+import type { Command, ConfigUse } from '../commands/command.ts';
+import type { GlobalOptions } from '../commands/options.ts';
+import { flakeBeside } from '../config/flake-dir.ts';
+import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { loadSettings } from '../config/load.ts';
 import { describeOrigin } from '../config/origin.ts';
-import { sayOnce } from '../config/other-flake.ts';
-import { select, wantsNearest } from '../config/select.ts';
-import { isTrusted, resolveSettings, type Settings } from '../config/settings.ts';
-import { loadSources, type Untrusted } from '../config/sources.ts';
-import { type Target, targetFor, valuesInEffect } from '../config/target.ts';
+import { askAboutFile, askAboutFlake, describeQuestion, explainUnasked } from '../config/questions.ts';
+import { select } from '../config/select.ts';
+import { resolveSettings, type Settings } from '../config/settings.ts';
+import { type Target, valuesInEffect } from '../config/target.ts';
 import { migrateState } from '../migrate/index.ts';
 import { outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
-import { say, verbose, warn } from '../system/output.ts';
+import { verbose, warn } from '../system/output.ts';
+import { canAsk } from '../system/prompt.ts';
 import { commandTable, findCommand } from './command-table.ts';
 import type { Invocation } from './parse.ts';
 import { noteWritesInFlake } from './sudo.ts';
 
-/** Loads the settings when a command first asks for them, and only once. `word` is its name or alias. */
-export function settingsLoader(options: GlobalOptions, word?: string): SettingsLoader {
-  let loaded: Promise<Settings> | undefined;
-  return (untrusted = options.dryRun ? 'read' : 'ask') => {
-    loaded ??= load(options, untrusted, word);
-    return loaded;
-  };
+/** The settings for a command, once the user has answered the questions that it may ask. */
+export async function settingsFor(invocation: Invocation): Promise<Settings> {
+  const { builtIn, word, options } = invocation;
+  const use = configUse(builtIn, options);
+  if (use === 'none') return resolveSettings([], {}, () => undefined);
+  const mayAsk = use === 'ask' || use === 'ask on a terminal';
+  const isShown = use === 'show' || (mayAsk && options.dryRun);
+  const settings =
+    mayAsk && !isShown ? await loadAndAsk(invocation, use) : await loadSettings(options, isShown ? 'read' : 'skip');
+  if (isShown) explainUnasked(settings, findCommand(commandTable(settings.launchers), word)?.launcher, mayAsk);
+  verbose(() => describeValues(settings), 2);
+  return settings;
 }
 
-/**
- * The loader that a command gets. It also brings what ems has stored up to date, except for a command that only looks.
- * A dry run does so only to find the last good shell.
- */
-export function withMigration(load: SettingsLoader, { command, options }: Invocation): SettingsLoader {
-  let migrated: Promise<void> | undefined;
-  return async (untrusted) => {
-    const settings = await load(untrusted);
-    const mayWrite = !options.dryRun || (options.lastGood && isTrusted(settings));
-    const migrate = (target: Target): Promise<void> =>
-      outsideMemo(() => {
-        noteWritesInFlake(target.dir);
-        return migrateState(target);
-      });
-    if (untrusted === undefined && mayWrite) migrated ??= migrate(targetFor(settings, command?.launcher));
-    await migrated;
-    return settings;
-  };
+/** Brings what ems has stored up to date, unless the command only looks. A dry run needs that for the last good shell. */
+export async function migrateFor(
+  command: Command,
+  target: Target,
+  options: GlobalOptions & { lastGood?: boolean },
+): Promise<void> {
+  const onlyLooks = ['none', 'show'].includes(configUse(command, options)) || (options.dryRun && !options.lastGood);
+  if (onlyLooks || !target.isTrusted) return;
+  await outsideMemo(() => {
+    noteWritesInFlake(target.dir);
+    return migrateState(target);
+  });
 }
 
-/** The same loader, which also says so if the command goes to another flake than the one that the user is in. */
-export function withNotice(load: SettingsLoader, { command, options }: Invocation): SettingsLoader {
-  let isDue = command !== undefined && !command.omitsNotice && hasEffect(GLOBAL_OPTIONS.nearest, command);
-  return async (untrusted) => {
-    const settings = await load(untrusted);
-    // A command that only looks at the settings shows the flake itself.
-    const notice = isDue && untrusted === undefined && select(settings, command?.launcher).notice;
-    isDue = false;
-    if (!notice || !command) return settings;
-    if (command.launcher || !('lastGood' in command.options)) say(notice);
-    else if (!options.dryRun && settings.here) sayOnce(notice, settings.here);
-    return settings;
-  };
-}
-
-/** The commands to offer in help, which has to work whatever state the config is in. */
-export async function availableCommands(settings: SettingsLoader): Promise<Command[]> {
+/** Help and completion have to work whatever state the config is in. */
+export async function launchersForHelp(options: GlobalOptions): Promise<readonly Launcher[]> {
   try {
-    return commandTable((await settings('skip')).launchers);
+    return (await loadSettings(options, 'skip')).launchers;
   } catch (error) {
     warn(`your own launchers are not listed: ${messageOf(error)}`);
-    return commandTable();
+    return DEFAULT_LAUNCHERS;
   }
 }
 
-/** Looks at the config without asking for trust or running an untrusted script. Errors are reported later. */
-export async function isLauncher(word: string, options: GlobalOptions): Promise<boolean> {
-  try {
-    const { launchers } = resolveSettings(await loadSources(options.config, 'read'), options);
-    return launchers.some(({ name, aliases }) => name === word || aliases.includes(word));
-  } catch {
-    return false;
+/** Each answer is stored, so the settings are loaded again after it. */
+async function loadAndAsk(invocation: Invocation, use: ConfigUse): Promise<Settings> {
+  const settings = await loadSettings(invocation.options, 'skip');
+  const command = findCommand(commandTable(settings.launchers), invocation.word);
+  const selection = select(settings, command?.launcher);
+  const file = settings.sources.find(({ trusted }) => !trusted);
+  // A yes to the flake also covers the file beside it, which saves a question.
+  const isFlakeFirst = file && selection.question && canAsk() && flakeBeside(file.path) === settings.nearest;
+  if (file && !isFlakeFirst && (await askAboutFile(file.path, command?.launcher))) return loadAndAsk(invocation, use);
+  if (!selection.question || !(command || isFlakeFirst)) return settings;
+  if (selection.question === 'which flake' && use === 'ask on a terminal' && !canAsk()) {
+    warn(`using your own flake, ${selection.flake.value}`, describeQuestion(settings));
+    return settings;
   }
+  askAboutFlake(settings, selection);
+  return loadAndAsk(invocation, use);
 }
 
-async function load(options: GlobalOptions, untrusted: Untrusted, word: string | undefined): Promise<Settings> {
-  const found = withNearest(resolveSettings(await loadSources(options.config, untrusted), options));
-  // This throws if two launchers share a name, which is an error for every command.
-  const command = findCommand(commandTable(found.launchers), word);
-  const usesNearest = command && hasEffect(GLOBAL_OPTIONS.nearest, command) && wantsNearest(found, command.launcher);
-  const settings = usesNearest ? settleTrust(found, untrusted) : found;
-  for (const { path, trusted, config } of settings.sources) {
-    if (trusted || untrusted !== 'read') continue;
-    if (config) warn(`${path} is untrusted; ems shows its effect here, but uses it only after "ems trust"`);
-    else warn(`${path} is an untrusted script; ems runs it only after "ems trust"`);
-  }
-  for (const [key, { value, origin }] of Object.entries(valuesInEffect(settings))) {
-    verbose(
-      () =>
-        `Setting ${key}: ${typeof value === 'string' ? value : JSON.stringify(value)} (from ${describeOrigin(origin)})`,
-      2,
-    );
-  }
-  return settings;
+function configUse(command: Command | undefined, options: GlobalOptions): ConfigUse {
+  return command?.config?.(options) ?? 'ask';
+}
+
+function describeValues(settings: Settings): string {
+  const lines = Object.entries(valuesInEffect(settings)).map(([key, { value, origin }]) => {
+    const text = typeof value === 'string' ? value : JSON.stringify(value);
+    return `Setting ${key}: ${text} (from ${describeOrigin(origin)})`;
+  });
+  return lines.join('\n');
 }

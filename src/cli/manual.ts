@@ -1,14 +1,15 @@
 import { description, version } from '../../package.json';
 import { type Command, usageOf } from '../commands/command.ts';
+import { BUILT_IN } from '../commands/index.ts';
 import { GLOBAL_OPTIONS, type OptionSpecs, signature } from '../commands/options.ts';
-import { commandTable } from './command-table.ts';
 
 export type Pairs = readonly (readonly [term: string, meaning: string])[];
 
 const SYNOPSIS = 'ems [options] <command> [args...]';
 const OPTION_RULE =
-  'Put options before the command or directly after it. For a command that starts a program, everything from "--" ' +
-  'or from the first word that is not an option of ems reaches that program unchanged. If you start ems through a link named ' +
+  'Put options before a built-in command or directly after it. If the command starts a program, that program gets ' +
+  'everything from "--", or from the first word that is not an option of ems. With a launcher from a config, put ' +
+  'options before its name: all that follows the name goes to its program. If you start ems through a link named ' +
   '"ems-<command>", it acts as that command.';
 
 const SEE_ALSO =
@@ -35,7 +36,7 @@ const REFERENCE: Readonly<Record<string, Pairs>> = {
   'Exit status': [
     ['any', 'The exit status of your program or of Nix. If a signal kills it, the same signal ends ems.'],
     ['64', 'An unknown command, option, input or generation, or other wrong usage.'],
-    ['78', 'A bad or untrusted config, or a missing flake.'],
+    ['78', 'A bad or untrusted config, a missing flake, or a project for which you have not chosen a flake.'],
     ['127', 'Nix was not found, or the program is not in the dev shell.'],
     ['1', 'Any other failure of ems.'],
   ],
@@ -55,7 +56,7 @@ export function markdownManual(): string {
           ].join('\n'),
         ]
       : [];
-  const commands = commandTable().flatMap((spec) => [
+  const commands = BUILT_IN.flatMap((spec) => [
     `### \`${usageOf(spec)}\``,
     prose(textOf(spec)),
     ...table('option', optionPairs(spec.options)),
@@ -80,7 +81,7 @@ export function manPage(configKeys: Pairs): string {
     `\\&${text.replaceAll('\\', '\\e').replaceAll('-', '\\-').replaceAll('~', '\\(ti')}`;
   const list = (pairs: Pairs): string[] =>
     pairs.flatMap(([term, meaning]) => ['.TP', `\\fB${roff(term)}\\fR`, roff(meaning)]);
-  const commands = commandTable().flatMap((spec) => [
+  const commands = BUILT_IN.flatMap((spec) => [
     `.SS ${roff(usageOf(spec))}`,
     roff(textOf(spec)),
     ...list(optionPairs(spec.options)),

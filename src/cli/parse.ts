@@ -1,8 +1,7 @@
 import { type CAC, type Command as CacCommand, cac } from 'cac';
-import type { Command, Context, SettingsLoader } from '../commands/command.ts';
+import type { Command } from '../commands/command.ts';
+import { BUILT_IN } from '../commands/index.ts';
 import { GLOBAL_OPTIONS, type OptionSpecs, START_OPTIONS, type StartOptions, signature } from '../commands/options.ts';
-import type { Exit } from '../system/errors.ts';
-import type { Plan } from '../system/plan.ts';
 import { type Line, split } from './split.ts';
 
 // cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. This prefix keeps a word as text.
@@ -11,14 +10,16 @@ const TEXT = 'text:';
 type Parsed = Readonly<Record<string, unknown>>;
 
 export interface Invocation {
-  /** Undefined if none of the given commands has that name or alias. It may then be a launcher. */
-  command: Command | undefined;
+  /** Undefined if no built-in command has that name or alias. It may then be a launcher. */
+  builtIn: Command | undefined;
   line: Line;
   word: string;
   args: readonly string[];
+  /** The words after `--`, for a command that keeps them apart. */
+  extra: readonly string[];
   options: StartOptions & { logFile?: string };
-  /** Runs the command through cac. */
-  run: (command: Command, settings: SettingsLoader) => Promise<Exit | Plan> | Exit;
+  /** Has cac run `action` as the command that it has matched. */
+  run: <T>(action: () => T) => T;
 }
 
 /** A cac that holds the commands, with their aliases and options. */
@@ -35,33 +36,29 @@ export function makeCli(commands: readonly Command[]): { cli: CAC; entries: Map<
   return { cli, entries };
 }
 
-/** Sets the child's words aside, and has cac parse those that are for ems. Any other word counts as a launcher. */
-export function parse(argv: readonly string[], commands: readonly Command[]): Invocation {
-  const line = split(argv, commands);
+/** Sets the child's words aside, and has cac parse those that are for ems. It needs no config. */
+export function parse(argv: readonly string[]): Invocation {
+  const line = split(argv);
   const { word = '', flags, args: own, rest } = line;
-  const { cli, entries } = makeCli(commands);
+  const { cli, entries } = makeCli(BUILT_IN);
   declare(cli.command('[...launcher]'), START_OPTIONS);
   const optionWords = flags.map(({ spec, value }) =>
     value === undefined ? spec.long : `${spec.long}=${asText(value)}`,
   );
   const parsed = cli.parse(['node', 'ems', ...[word, ...own].map(asText), ...optionWords], { run: false });
-  const command = commands.find((candidate) => entries.get(candidate) === cli.matchedCommand);
-  const options = {
-    ...valuesOf({ ...GLOBAL_OPTIONS, ...(command?.options ?? START_OPTIONS) }, parsed.options),
-    verbose: timesGiven(parsed.options.verbose),
-  };
-  const args = !command || command.passesOn ? rest : parsed.args.map(fromText);
-  const extra = command?.takesExtra ? rest : [];
+  const builtIn = BUILT_IN.find((candidate) => entries.get(candidate) === cli.matchedCommand);
   return {
-    command,
+    builtIn,
     line,
     word,
-    args,
-    options,
-    run: (chosen, settings) => {
-      cli.matchedCommand?.action(() =>
-        chosen.run?.({ word, args, extra, options: options as Context<OptionSpecs>['options'], settings }),
-      );
+    args: !builtIn || builtIn.passesOn ? rest : parsed.args.map(fromText),
+    extra: builtIn?.takesExtra ? rest : [],
+    options: {
+      ...valuesOf({ ...GLOBAL_OPTIONS, ...(builtIn?.options ?? START_OPTIONS) }, parsed.options),
+      verbose: timesGiven(parsed.options.verbose),
+    },
+    run: (action) => {
+      cli.matchedCommand?.action(action);
       return cli.runMatchedCommand();
     },
   };

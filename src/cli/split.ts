@@ -1,5 +1,5 @@
 import { type Command, usageOf } from '../commands/command.ts';
-import { COMMANDS } from '../commands/index.ts';
+import { BUILT_IN } from '../commands/index.ts';
 import { type OptionSpec, optionsOf, START_OPTIONS } from '../commands/options.ts';
 import { didYouMean, type EmsError, usageError } from '../system/errors.ts';
 import { findCommand } from './command-table.ts';
@@ -23,20 +23,22 @@ export interface Line {
 
 type Syntax = Pick<Command, 'options' | 'usage' | 'passesOn' | 'takesExtra' | 'refuses'>;
 
-/** All launchers take the same options, so a line can be split before the config is read. */
+/** All launchers take the same options, so the line can be split without the config. */
 const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
 
-export const ALL_OPTIONS: readonly OptionSpec[] = [...new Set([ANY_LAUNCHER, ...COMMANDS].flatMap(optionsOf))];
+export const ALL_OPTIONS: readonly OptionSpec[] = [...new Set(BUILT_IN.flatMap(optionsOf))];
 
 /** Sets the child's words aside before cac runs. cac would take Emacs's `-nw` for our `-n`, and refuse the rest. */
-export function split(argv: readonly string[], commands: readonly Command[]): Line {
+export function split(argv: readonly string[]): Line {
   const words = [...argv];
   const flags = takeFlags(words, ALL_OPTIONS);
   if (words[0] === '--') words.shift();
   else if (looksLikeOption(words[0])) throw unknownOption(words[0], ALL_OPTIONS);
   const word = words.shift();
-  const syntax = findCommand(commands, word) ?? ANY_LAUNCHER;
-  const allowed = optionsAfter(syntax);
+  const syntax = findCommand(BUILT_IN, word);
+  // As with sudo or env, all that follows the name of a launcher from the config is for its program.
+  if (!syntax) return { word, flags, args: [], rest: words };
+  const allowed = optionsOf(syntax);
 
   const args: string[] = [];
   flags.push(...takeFlags(words, allowed));
@@ -48,14 +50,6 @@ export function split(argv: readonly string[], commands: readonly Command[]): Li
   if (words[0] === '--') words.shift();
   const hasChild = syntax.passesOn || syntax.takesExtra;
   return hasChild ? { word, flags, args, rest: words } : { word, flags, args: [...args, ...words], rest: [] };
-}
-
-/** The options that count after a command. With no command, those worth offering before one. */
-export function optionsAfter(command: Syntax | undefined): OptionSpec[] {
-  if (!command) return optionsOf(ANY_LAUNCHER);
-  // `exec` needs a program first, so no option could reach one there.
-  const isProgramNext = command.passesOn && !command.usage?.startsWith('<');
-  return optionsOf(command).filter(({ leftToProgram }) => !(leftToProgram && isProgramNext));
 }
 
 /** Refuses an option that stood before a command that does not take it, and options that contradict each other. */
@@ -80,7 +74,7 @@ export function checkArguments(command: Command, args: readonly string[]): void 
   const hint = `Usage: ${usageOf(command)}`;
   const missing = slots[args.length];
   if (missing?.startsWith('<')) throw usageError(`"${name}" needs ${missing}`, hint);
-  if (slots[0]?.startsWith('<') && looksLikeOption(args[0])) throw unknownOption(args[0], optionsOf(command), name);
+  if (!slots[0]?.startsWith('[') && looksLikeOption(args[0])) throw unknownOption(args[0], optionsOf(command), name);
   const surplus = args[slots.length];
   if (surplus !== undefined && !usage.endsWith('...]')) throw usageError(`unexpected argument "${surplus}"`, hint);
 }

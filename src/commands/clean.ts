@@ -9,8 +9,7 @@ import {
   unnamedFlakeDirs,
 } from '../cache/places.ts';
 import { isGone } from '../cache/whereabouts.ts';
-import { isFromFlag } from '../config/origin.ts';
-import { targetFor } from '../config/target.ts';
+import { shellFromFlag } from '../config/select.ts';
 import { memoDir } from '../front/memo.ts';
 import { type Exit, usageError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
@@ -52,13 +51,15 @@ export const clean = defineCommand({
     'The last good shell goes too, so the next launch needs Nix and a flake that works. The locks in the update ' +
     'history stay. With --shell, only that dev shell goes. --unused covers every flake, unless --flake or --nearest names one.',
   options: OPTIONS,
+  // For every flake at once, no project matters.
+  config: (options) => (isForOneFlake(options) ? 'ask' : 'none'),
   ignores: ['--no-cache'],
   examples: ['ems clean', 'ems clean --shell web', 'ems clean --unused 30'],
   run,
 });
 
 async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
-  const scope = await scopeOf(context);
+  const scope = scopeOf(context);
   const own = scope.flake === undefined ? undefined : { flake: scope.flake, dir: stateDir(scope.flake) };
   const flakes = own ? [own].filter(({ dir }) => statOf(dir)) : keptFlakes();
   const isWhole = scope.shell === undefined && scope.unusedSince === undefined;
@@ -92,22 +93,18 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   return 0;
 }
 
-async function scopeOf({ options, settings: load }: Context<typeof OPTIONS>): Promise<Scope> {
-  const { unused, all } = options;
+function isForOneFlake({ all, unused, flake, nearest }: Context<typeof OPTIONS>['options']): boolean {
+  return !all && (unused === undefined || flake !== undefined || nearest === true);
+}
+
+function scopeOf({ options, settings, target }: Context<typeof OPTIONS>): Scope {
+  const { unused } = options;
   if (unused !== undefined && !/^\d+(\.\d+)?$/.test(unused))
     throw usageError(`--unused needs a number of days, not "${unused}"`, 'Write --unused 30.');
   const unusedSince = unused === undefined ? undefined : Date.now() - Number(unused) * DAY;
-  if (all && unused === undefined) return { shell: options.shell };
-  const isForOne = unused === undefined || options.flake !== undefined || options.nearest === true;
-  // For every flake at once, no project's file or flake matters.
-  const settings = await load(isForOne ? undefined : 'skip');
-  const { dir, shell } = targetFor(settings);
-  return {
-    flake: isForOne ? dir : undefined,
-    // The config's shell and EMS_SHELL say what to start, not what to drop.
-    shell: isFromFlag(settings.values.shell) ? shell : undefined,
-    unusedSince,
-  };
+  if (!isForOneFlake(options)) return { shell: options.shell, unusedSince };
+  // The config's shell and EMS_SHELL say what to start, not what to drop.
+  return { flake: target.dir, shell: shellFromFlag(settings), unusedSince };
 }
 
 function dropsOf({ flake, dir }: KeptFlake, { shell, unusedSince }: Scope): Drop[] {

@@ -1,6 +1,6 @@
 import type { Launcher } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import type { Untrusted } from '../config/sources.ts';
+import type { Target } from '../config/target.ts';
 import type { Exit } from '../system/errors.ts';
 import type { Plan } from '../system/plan.ts';
 import type { Given, GlobalFlag, GlobalOptions, OptionSpec, OptionSpecs, StartOptions } from './options.ts';
@@ -22,14 +22,23 @@ export interface Context<Specs = unknown> {
   /** The words after `--`, for a command that keeps them apart. */
   extra: readonly string[];
   options: GlobalOptions & Given<Specs>;
-  /** Loads the config. By default an untrusted project file is asked about, or only read in a dry run. */
-  settings: SettingsLoader;
+  settings: Settings;
+  /** The flake and shell that were selected for it. */
+  target: Target;
 }
 
-export type SettingsLoader = (untrusted?: Untrusted) => Promise<Settings>;
+/**
+ * What a command does about a project's flake or file for which the user has given no answer.
+ * - `ask`: it asks, and fails without a terminal.
+ * - `ask on a terminal`: the same, but without a terminal it takes the user's own flake.
+ * - `show`: it shows the effect of an untrusted file, and runs nothing. A dry run does this in place of asking.
+ * - `skip`: it goes on without them.
+ * - `none`: it gets the default settings, since it must also work with a broken config.
+ */
+export type ConfigUse = 'ask' | 'ask on a terminal' | 'show' | 'skip' | 'none';
 
 /** One declaration yields parsing, help, completions and the manual. */
-export interface Command<Specs = OptionSpecs> {
+export interface Command<Specs = unknown> {
   name: string;
   aliases?: readonly string[];
   group: (typeof GROUPS)[number];
@@ -39,15 +48,13 @@ export interface Command<Specs = OptionSpecs> {
   passesOn?: boolean;
   /** Whether the words after `--` are kept apart, for Nix. */
   takesExtra?: boolean;
-  /** Whether a user's launcher may take its name. Set it on every new command, so that no existing config breaks. */
-  launcherMayOverride?: boolean;
-  /** Set it to leave out the notice that the command goes to another flake than the one that the user is in. */
-  omitsNotice?: boolean;
+  /** Without this, it is `ask`. */
+  config?(options: GlobalOptions & Given<Specs>): ConfigUse;
   /** What Tab offers for its arguments. */
   completes?: 'file' | 'dir' | 'program' | 'input' | 'generation' | 'key' | 'script' | 'format' | 'name' | 'command';
   description: string;
   details: string;
-  options: Specs;
+  options: Specs & OptionSpecs;
   /** The global options that have no effect on it. Its help leaves them out. */
   ignores?: readonly GlobalFlag[];
   /** The global options that would narrow what it changes, but that it cannot honour, each with the reason. */

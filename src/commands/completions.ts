@@ -14,6 +14,7 @@ export const completions = defineCommand({
   description: 'Print the completion script for bash, zsh or fish',
   details: 'Put the line for your shell in its rc file; in zsh, after compinit.',
   options: {},
+  config: () => 'none',
   ignores: ['--verbose', '--debug', '--dry-run', '--flake', '--nearest', '--shell', '--config', '--no-cache'],
   examples: ['eval "$(ems completions bash)"', 'source <(ems completions zsh)', 'ems completions fish | source'],
   run,

@@ -1,6 +1,5 @@
 import type { Launcher } from '../config/launchers.ts';
-import { describeOrigin, isDefault } from '../config/origin.ts';
-import { select } from '../config/select.ts';
+import { describeOrigin } from '../config/origin.ts';
 import type { Settings } from '../config/settings.ts';
 import type { ConfigSource } from '../config/sources.ts';
 import { targetFor, valuesInEffect } from '../config/target.ts';
@@ -24,13 +23,13 @@ export const config = defineCommand({
   description: 'Show the settings and where they came from',
   details: 'It also shows the values of an untrusted JSON or YAML project file, and marks them.',
   options: OPTIONS,
+  config: () => 'show',
   ignores: ['--dry-run'],
   examples: ['ems config', 'ems config commands.run.run'],
   run,
 });
 
-async function run({ args: [key], options, settings: load }: Context<typeof OPTIONS>): Promise<Exit> {
-  const settings = await load('read');
+function run({ args: [key], options, settings }: Context<typeof OPTIONS>): Exit {
   const launchers = settings.launchers.map((launcher): Entry => [launcher.name, describe(settings, launcher)]);
   const entries = [
     ...Object.entries(valuesInEffect(settings)).map(
@@ -92,15 +91,7 @@ function printAll(settings: Settings, entries: readonly Entry[]): void {
     .map(([key, { value, origin }]) => [printable(key), show(value).replaceAll('\n', '\\n'), printable(`(${origin})`)]);
   const files = settings.sources.map((source) => `  ${printable(source.path)} (${status(source)})`);
   const heading = files.length > 0 ? 'Files:' : 'No config file was found.';
-  print([...columns(rows), '', ...explainPreference(settings), heading, ...files].join('\n'));
-}
-
-/** The row for `shell` does not show that a shell which was written for another flake may be passed over. */
-function explainPreference(settings: Settings): string[] {
-  const { shells } = select(settings);
-  if (shells.length === 1 || isDefault(shells[0])) return [];
-  const names = shells.map(({ value }) => printable(value)).join(', ');
-  return [`The dev shell is the first of these that the flake has: ${names}.`, ''];
+  print([...columns(rows), '', heading, ...files].join('\n'));
 }
 
 function status({ kind, trusted, config }: ConfigSource): string {

@@ -16,16 +16,18 @@ export const doctor = defineCommand({
   description: 'Check Nix, the config, the flake and the cached shells',
   details: 'It says how to fix each problem, and exits with 1 if a check fails. It builds and changes nothing.',
   options: OPTIONS,
+  // It loads the config itself, to report an error in it as a finding.
+  config: () => 'none',
   ignores: ['--dry-run'],
   examples: ['ems doctor', 'ems doctor --json'],
   run,
 });
 
-async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
+async function run({ options }: Context<typeof OPTIONS>): Promise<Exit> {
   const { examineAll } = await import('../doctor/all-checks.ts');
   if (!options.json) print(`ems version ${version}`);
   const checks: Finding[] = [];
-  for await (const finding of examineAll(() => settings('skip'), options)) {
+  for await (const finding of examineAll(options)) {
     checks.push(finding);
     if (!options.json) printFinding(finding);
   }

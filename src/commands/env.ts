@@ -16,23 +16,20 @@ export const env = defineCommand({
   name: 'env',
   group: 'In the dev shell',
   usage: '[format]',
-  launcherMayOverride: true,
   completes: 'format',
   description: 'Print what the dev shell changes in your environment',
   details:
     'The format is "sh" (the default), "fish" or "direnv", which also names the files to watch. The hook runs, as for ' +
-    'a launch. A launcher of yours named "env" takes its place.',
+    'a launch.',
   options: OPTIONS,
-  omitsNotice: true,
   examples: ['eval "$(ems env)"', 'ems env fish | source', 'eval "$(ems --flake . env direnv)"', 'ems env --json'],
   recovery: ({ args, options }, hasLastGood) => (args[0] === 'direnv' ? onFailure(options, hasLastGood) : undefined),
   run,
 });
 
 async function run(context: Context<typeof OPTIONS>): Promise<Exit | Plan> {
-  const { options } = context;
+  const { options, settings } = context;
   const format = formatOf(context);
-  const settings = await context.settings();
   const start = { command: [], args: [], hookDir: options.here ? callerDir() : undefined };
   const choice = await chooseFor(context, start, { fallsBack: format === 'direnv' });
   if (options.dryRun) return printPlan(dryRunPlan(choice.target, { ...start, command: ['env'] }));

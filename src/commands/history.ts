@@ -1,5 +1,4 @@
 import { missingNix } from '../advice/nix.ts';
-import { targetFor } from '../config/target.ts';
 import { generationOf, listGenerations, SOURCES } from '../locks/history.ts';
 import { changedInputs, readLock } from '../nix/lockfile.ts';
 import { codeOf, type Exit } from '../system/errors.ts';
@@ -18,15 +17,12 @@ export const history = defineCommand({
   description: "List the flake's saved locks",
   details: 'Each lock that you have used is a numbered generation. With -v, it also lists indirect packages.',
   options: OPTIONS,
-  omitsNotice: true,
   ignores: ['--dry-run', '--shell', '--no-cache'],
   examples: ['ems history', 'ems history --json'],
   run,
 });
 
-async function run({ options, settings: load }: Context<typeof OPTIONS>): Promise<Exit> {
-  const settings = await load();
-  const target = targetFor(settings);
+async function run({ options, settings, target }: Context<typeof OPTIONS>): Promise<Exit> {
   const flake = target.dir;
   // A dry run may have read an untrusted file, and must start nothing that it names.
   if (!options.dryRun && !missingNix(target.nix)) {

@@ -21,8 +21,10 @@ import { trust } from './trust.ts';
 import { update } from './update.ts';
 import { verify } from './verify.ts';
 
-/** The commands that are not launchers. A command loads what is slow to load only when it runs. */
-export const COMMANDS: readonly Command[] = [
+/** The commands that ems knows without a config. A command loads what is slow to load only when it runs. */
+export const BUILT_IN: readonly Command[] = [
+  runCommand(EMACS),
+  sbclVersionCommand(SBCL_VERSION),
   update,
   show,
   exec,

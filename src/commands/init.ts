@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { missingNix, tooOldForNixpkgs } from '../advice/nix.ts';
-import { isFromFlag } from '../config/origin.ts';
+import { EMACS } from '../config/launchers.ts';
+import { ownFlake, select, withoutFlags } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
-import { targetFor } from '../config/target.ts';
 import { CLASSIC_FORMAT, git, NO_SPLIT_INDEX, repositoryOf, requireGit } from '../git/repository.ts';
 import { EmsError, EXIT, type Exit, usageError } from '../system/errors.ts';
 import { lstatIfPresent, readBytes, statOf } from '../system/files.ts';
@@ -22,6 +22,7 @@ export const init = defineCommand({
   description: 'Write a starter flake with Emacs, SBCL and rlwrap',
   details: 'It goes in the flake directory unless you name another, and is added to git. Nothing is overwritten.',
   options: {},
+  config: () => 'skip',
   ignores: ['--no-cache'],
   refuses: {
     '--shell': 'the starter flake has one dev shell, "lisp"',
@@ -31,10 +32,11 @@ export const init = defineCommand({
   run,
 });
 
-async function run({ args: [named], options, settings: load }: Context): Promise<Exit> {
-  const settings = await load();
-  const dir = named === undefined ? settings.namedFlake : realPath(expandPath(named));
-  if (options.flake !== undefined && dir !== settings.namedFlake)
+async function run({ args: [named], options, settings, target }: Context): Promise<Exit> {
+  // A flake that a project file names is not the user's to write.
+  const { written } = settings.flakes.find(({ origin }) => origin.kind !== 'project') ?? settings.defaultFlake;
+  const dir = named === undefined ? written : realPath(expandPath(named));
+  if (options.flake !== undefined && dir !== written)
     throw usageError(`--flake and "${named}" contradict each other`, 'Give one of them.');
   const template = packageFile('templates/default/flake.nix');
   const file = join(dir, 'flake.nix');
@@ -65,7 +67,6 @@ async function run({ args: [named], options, settings: load }: Context): Promise
     return 0;
   }
   requireGit();
-  const target = targetFor(settings);
   mkdirSync(dir, { recursive: true });
   writeFileSync(file, readBytes(template), { flag: 'wx' });
   for (const args of gitCalls) git(dir, args, CLASSIC_FORMAT);
@@ -80,17 +81,19 @@ async function run({ args: [named], options, settings: load }: Context): Promise
   return 0;
 }
 
-function howToUse({ configured, sources }: Settings, dir: string): string {
-  if (dir === configured.flake.value) return '';
-  const config = sources.find(({ kind }) => kind === 'user')?.path ?? xdgDir('CONFIG', 'ems', 'config.yaml');
-  return `\nInside that directory, --nearest does the same as --flake. To make it your usual flake, set "flake" to it in ${config}.`;
+function howToUse(settings: Settings, dir: string): string {
+  if (dir === ownFlake(settings).value) return '';
+  const config = settings.sources.find(({ kind }) => kind === 'user')?.path ?? xdgDir('CONFIG', 'ems', 'config.yaml');
+  return `\nTo make it your own flake, set "flake" to it in ${config}.`;
 }
 
-function nextCommand({ values: { flake, shell } }: Settings, dir: string): string {
+function nextCommand(settings: Settings, dir: string): string {
+  const launcher = settings.launchers.find(({ name }) => name === EMACS.name);
+  const { flake, shells } = select(withoutFlags(settings), launcher);
   return shellLine([
     'ems',
-    ...(flake.value === dir && !isFromFlag(flake) ? [] : ['--flake', dir]),
-    ...(shell.value === 'lisp' && !isFromFlag(shell) ? [] : ['--shell', 'lisp']),
+    ...(flake.value === dir ? [] : ['--flake', dir]),
+    ...(shells[0].value === 'lisp' ? [] : ['--shell', 'lisp']),
     'r',
   ]);
 }

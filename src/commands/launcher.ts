@@ -15,7 +15,7 @@ export function launcherCommand(launcher: Launcher): Command {
     aliases,
     group: 'Your launchers',
     usage: takesArgs ? '[args...]' : '',
-    passesOn: takesArgs,
+    passesOn: true,
     completes: takesArgs ? 'file' : undefined,
     description,
     details: `Runs "${[launcher.run].flat().join(' ').trim()}" in ${describePlace(launcher)}.`,

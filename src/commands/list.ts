@@ -1,7 +1,6 @@
 import { missingNix } from '../advice/nix.ts';
 import { type KeptShell, keptShells } from '../cache/inventory.ts';
 import { rootedPaths } from '../cache/roots.ts';
-import { targetFor } from '../config/target.ts';
 import type { NixFlake } from '../nix/command.ts';
 import type { Exit } from '../system/errors.ts';
 import { print, printJson, say } from '../system/output.ts';
@@ -14,22 +13,20 @@ const OPTIONS = { json: JSON_OPTION } as const;
 export const list = defineCommand({
   name: 'list',
   group: 'Updates and disk space',
-  launcherMayOverride: true,
   description: 'List the cached shells and the space that they take',
-  details: 'Shells share store paths, so their sizes do not add up. A launcher of yours named "list" takes its place.',
+  details: 'Shells share store paths, so their sizes do not add up.',
   options: OPTIONS,
+  config: () => 'skip',
   ignores: ['--flake', '--nearest', '--shell', '--no-cache'],
   examples: ['ems list', 'ems list --json'],
   run,
 });
 
-async function run({ options, settings }: Context<typeof OPTIONS>): Promise<Exit> {
-  // A dry run may have read an untrusted file, and must start nothing that it names.
-  const target = options.dryRun ? undefined : targetFor(await settings());
+async function run({ options, target }: Context<typeof OPTIONS>): Promise<Exit> {
   const shells = [];
   for (const kept of keptShells()) {
     const { flake, shell, records, isGone } = kept;
-    const size = target ? await sizeOf(target, kept) : null;
+    const size = options.dryRun ? null : await sizeOf(target, kept);
     shells.push({ flake, shell, lastUsed: new Date(kept.lastUsed).toISOString(), records, size, gone: isGone });
   }
   if (options.json) printJson({ shells });

@@ -6,8 +6,6 @@ export interface OptionSpec {
   description: string;
   /** The options that it contradicts. */
   excludes?: readonly string[];
-  /** If set, the word goes to the program when it follows a launcher, as it did before the option existed. */
-  leftToProgram?: boolean;
 }
 
 /** The keys are the names that the options have in `Context.options`. */
@@ -34,14 +32,17 @@ export const GLOBAL_OPTIONS = {
     description: 'Trace config, nix or cache; any other topic traces all',
   },
   dryRun: { short: '-n', long: '--dry-run', description: 'Print the command instead of running it' },
-  flake: { long: '--flake', value: 'dir', description: 'The flake directory, or <dir>#<shell> (default ~/myflake)' },
+  flake: { long: '--flake', value: 'dir', description: 'The flake directory, or <dir>#<shell>' },
   nearest: {
     long: '--nearest',
-    description: 'Use the flake in or above your current directory, if there is one; put it before the command',
+    description: 'Use the flake in or above your current directory, without being asked',
     excludes: ['--flake'],
-    leftToProgram: true,
   },
-  shell: { long: '--shell', value: 'name', description: "The dev shell (default lisp, or else the flake's default)" },
+  shell: {
+    long: '--shell',
+    value: 'name',
+    description: "The dev shell (by default lisp in your own flake, and a project's default)",
+  },
   config: { long: '--config', value: 'file', description: 'Read this config file and no other' },
   noCache: { long: '--no-cache', description: 'Use plain "nix develop" rather than a cached shell' },
   help: { short: '-h', long: '--help', description: 'Show help' },
@@ -61,11 +62,7 @@ export const START_OPTIONS = {
     description: 'Start in the last cached shell that worked, without asking Nix',
     excludes: ['--no-cache', '--refresh'],
   },
-  here: {
-    long: '--here',
-    description: "Run the hook in your current directory, not the flake's; put it before the command",
-    leftToProgram: true,
-  },
+  here: { long: '--here', description: "Run the hook in your current directory, not the flake's" },
 } as const satisfies OptionSpecs;
 
 export const JSON_OPTION = { long: '--json', description: 'Print the result as JSON' } as const satisfies OptionSpec;

@@ -1,5 +1,4 @@
 import { missingFlake } from '../config/flake-dir.ts';
-import { select } from '../config/select.ts';
 import type { Exit } from '../system/errors.ts';
 import { type Context, defineCommand } from './command.ts';
 import { COMMIT_OPTION } from './options.ts';
@@ -21,10 +20,8 @@ export const rollback = defineCommand({
   run,
 });
 
-async function run({ args: [named], options, settings: load }: Context<typeof OPTIONS>): Promise<Exit> {
-  const settings = await load();
-  const { value: flake, origin } = select(settings).flake;
-  const problem = missingFlake(flake, origin, ['rollback']);
+async function run({ args: [named], options, settings, target }: Context<typeof OPTIONS>): Promise<Exit> {
+  const problem = missingFlake(target.dir, target.origin, ['rollback']);
   if (problem) throw problem;
   const { runRollback, printRollback } = await import('../updates/rollback.ts');
   return (options.dryRun ? printRollback : runRollback)(settings, named, options.commit ?? false);

@@ -1,4 +1,4 @@
-import { checkedTarget } from '../config/check-target.ts';
+import { checkTarget } from '../config/check-target.ts';
 import { nixFlakeShow } from '../nix/plans.ts';
 import { defineCommand } from './command.ts';
 import { LOG_OPTION } from './options.ts';
@@ -9,15 +9,15 @@ export const show = defineCommand({
   group: 'Commands',
   usage: '[args...]',
   passesOn: true,
-  omitsNotice: true,
+  config: () => 'ask on a terminal',
   description: "Show the flake's outputs",
   details: 'Runs "nix flake show" with the arguments given.',
   options: { logFile: LOG_OPTION },
   ignores: ['--shell', '--no-cache'],
   examples: ['ems s', 'ems s --json'],
   async run(context) {
-    const target = checkedTarget(context, await context.settings());
-    const plan = nixFlakeShow(target, context.args);
+    checkTarget(context);
+    const plan = nixFlakeShow(context.target, context.args);
     return context.options.dryRun ? plan : (await import('../system/child.ts')).run(plan);
   },
 });

@@ -1,25 +1,28 @@
 import { checkSupported, isScript, loadConfig, readConfigFile } from '../config/file.ts';
-import { enclosingFlake, findFlake, parseFlake } from '../config/flake-dir.ts';
-import { withNearest } from '../config/nearest.ts';
+import { enclosingFlake, flakeBeside, parseFlake } from '../config/flake-dir.ts';
+import { loadSettings, settingsHere } from '../config/load.ts';
+import { describeOrigin } from '../config/origin.ts';
 import { searchProjectFile } from '../config/search.ts';
-import { resolveSettings } from '../config/settings.ts';
-import { loadSources } from '../config/sources.ts';
-import { trust as addTrust, flakeToTrust, revoke, trustOf } from '../config/trust.ts';
+import { projectOf } from '../config/select.ts';
+import { trust as addTrust, forgetAnswer, revoke, saveAnswer } from '../config/trust.ts';
 import { configError, type Exit, usageError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
-import { callerDir, expandPath, isWithin, realPath, workingDir } from '../system/paths.ts';
+import { callerDir, expandPath, isWithin, realPath } from '../system/paths.ts';
 import { type Context, defineCommand } from './command.ts';
 
-const OPTIONS = { revoke: { long: '--revoke', description: 'Stop trusting it' } } as const;
+const OPTIONS = {
+  revoke: { long: '--revoke', description: 'Stop trusting it, and forget which flake you have chosen here' },
+} as const;
 
 export const trust = defineCommand({
   name: 'trust',
   group: 'Setting up',
-  description: 'Trust the project config of this directory, and its flake',
+  description: 'Trust the project that you are in, and use its flake here',
   details:
-    'Trust covers all worktrees of the repository. If the file gets a new content or moves, ems asks again. The flake ' +
-    'needs trust only if your config has "nearest".',
+    'Trust covers all worktrees of the repository. It holds for the flake, and for a project config beside its ' +
+    'flake.nix, also after they change. Any other project config is trusted until its content changes.',
   options: OPTIONS,
+  config: () => 'none',
   ignores: ['--no-cache', '--nearest'],
   refuses: { '--shell': 'trust holds for every dev shell' },
   examples: ['ems trust', 'ems trust --revoke'],
@@ -28,54 +31,49 @@ export const trust = defineCommand({
 
 async function run({ options }: Context<typeof OPTIONS>): Promise<Exit> {
   const path = await searchProjectFile(async (found) => found);
-  const flake = await flakeHere(options);
+  // A broken config must not keep the user from trusting a project.
+  const settings = await loadSettings({ config: options.config }, 'skip').catch(() => settingsHere([], {}));
+  const flake = options.revoke && settings.answer ? settings.nearest : projectOf(settings);
   if (path === undefined && flake === undefined) {
     throw configError(
-      `there is no project config in ${callerDir()} or above it`,
-      'Run this in a project that has an .emsrc. Your own config needs no trust, nor does a flake unless you set "nearest".',
+      `there is no project in ${callerDir()} or above it`,
+      'Run this in a project that has a flake.nix or an .emsrc. Your own flake and config need no trust.',
     );
   }
   checkIsMeant(path, flake, options);
-  const isReal = !options.dryRun;
-  const would = isReal ? 'trusting' : 'would trust';
-  if (options.revoke) {
-    if (path !== undefined) takeBack(path, path, isReal);
-    if (flake !== undefined) takeBack(flakeToTrust(flake).path, `the flake in ${flake}`, isReal);
-    return 0;
-  }
+  if (options.revoke) return takeBack(path, flake, options.dryRun);
+
+  const would = options.dryRun ? 'would trust' : 'trusting';
   if (path !== undefined) {
     checkSupported(path);
     const file = await readConfigFile(path);
     if (!isScript(path)) await loadConfig(file);
-    if (isReal) addTrust(file);
-    say(`${would} ${path} until it changes`);
+    const isCovered = flake !== undefined && flakeBeside(path) === flake;
+    if (!options.dryRun && !isCovered) addTrust(file);
+    say(`${would} ${path}${isCovered ? ', also after' : ' until'} it changes`);
   }
   if (flake !== undefined) {
-    if (isReal) addTrust(flakeToTrust(flake));
-    say(`${would} the flake in ${flake}, also after it changes`);
+    if (!options.dryRun) saveAnswer(flake, 'project');
+    const { value, origin } = settings.values.nearest;
+    const hint = `Most commands still use your own flake here, because "nearest" is false in ${describeOrigin(origin)}.`;
+    say(`${would} the flake in ${flake}, also after it changes`, value === false ? hint : undefined);
   }
   return 0;
 }
 
-/** The flake here, if the config would use it. Trust can be taken back from it also once the config would not. */
-async function flakeHere({
-  revoke: isRevoking,
-  config,
-}: Context<typeof OPTIONS>['options']): Promise<string | undefined> {
-  const dir = findFlake(workingDir());
-  if (dir === undefined || (isRevoking && trustOf(flakeToTrust(dir)) !== 'new')) return dir;
-  try {
-    const settings = resolveSettings(await loadSources(config, 'read'), {});
-    return dir === settings.values.flake.value ? undefined : withNearest(settings).nearest?.value;
-  } catch {
-    // A broken config must not keep the user from trusting a file.
-    return undefined;
+function takeBack(path: string | undefined, flake: string | undefined, isDryRun = false): Exit {
+  if (isDryRun) {
+    say(`would forget your answers about ${[path, flake].filter(Boolean).join(' and ')}`);
+    return 0;
   }
-}
-
-function takeBack(path: string, name: string, isReal: boolean): void {
-  if (!isReal) say(`would stop trusting ${name}`);
-  else say(revoke(path) ? `no longer trusting ${name}` : `${name} was not trusted`);
+  const beside = path && flakeBeside(path);
+  // The file would stay trusted through the flake beside it.
+  const flakes = [...new Set([flake, beside])].filter((dir) => dir !== undefined).filter(forgetAnswer);
+  const hadFile = path !== undefined && revoke(path);
+  if (hadFile) say(`no longer trusting ${path}`);
+  for (const dir of flakes) say(`forgot your answer about the flake in ${dir}`);
+  if (!hadFile && flakes.length === 0) say(`${flake ?? path} was not trusted`);
+  return 0;
 }
 
 /** The working directory chooses the file. An option must not seem to have chosen another. */

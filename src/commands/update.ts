@@ -1,6 +1,5 @@
 import { missingNix } from '../advice/nix.ts';
-import { checkedTarget } from '../config/check-target.ts';
-import { isTrusted } from '../config/settings.ts';
+import { checkTarget } from '../config/check-target.ts';
 import { findArg } from '../nix/args.ts';
 import { usageError } from '../system/errors.ts';
 import { isVerbose, verbose } from '../system/output.ts';
@@ -13,6 +12,7 @@ export const update = defineCommand({
   group: 'Commands',
   usage: '[inputs...]',
   takesExtra: true,
+  config: () => 'ask on a terminal',
   completes: 'input',
   description: 'Update the flake, if its dev shells still build and run',
   details:
@@ -32,8 +32,8 @@ export const update = defineCommand({
   examples: ['ems u', 'ems u nixpkgs --preview', 'ems u --commit --log-file ~/ems.log'],
   async run(context) {
     checkWordsForNix(context.extra, context.options.noVerify ?? false);
-    const settings = await context.settings();
-    const target = checkedTarget(context, settings);
+    const { settings, target } = context;
+    checkTarget(context);
     const request = { inputs: context.args, extra: context.extra };
     if (!context.options.dryRun) {
       return (await import('../updates/update.ts')).runUpdate(context.options, settings, request);
@@ -42,7 +42,7 @@ export const update = defineCommand({
     else if (isVerbose()) (await import('../updates/dry-run.ts')).describeVerification(settings);
     const { nixVersion } = await import('../nix/version.ts');
     const { updatePlan } = await import('../nix/update.ts');
-    const mayAsk = request.inputs.length > 0 && isTrusted(settings) && !missingNix(target.nix);
+    const mayAsk = request.inputs.length > 0 && target.isTrusted && !missingNix(target.nix);
     return updatePlan(target, mayAsk ? await nixVersion(target) : undefined, request);
   },
 });

@@ -3,7 +3,7 @@ import { isRepository } from '../git/repository.ts';
 import { ancestorsInWorktree } from '../git/worktrees.ts';
 import { configError, type EmsError } from '../system/errors.ts';
 import { kindOf, statOf } from '../system/files.ts';
-import { ancestors, expandPath, realPath, workingDir } from '../system/paths.ts';
+import { ancestors, callerDir, expandPath, realPath, workingDir } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { describeOrigin, type Origin } from './origin.ts';
 
@@ -55,9 +55,22 @@ export function enclosingFlake(dir: string): string {
   return findFlake(dir) ?? dir;
 }
 
-/** The flake that a project's config file lies in, if there is one. */
-export function flakeAround(file: string): string | undefined {
-  return findFlake(realPath(dirname(file).replace(/\/\.config$/, '')));
+/** For --nearest, which must not fall back to another flake. */
+export function requireNearestFlake(): void {
+  if (findFlake(workingDir()) !== undefined) return;
+  throw configError(
+    `--nearest finds no flake.nix in ${callerDir()} or above it`,
+    'Like Nix, ems does not look past the top of a git repository. Go to the project, or leave --nearest out.',
+  );
+}
+
+/** The directory that a project's config file is for. */
+export function dirOfProjectFile(file: string): string {
+  return realPath(dirname(file).replace(/\/\.config$/, ''));
+}
+
+export function flakeBeside(file: string): string | undefined {
+  return [dirOfProjectFile(file)].find(hasFlake);
 }
 
 /** The start of the ems command that uses a flake in or above the working directory, if that is not `dir`. */

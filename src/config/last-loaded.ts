@@ -21,9 +21,9 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
   const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
   const { flake, shells } = select(settings, launcher);
   const used = { flake, shell: shells[0] };
-  // A launch in another flake shows nothing about the user's own, where their shell is a demand.
+  // A launch in another flake shows nothing about the `flake` and `shell` of the user's own.
   const isUsers = (it: Setting<string>): boolean =>
-    flake.value === settings.usersFlake && (isDefault(it) || it.origin.kind === 'user');
+    flake.value === settings.flakeOfUserKeys && (isDefault(it) || it.origin.kind === 'user');
   const commands = Object.entries(user?.config?.commands ?? {}).map(([name, entry]) => {
     const before = isObject(saved.commands) ? saved.commands[name] : undefined;
     // Of a new launcher, nothing better is known.

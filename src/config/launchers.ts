@@ -3,7 +3,7 @@ import { bashCommand } from '../nix/command.ts';
 import { configError } from '../system/errors.ts';
 import { expandPath } from '../system/paths.ts';
 import { enclosingFlake, parseFlake } from './flake-dir.ts';
-import { DEFAULT_ORIGIN, type Origin } from './origin.ts';
+import { DEFAULT_ORIGIN, describeOrigin, type Origin } from './origin.ts';
 import type { Config, LauncherConfig } from './schema.ts';
 
 /** A named program to start in a dev shell. */
@@ -19,6 +19,8 @@ export interface Launcher {
   shell?: string;
   /** Whether it uses the flake in or above the working directory, if there is one. */
   nearest?: boolean;
+  /** Whether a project file has added it, or has given it its program. */
+  isOfProject?: boolean;
   /** Where it starts, whatever `startsInFlake` says. */
   dir?: string;
   takesArgs: boolean;
@@ -83,10 +85,26 @@ export function mergeLaunchers(
       shell: entry.shell ?? flake?.shell ?? base.shell,
       nearest: entry.nearest ?? base.nearest,
       dir: entry.dir === undefined ? base.dir : expandPath(entry.dir, dirname(file)),
+      isOfProject: entry.run === undefined ? base.isOfProject : origin.kind === 'project' && !isBuiltInName(name),
       origin,
     });
   }
   return [...byName.values()];
+}
+
+/** Throws if two launchers from the config share a name or an alias. */
+export function checkNamesDiffer(launchers: readonly Launcher[]): void {
+  const builtIn = DEFAULT_LAUNCHERS.flatMap(({ name, aliases }) => [name, ...aliases]);
+  const owners = new Map<string, string>();
+  for (const { name, aliases, origin } of launchers) {
+    for (const word of new Set([name, ...aliases].filter((it) => !builtIn.includes(it)))) {
+      const owner = `${word === name ? '' : 'an alias of '}the launcher "${name}" in ${describeOrigin(origin)}`;
+      const other = owners.get(word);
+      if (other)
+        throw configError(`"${word}" is both ${other} and ${owner}`, 'Choose another name or alias in the config.');
+      owners.set(word, owner);
+    }
+  }
 }
 
 export function isBuiltInName(name: string): boolean {

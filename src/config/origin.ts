@@ -5,7 +5,7 @@ export type Origin =
   | { kind: 'user' | 'project'; path: string; trusted: boolean }
   /** A launcher's own field, in that file. */
   | { kind: 'launcher'; name: string; file: Origin }
-  /** The search from the working directory, which the config has asked for. */
+  /** The search from the working directory. */
   | { kind: 'nearest'; trusted: boolean };
 
 export const DEFAULT_ORIGIN: Origin = { kind: 'default' };
@@ -20,7 +20,10 @@ export function describeOrigin(origin: Origin): string {
     case 'launcher':
       return `commands.${origin.name} in ${describeOrigin(origin.file)}`;
     default:
-      return (origin.kind === 'nearest' ? 'the nearest flake' : origin.path) + (origin.trusted ? '' : ', untrusted');
+      return (
+        (origin.kind === 'nearest' ? 'the project that you are in' : origin.path) +
+        (origin.trusted ? '' : ', untrusted')
+      );
   }
 }
 

@@ -25,10 +25,10 @@ export const configSchema = v.strictObject({
   $schema: key(text, 'For editors; ems ignores it.'),
   version: key(v.literal(1, '1, the only config format that this ems knows'), 'The version of the config format.'),
   flake: key(text, 'The flake directory, or <dir>#<shell>. Default: ~/myflake.'),
-  shell: key(text, 'The dev shell. Default: lisp.'),
+  shell: key(text, 'The dev shell of that flake. Default: lisp in your own flake, and default in any other.'),
   nearest: key(
     v.boolean('true or false'),
-    'Whether commands other than launchers use the flake in or above the working directory. Default: false.',
+    "In a project, whether commands other than your launchers use the project's flake. Without this key, ems asks.",
   ),
   nix: key(text, 'The Nix program. Default: nix.'),
   nixArgs: key(oneOrMany(word), 'Added to each Nix call that takes them.'),

@@ -1,95 +1,121 @@
 // The one rule for which flake, shell and checks a command gets. All else takes its answer from here.
 import { DEFAULT_SHELL } from '../nix/command.ts';
+import { isWithin } from '../system/paths.ts';
+import { dirOfProjectFile } from './flake-dir.ts';
 import { isBuiltInName, type Launcher } from './launchers.ts';
-import { DEFAULT_ORIGIN, describeOrigin, isDefault, isFromFlag } from './origin.ts';
-import { IMPLIED_SHELL, type Setting, type Settings, type WrittenShell } from './settings.ts';
+import { DEFAULT_ORIGIN, isFromFlag, type Origin } from './origin.ts';
+import type { NamedFlake, Setting, Settings } from './settings.ts';
+
+/** The dev shell of the original ems. */
+export const LISP_SHELL = 'lisp';
 
 export interface Selection {
   flake: Setting<string>;
-  /** Whether it is a project's flake that the search from the working directory has found. */
-  isFound: boolean;
-  /** The first of these that the flake has is used. */
+  /** Whether it is the user's own flake: the one in their config, or ~/myflake. */
+  isOwn: boolean;
+  /** The shell that the user has named. Or else "lisp" and the default, of which the first that the flake has is used. */
   shells: readonly [Setting<string>, ...Setting<string>[]];
-  /** The launchers whose checks apply in that flake. */
-  launchers: readonly Launcher[];
-  /** What to tell a user who stands in another flake, and may have meant that one. */
-  notice?: string;
+  /** What the user has not answered yet. Until then, the flake is the project for 'trust', and else not the project. */
+  question?: 'which flake' | 'trust';
 }
 
-const FALLBACK: Setting<string> = { value: DEFAULT_SHELL, origin: DEFAULT_ORIGIN };
-
-/** Selects for a launcher, or else for any other command. `settings.here` stands for the working directory. */
+/** Selects for a launcher, or else for any other command. */
 export function select(settings: Settings, launcher?: Launcher): Selection {
-  const { nearest, values, usersFlake } = settings;
-  const found = nearest && !nearest.isLeftOut && wantsNearest(settings, launcher) ? nearest : undefined;
-  const flake = found
-    ? { value: found.value, origin: found.origin }
-    : (ownOf(launcher, 'flake', values.flake) ?? values.flake);
-  const isFound = found !== undefined && found.value !== usersFlake;
-  const own = ownOf(launcher, 'shell', values.shell);
+  const { flake, question } = selectFlake(settings, launcher);
+  const isOwn = flake.value === ownFlake(settings).value;
+  const named = namedShell(settings, flake.value, launcher);
+  const lisp = { value: LISP_SHELL, origin: DEFAULT_ORIGIN };
+  const usual = { value: DEFAULT_SHELL, origin: DEFAULT_ORIGIN };
+  const prefersLisp = isOwn || (launcher !== undefined && isBuiltInName(launcher.name));
+  return { flake, isOwn, question, shells: named ? [named] : prefersLisp ? [lisp, usual] : [usual, lisp] };
+}
+
+export function ownFlake({ flakes, defaultFlake }: Settings): NamedFlake {
+  return flakes.find(({ origin }) => origin.kind === 'user') ?? defaultFlake;
+}
+
+/** The nearest flake, unless that is the user's own. */
+export function projectOf(settings: Settings): string | undefined {
+  return settings.nearest === ownFlake(settings).value ? undefined : settings.nearest;
+}
+
+/** The shell that --shell or `--flake <dir>#<shell>` names. */
+export function shellFromFlag({ shells }: Settings): string | undefined {
+  return shells.find(isFromFlag)?.value;
+}
+
+/** The settings as they are for a command that is given no flag. */
+export function withoutFlags(settings: Settings): Settings {
   return {
-    flake,
-    isFound,
-    shells: own ? [own] : shellsToTry(settings.shells, flake.value, isFound),
-    launchers: launchersOn(settings, flake.value),
-    notice: noticeOf(settings, flake, launcher),
+    ...settings,
+    flakes: settings.flakes.filter((flake) => !isFromFlag(flake)),
+    shells: settings.shells.filter((shell) => !isFromFlag(shell)),
+    values: { ...settings.values, nearest: settings.nearestKey },
   };
 }
 
-/** Whether a launcher, or else any other command, uses the nearest flake if there is one. */
-export function wantsNearest({ values: { nearest, flake } }: Pick<Settings, 'values'>, launcher?: Launcher): boolean {
-  if (isFromFlag(nearest)) return true;
-  if (isFromFlag(flake) || flake.origin.kind === 'project') return false;
-  // As with a launcher's own flake, EMS_FLAKE in a profile must not redirect it.
-  return launcher ? launcher.nearest === true : nearest.value && flake.origin.kind !== 'variable';
+/** Whether a launcher starts in this flake unless a flag sends it elsewhere. */
+export function usuallyStartsIn(settings: Settings, launcher: Launcher, flake: string): boolean {
+  return select(withoutFlags(settings), launcher).flake.value === flake;
 }
 
-/** A shell is a demand in the flake that it was written for, and only a preference in another. */
-export function shellsToTry(written: readonly WrittenShell[], flake: string, isFound: boolean): Selection['shells'] {
-  const [first, ...rest] = written;
-  // The user's own shell does not reach a flake that the search has found.
-  if (!first || (isFound && isUsers(first))) return [IMPLIED_SHELL, FALLBACK];
-  const shell = { value: first.value, origin: first.origin };
-  if ((first.flake ?? flake) === flake) return [shell];
-  return [shell, ...shellsToTry(rest, flake, isFound).filter(({ value }) => value !== shell.value)];
+/** The launchers whose checks apply in a flake. One of the user's that names no flake can be sent to any. */
+export function launchersOn(settings: Settings, flake: string): Launcher[] {
+  return settings.launchers.filter(
+    (launcher) => usuallyStartsIn(settings, launcher, flake) || (!launcher.isOfProject && launcher.flake === undefined),
+  );
 }
 
-/**
- * The launchers whose checks apply in a flake, however a command came to it. One with no flake of its own may be sent
- * to any. But a project's launcher that follows the nearest flake is for that project alone.
- */
-export function launchersOn({ launchers, here }: Settings, flake: string): Launcher[] {
-  return launchers.filter((launcher) => {
-    if (launcher.nearest && here === flake) return true;
-    const isForProject = launcher.nearest && launcher.origin.kind === 'project' && here !== undefined;
-    return !isForProject && (launcher.flake ?? flake) === flake;
-  });
+function selectFlake(settings: Settings, launcher: Launcher | undefined): Pick<Selection, 'flake' | 'question'> {
+  const { values, nearest } = settings;
+  const named = settings.flakes.filter((flake) => !isHiddenByNearer(settings, flake));
+  const from = (kind: Origin['kind']): Setting<string> | undefined => named.find(({ origin }) => origin.kind === kind);
+  const byFlag = isFromFlag(values.nearest) && nearest ? { ...values.nearest, value: nearest } : from('flag');
+  if (byFlag) return { flake: byFlag };
+
+  // EMS_FLAKE in a profile must not redirect a launcher that was made for another flake.
+  const given = fieldOf(launcher, 'flake') ?? from('variable') ?? from('project');
+  const otherwise = { flake: given ?? ownFlake(settings) };
+  const followsProject = !launcher || (launcher.isOfProject && launcher.nearest === undefined);
+  const mayUseProject = launcher?.nearest ? !from('project') : followsProject && !given;
+  const project = projectOf(settings);
+  return (mayUseProject && project !== undefined && chooseProject(settings, project, launcher, otherwise)) || otherwise;
 }
 
-/** Only a flag beats a launcher's own: EMS_FLAKE in a profile must not redirect a launcher made for another flake. */
-function ownOf(
+/** The project, if the user has said that it is meant. */
+function chooseProject(
+  { values, answer }: Settings,
+  project: string,
   launcher: Launcher | undefined,
-  key: 'flake' | 'shell',
-  general: Setting<string>,
-): Setting<string> | undefined {
+  otherwise: Pick<Selection, 'flake'>,
+): Pick<Selection, 'flake' | 'question'> {
+  const flake = (trusted: boolean): Setting<string> => ({ value: project, origin: { kind: 'nearest', trusted } });
+  // The user has approved this launcher, which can run any code already.
+  if (launcher?.isOfProject && !liesBelowFile(project, launcher.origin)) return { flake: flake(true) };
+  const key = values.nearest.value;
+  if (key === false && !launcher?.nearest) return otherwise;
+  if (answer === 'project') return { flake: flake(true) };
+  if (key === true) return { flake: flake(false), question: 'trust' };
+  return answer === 'own' ? otherwise : { ...otherwise, question: 'which flake' };
+}
+
+/** A project file's `flake` gives way to another flake that is nearer than the file, as in a monorepo. */
+function isHiddenByNearer({ nearest }: Settings, { value, origin }: NamedFlake): boolean {
+  return nearest !== undefined && nearest !== value && liesBelowFile(nearest, origin);
+}
+
+function liesBelowFile(flake: string, origin: Origin): boolean {
+  const dir = origin.kind === 'project' ? dirOfProjectFile(origin.path) : undefined;
+  return dir !== undefined && dir !== flake && isWithin(dir, flake);
+}
+
+function namedShell({ shells }: Settings, flake: string, launcher: Launcher | undefined): Setting<string> | undefined {
+  const holding = shells.filter((shell) => (shell.flake ?? flake) === flake);
+  return holding.find(isFromFlag) ?? fieldOf(launcher, 'shell') ?? holding[0];
+}
+
+function fieldOf(launcher: Launcher | undefined, key: 'flake' | 'shell'): Setting<string> | undefined {
   const value = launcher?.[key];
-  if (!launcher || value === undefined || isFromFlag(general)) return undefined;
+  if (!launcher || value === undefined) return undefined;
   return { value, origin: { kind: 'launcher', name: launcher.name, file: launcher.origin } };
-}
-
-function isUsers({ origin }: WrittenShell): boolean {
-  return origin.kind === 'user' || (origin.kind === 'variable' && origin.name === 'EMS_FLAKE');
-}
-
-function noticeOf({ here, values }: Settings, flake: Setting<string>, launcher?: Launcher): string | undefined {
-  if (here === undefined || here === flake.value || isFromFlag(flake)) return undefined;
-  const notHere = `${flake.value}, not the flake that you are in`;
-  // A user who has set the key either way knows which flake it is.
-  if (!launcher)
-    return isDefault(values.nearest) ? `using ${notHere}; for ${here}, put --nearest before the command` : undefined;
-  // But they may well expect the key to cover a project's launchers.
-  const isOfProject = launcher.origin.kind === 'project' && !isBuiltInName(launcher.name);
-  const hasChosen = launcher.nearest !== undefined || launcher.flake !== undefined || !wantsNearest({ values });
-  if (!isOfProject || hasChosen) return undefined;
-  return `"${launcher.name}" uses ${notHere}; for that one, give the launcher "nearest: true" in ${describeOrigin(launcher.origin)}`;
 }

@@ -1,15 +1,14 @@
+// Collects what the config files, the environment and the flags say. select.ts decides what a command makes of it.
 import { dirname, join } from 'node:path';
 import { variable } from '../system/environment.ts';
 import { configError } from '../system/errors.ts';
 import { expandPath, homeDir, realPath } from '../system/paths.ts';
-import { enclosingFlake, flakeAround, parseFlake } from './flake-dir.ts';
-import { DEFAULT_LAUNCHERS, type Launcher, mergeLaunchers } from './launchers.ts';
-import { DEFAULT_ORIGIN, describeOrigin, isDefault, type Origin } from './origin.ts';
+import { dirOfProjectFile, enclosingFlake, findFlake, parseFlake } from './flake-dir.ts';
+import { checkNamesDiffer, DEFAULT_LAUNCHERS, type Launcher, mergeLaunchers } from './launchers.ts';
+import { DEFAULT_ORIGIN, describeOrigin, type Origin } from './origin.ts';
 import type { Config } from './schema.ts';
 import type { ConfigSource } from './sources.ts';
-
-/** The dev shell if the user names none, and the flake has it. */
-export const IMPLIED_SHELL: Setting<string> = { value: 'lisp', origin: DEFAULT_ORIGIN };
+import type { Answer } from './trust.ts';
 
 export interface Setting<T> {
   value: T;
@@ -17,8 +16,6 @@ export interface Setting<T> {
 }
 
 export interface Values {
-  flake: Setting<string>;
-  shell: Setting<string>;
   nix: Setting<string>;
   nixArgs: Setting<readonly string[]>;
   cache: Setting<boolean>;
@@ -28,40 +25,41 @@ export interface Values {
   watchEnv: Setting<readonly string[] | null>;
   verify: Setting<readonly string[]>;
   whenBroken: Setting<'ask' | 'last-good'>;
-  nearest: Setting<boolean>;
+  /** Null if ems is to ask in each project. */
+  nearest: Setting<boolean | null>;
 }
 
 export interface Settings {
-  /** `flake` and `shell` are as configured. select.ts says which a command uses. */
   values: Values;
-  /** Each shell that a flag, a variable or a file names, the one that wins first. */
-  shells: readonly WrittenShell[];
+  /** Each flake that a flag, a variable or a file names, the strongest first. */
+  flakes: readonly NamedFlake[];
+  /** The same for shells. */
+  shells: readonly NamedShell[];
+  defaultFlake: NamedFlake;
   /** The flake in or above the working directory. */
-  here?: string;
-  /** The same, if the flag or the config asks for it. */
-  nearest?: Nearest;
-  /** The values from the config files alone, without the environment and flags. */
-  configured: Values;
-  /** The flake directory as it was named, before any search upward for flake.nix. */
-  namedFlake: string;
+  nearest?: string;
+  /** Which flake the user has said is meant there. */
+  answer?: Answer;
+  /** `values.nearest` as the config files have it. */
+  nearestKey: Values['nearest'];
   /** `watch`, `watchEnv` and `verify`, by the flake that they were written for. They say nothing about any other. */
   flakeKeys: ReadonlyMap<string, FlakeKeys>;
-  /** The flake that these keys in the user's own file would apply to. */
-  usersFlake: string;
+  /** The flake that these keys and `shell` are for in the user's own file. */
+  flakeOfUserKeys: string;
   /** The value of --config. */
   configFlag: string | undefined;
   launchers: readonly Launcher[];
   sources: readonly ConfigSource[];
 }
 
-export interface WrittenShell extends Setting<string> {
-  /** The flake that it was written for. Without one, it holds for any. */
-  flake?: string;
+export interface NamedFlake extends Setting<string> {
+  /** The directory as it was named, before the search upward for flake.nix. */
+  written: string;
 }
 
-export interface Nearest extends Setting<string> {
-  /** Whether ems goes on without it, because it is not trusted. */
-  isLeftOut: boolean;
+export interface NamedShell extends Setting<string> {
+  /** The flake that it was written for. Without one, it holds for any. */
+  flake?: string;
 }
 
 export type FlakeKeys = Partial<Pick<Values, 'watch' | 'watchEnv' | 'verify'>>;
@@ -74,61 +72,55 @@ export interface Flags {
   nearest?: boolean;
 }
 
+/** What one file, variable or flag says. A relative path in it is relative to `base`. */
+interface Layer {
+  config: Config;
+  origin: Origin;
+  base?: string;
+}
+
 /** Flag beats environment beats project file beats user's file beats default. */
 export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, env = variable): Settings {
-  let configured = defaults();
-  let launchers = DEFAULT_LAUNCHERS;
-  let usersFlake = flakeUnlessFlag(configured, env);
+  const files = sources.flatMap(({ config, ...origin }) =>
+    config ? { config, origin, base: dirname(origin.path) } : [],
+  );
+  const layers = [...files, ...variableLayers(env), ...flagLayers(flags)];
+  const named = layers.map((layer) => ({ ...layer, ...namesIn(layer) })).reverse();
+  const flakes = named.flatMap(({ flake }) => flake ?? []);
+  // The default stays ~/myflake, whatever lies above it.
+  const myflake = realPath(join(homeDir(), 'myflake'));
+  const flakeFrom = (kind: Origin['kind']): string | undefined => flakes.find((it) => it.origin.kind === kind)?.value;
+  const flakeOfUserKeys = flakeFrom('user') ?? flakeFrom('variable') ?? myflake;
+  const writtenFor = ({ config, origin }: Layer): string | undefined => {
+    // --shell, EMS_SHELL and `--flake <dir>#<shell>` hold for whichever flake the command gets.
+    if (origin.kind === 'flag' || origin.kind === 'variable') return config.flake && flakeFrom(origin.kind);
+    const ofProject = origin.kind === 'project' && (flakeFrom('project') ?? findFlake(dirOfProjectFile(origin.path)));
+    return ofProject || flakeOfUserKeys;
+  };
+
   const flakeKeys = new Map<string, FlakeKeys>();
-  const shells: WrittenShell[] = [];
-  for (const { path, kind, trusted, config } of sources) {
-    if (!config) continue;
-    const origin = { kind, path, trusted };
-    configured = apply(configured, config, origin, dirname(path));
-    launchers = mergeLaunchers(launchers, config, path, origin);
-    const named = flakeUnlessFlag(configured, env);
-    if (kind === 'user') usersFlake = named;
-    const keys = (['watch', 'watchEnv', 'verify'] as const).filter((key) => config[key] !== undefined);
-    const hasShell = configured.shell.origin === origin;
-    if (keys.length === 0 && !hasShell) continue;
-    const dir = (kind === 'project' && !config.flake && flakeAround(path)) || named;
-    if (hasShell) shells.unshift({ ...configured.shell, flake: dir });
-    for (const key of keys) flakeKeys.set(dir, { ...flakeKeys.get(dir), [key]: configured[key] });
+  let launchers = DEFAULT_LAUNCHERS;
+  for (const file of files) {
+    launchers = mergeLaunchers(launchers, file.config, file.origin.path, file.origin);
+    const own = apply(DEFAULTS, file);
+    for (const key of (['watch', 'watchEnv', 'verify'] as const).filter((name) => file.config[name] !== undefined)) {
+      const dir = writtenFor(file) ?? flakeOfUserKeys;
+      flakeKeys.set(dir, { ...flakeKeys.get(dir), [key]: own[key] });
+    }
   }
-  const fromVariables = { EMS_FLAKE: 'flake', EMS_SHELL: 'shell', EMS_NIX: 'nix' } as const;
-  const fromFlags: Record<string, Config> = {
-    '--flake': { flake: flags.flake },
-    '--shell': { shell: flags.shell },
-    '--no-cache': { cache: flags.noCache ? false : undefined },
-    '--nearest': { nearest: flags.nearest },
-  };
-  let named = configured;
-  const override = (config: Config, origin: Origin): void => {
-    named = apply(named, config, origin);
-    // Unlike a flag, EMS_FLAKE is not always the flake that a command gets.
-    const flake = origin.kind === 'variable' && config.flake ? searched(named.flake).value : undefined;
-    if (named.shell.origin === origin) shells.unshift({ ...named.shell, flake });
-  };
-  for (const [name, key] of Object.entries(fromVariables)) override({ [key]: env(name) }, { kind: 'variable', name });
-  for (const [name, config] of Object.entries(fromFlags)) override(config, { kind: 'flag', name });
-  const values = { ...named, flake: searched(named.flake) };
+  checkNamesDiffer(launchers);
   return {
-    values,
-    shells,
-    configured: { ...configured, flake: searched(configured.flake) },
-    namedFlake: named.flake.value,
+    values: layers.reduce(apply, DEFAULTS),
+    flakes,
+    shells: named.flatMap((it) => (it.shell ? { value: it.shell, origin: it.origin, flake: writtenFor(it) } : [])),
+    defaultFlake: { value: myflake, written: myflake, origin: DEFAULT_ORIGIN },
+    nearestKey: files.reduce(apply, DEFAULTS).nearest,
     flakeKeys,
-    usersFlake,
+    flakeOfUserKeys,
     configFlag: flags.config,
     launchers,
     sources,
   };
-}
-
-/** False if the settings include an untrusted file or flake, in which case ems must not start anything that they name. */
-export function isTrusted({ sources, nearest }: Settings): boolean {
-  const hasUntrustedFlake = nearest?.origin.kind === 'nearest' && !nearest.origin.trusted && !nearest.isLeftOut;
-  return !hasUntrustedFlake && sources.every(({ trusted, config }) => trusted || !config);
 }
 
 /** Only a launcher does so. Scripts rely on `exec`, `shell` and `env` to fail. */
@@ -136,42 +128,44 @@ export function startsLastGoodUnasked({ values }: Settings, launcher: Launcher |
   return launcher !== undefined && values.whenBroken.value === 'last-good';
 }
 
-/** The flake that the files name, or else EMS_FLAKE. --flake never counts, because it is for one command. */
-function flakeUnlessFlag(configured: Values, env: typeof variable): string {
-  const fromVariable = isDefault(configured.flake) ? env('EMS_FLAKE') : undefined;
-  return searched(apply(configured, { flake: fromVariable }, { kind: 'variable', name: 'EMS_FLAKE' }).flake).value;
+function variableLayers(env: typeof variable): Layer[] {
+  const keys = Object.entries({ EMS_FLAKE: 'flake', EMS_SHELL: 'shell', EMS_NIX: 'nix' });
+  return keys.map(([name, key]) => ({ config: { [key]: env(name) || undefined }, origin: { kind: 'variable', name } }));
 }
 
-/** The default stays ~/myflake, whatever lies above it. */
-function searched(flake: Setting<string>): Setting<string> {
-  return isDefault(flake) ? flake : { ...flake, value: enclosingFlake(flake.value) };
-}
-
-function defaults(): Values {
-  const origin = DEFAULT_ORIGIN;
-  return {
-    flake: { value: realPath(join(homeDir(), 'myflake')), origin },
-    shell: IMPLIED_SHELL,
-    nix: { value: 'nix', origin },
-    nixArgs: { value: [], origin },
-    cache: { value: true, origin },
-    background: { value: true, origin },
-    watch: { value: [], origin },
-    watchEnv: { value: null, origin },
-    verify: { value: [], origin },
-    whenBroken: { value: 'ask', origin },
-    nearest: { value: false, origin },
+function flagLayers({ flake, shell, noCache, nearest }: Flags): Layer[] {
+  const configs: Record<string, Config> = {
+    '--flake': { flake },
+    '--shell': { shell },
+    '--no-cache': { cache: noCache ? false : undefined },
+    '--nearest': { nearest },
   };
+  return Object.entries(configs).map(([name, config]) => ({ config, origin: { kind: 'flag', name } }));
 }
 
-function apply(values: Values, config: Config, origin: Origin, base?: string): Values {
+function namesIn({ config, origin, base }: Layer): { flake?: NamedFlake; shell?: string } {
+  if (config.flake === undefined) return { shell: config.shell };
+  const { dir, shell } = parseFlake(config.flake, base, origin);
+  return { flake: { value: enclosingFlake(dir), written: dir, origin }, shell: config.shell ?? shell };
+}
+
+const DEFAULTS: Values = {
+  nix: { value: 'nix', origin: DEFAULT_ORIGIN },
+  nixArgs: { value: [], origin: DEFAULT_ORIGIN },
+  cache: { value: true, origin: DEFAULT_ORIGIN },
+  background: { value: true, origin: DEFAULT_ORIGIN },
+  watch: { value: [], origin: DEFAULT_ORIGIN },
+  watchEnv: { value: null, origin: DEFAULT_ORIGIN },
+  verify: { value: [], origin: DEFAULT_ORIGIN },
+  whenBroken: { value: 'ask', origin: DEFAULT_ORIGIN },
+  nearest: { value: null, origin: DEFAULT_ORIGIN },
+};
+
+function apply(values: Values, { config, origin, base }: Layer): Values {
   const over = <T>(old: Setting<T>, value: T | undefined): Setting<T> =>
-    value === undefined || value === '' ? old : { value, origin };
-  const flake = config.flake ? parseFlake(config.flake, base, origin) : undefined;
+    value === undefined ? old : { value, origin };
   const { nix, nixArgs, watch, watchEnv, verify } = config;
   return {
-    flake: over(values.flake, flake?.dir),
-    shell: over(values.shell, config.shell ?? flake?.shell),
     nix: over(values.nix, nix?.includes('/') ? expandPath(nix, base) : nix),
     nixArgs: over(values.nixArgs, typeof nixArgs === 'string' ? splitArgs(nixArgs, origin) : nixArgs),
     cache: over(values.cache, config.cache),

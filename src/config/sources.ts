@@ -1,18 +1,16 @@
 import { variable } from '../system/environment.ts';
-import { configError, EmsError, EXIT } from '../system/errors.ts';
+import { configError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { debug } from '../system/output.ts';
 import { expandPath, realPath } from '../system/paths.ts';
-import { shellLine } from '../system/plan.ts';
-import { confirm } from '../system/prompt.ts';
-import { toText } from './decode.ts';
-import { type ConfigFile, checkSupported, isScript, loadConfig, readConfigFile } from './file.ts';
+import { isScript, loadConfig, readConfigFile } from './file.ts';
+import { flakeBeside } from './flake-dir.ts';
 import type { Config } from './schema.ts';
 import { loadNamedFile, searchProjectFile, searchUserFile } from './search.ts';
-import { trust, trustOf } from './trust.ts';
+import { answerFor, trustOf } from './trust.ts';
 
-/** What to do about a project file that is not trusted: ask, read it if it is only data, or leave it out. */
-export type Untrusted = 'ask' | 'read' | 'skip';
+/** What to do about a project file that is not trusted: read it if it is only data, or leave it out. */
+export type Untrusted = 'read' | 'skip';
 
 export interface ConfigSource {
   path: string;
@@ -22,14 +20,7 @@ export interface ConfigSource {
   config: Config | undefined;
 }
 
-/** There was no terminal on which to ask for trust. Nothing is broken. */
-export class UntrustedError extends EmsError {}
-
-export const HOW_TO_TRUST = 'Read that file, and if you agree with it, run "ems trust".';
-
-const PREVIEW = { lines: 20, bytes: 1200 };
-
-// A config may be asked for twice, and a pipe can be read only once.
+// The settings are loaded again after a question, and a pipe can be read only once.
 const userFiles = new Map<string, Promise<ConfigSource>>();
 
 /** Loads the config files of this run. A later one overrides an earlier one. */
@@ -76,26 +67,9 @@ function loadUser(path: string): Promise<ConfigSource> {
 
 async function loadProject(path: string, untrusted: Untrusted): Promise<ConfigSource> {
   const file = await readConfigFile(path);
-  const state = trustOf(file);
-  const trusted = state === 'trusted' || (untrusted === 'ask' && askForTrust(file, state));
+  const flake = flakeBeside(path);
+  // A trusted flake can run any code already, so the file beside it needs no approval of its own.
+  const trusted = (flake !== undefined && answerFor(flake) === 'project') || trustOf(file) === 'trusted';
   const readable = trusted || (untrusted === 'read' && !isScript(path));
   return { path, kind: 'project', trusted, config: readable ? await loadConfig(file) : undefined };
-}
-
-function askForTrust(file: ConfigFile, state: 'changed' | 'new'): boolean {
-  const problem = `the project config ${file.path} ${state === 'new' ? 'is not trusted' : 'has changed since you trusted it'}`;
-  const answer = confirm(`ems: ${problem}. It can make ems run any program.\n${preview(file)}\nTrust it?`, false);
-  if (answer === false) return false;
-  checkSupported(file.path);
-  if (answer === undefined) throw new UntrustedError(EXIT.config, problem, HOW_TO_TRUST);
-  trust(file);
-  return true;
-}
-
-/** Shows the whole file or none of it, because a part that is cut off could be the dangerous one. */
-function preview({ path, content }: ConfigFile): string {
-  const lines = toText(content).trimEnd().replaceAll('\t', '  ').split(/\r?\n/);
-  const fits = lines.length <= PREVIEW.lines && content.length <= PREVIEW.bytes;
-  if (fits) return lines.map((line) => `  | ${line}`).join('\n');
-  return `  It is too long to show here. To read it first, press Ctrl-C and run: ${shellLine(['cat', '-v', path])}`;
 }

@@ -4,14 +4,20 @@ import type { NixFlake, NixShell } from '../nix/command.ts';
 import { expandPath, homeDir, isWithin, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Launcher } from './launchers.ts';
-import { describeOrigin, isFromFlag } from './origin.ts';
-import { launchersOn, type Selection, select, shellsToTry } from './select.ts';
-import type { Settings, Values } from './settings.ts';
+import { describeOrigin, type Origin } from './origin.ts';
+import { launchersOn, select, usuallyStartsIn, withoutFlags } from './select.ts';
+import type { Setting, Settings, Values } from './settings.ts';
 import { namedPath } from './sources.ts';
 
 /** A selection, in the form that the work on a shell needs. `shell` is the one of `shells` that ems takes it to be. */
 export interface Target extends NixShell {
   shells: readonly string[];
+  /** Where the flake was named. */
+  origin: Origin;
+  /** Whether it is the user's own flake. */
+  isOwn: boolean;
+  /** False if it rests on an untrusted file or flake. ems must then start nothing that they name. */
+  isTrusted: boolean;
   cache: CachePolicy;
   advice: Advice;
 }
@@ -32,44 +38,45 @@ export interface Advice {
   emsOptions: readonly string[];
   /** Where the user has to write "watch", "watchEnv" and "verify" for it, as the end of a sentence. */
   placeOfKeys: string;
-  /** Whether the search has found it. It is no surprise if such a flake lacks the user's own shell. */
-  isFound: boolean;
 }
 
 /** The values for the commands that are not launchers. */
-export function valuesInEffect(settings: Settings): Values {
+export function valuesInEffect(settings: Settings): Values & Record<'flake' | 'shell', Setting<string>> {
   const { flake, shells } = select(settings);
-  return { ...settings.values, flake, shell: shells[0] };
+  return { flake, shell: shells[0], ...settings.values };
 }
 
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
   const { nix, nixArgs, background } = settings.values;
-  const { flake, shells, isFound } = select(settings, launcher);
+  const { flake, shells, isOwn, question } = select(settings, launcher);
   const dir = flake.value;
   const { watch, watchEnv } = settings.flakeKeys.get(dir) ?? {};
   return {
     dir,
     nix: nix.value,
     nixArgs: nixArgs.value,
-    ...namesOf(shells),
+    shell: shells[0].value,
+    shells: shells.map(({ value }) => value),
+    origin: flake.origin,
+    isOwn,
+    isTrusted: question !== 'trust' && settings.sources.every(({ trusted, config }) => trusted || !config),
     cache: {
       watch: watch?.value.map((path) => expandPath(path, dir)) ?? [],
       watchEnv: watchEnv?.value ?? null,
       background: background.value,
     },
-    advice: { emsOptions: emsOptionsFor(settings, dir), placeOfKeys: placeOfKeysFor(settings, dir), isFound },
+    advice: { emsOptions: emsOptionsFor(settings, dir), placeOfKeys: placeOfKeysFor(settings, dir) },
   };
 }
 
-/** Every shell of the current flake that the settings and launchers use, whether or not a flag overrides it now. */
+/** Every shell of the command's flake that a command or a launcher uses, whether or not a flag overrides it now. */
 export function usedTargets(settings: Settings): Target[] {
-  const { flake, shells, launchers } = select(settings);
-  const inFiles = settings.shells.filter(({ origin }) => origin.kind === 'user' || origin.kind === 'project');
-  const configured = settings.configured.flake.value === flake.value ? [shellsToTry(inFiles, flake.value, false)] : [];
-  const own = launchers.flatMap(({ shell }) => (shell === undefined ? [] : { shell, shells: [shell] }));
-  const all = [...[shells, ...configured].map(namesOf), ...own];
   const target = targetFor(settings);
-  return [...new Map(all.map((names) => [names.shells.join('\0'), { ...target, ...names }])).values()];
+  const usual = { ...withoutFlags(settings), shells: settings.shells.filter(({ flake }) => flake !== undefined) };
+  const launchers = settings.launchers.filter((launcher) => usuallyStartsIn(settings, launcher, target.dir));
+  const others = [undefined, ...launchers].map((launcher) => targetFor(usual, launcher));
+  const all = [target, ...others.filter(({ dir }) => dir === target.dir)];
+  return [...new Map(all.map(({ shell, shells }) => [shells.join('\0'), { ...target, shell, shells }])).values()];
 }
 
 /** The launchers that may start in a shell: its own, and those that follow the settings. */
@@ -82,7 +89,7 @@ export function outputsToVerify({ flakeKeys }: Settings, { dir }: NixFlake): rea
   return flakeKeys.get(dir)?.verify?.value ?? [];
 }
 
-/** Whether the user has demanded this very shell. */
+/** Whether the user has named this very shell. */
 export function isNamed({ shells }: Target): boolean {
   return shells.length === 1;
 }
@@ -115,12 +122,8 @@ export function emsCommand({ advice }: { advice: Advice }, ...words: readonly st
   return shellLine(['ems', ...advice.emsOptions, ...words]);
 }
 
-function namesOf(shells: Selection['shells']): Pick<Target, 'shell' | 'shells'> {
-  return { shell: shells[0].value, shells: shells.map(({ value }) => value) };
-}
-
-function placeOfKeysFor({ usersFlake, configFlag }: Settings, dir: string): string {
-  if (dir === usersFlake) return 'in your own config';
+function placeOfKeysFor({ flakeOfUserKeys, configFlag }: Settings, dir: string): string {
+  if (dir === flakeOfUserKeys) return 'in your own config';
   // With a named config, or in the home directory, ems reads no project file.
   if (namedPath(configFlag) !== undefined || isWithin(dir, realPath(homeDir())))
     return `in a config whose "flake" is ${dir}`;
@@ -128,11 +131,8 @@ function placeOfKeysFor({ usersFlake, configFlag }: Settings, dir: string): stri
 }
 
 function emsOptionsFor(settings: Settings, dir: string): string[] {
-  const { configFlag, nearest } = settings;
-  const { flake } = select(settings);
-  const config = configFlag === undefined ? [] : ['--config', configFlag];
-  // With --flake, the user's own shell would be tried first.
-  if (dir === nearest?.value && (dir !== flake.value || isFromFlag(flake))) return [...config, '--nearest'];
-  const needsFlake = isFromFlag(flake) || dir !== flake.value;
-  return [...config, ...(needsFlake ? ['--flake', dir] : [])];
+  const { configFlag } = settings;
+  const usual = select(withoutFlags(settings));
+  const needsFlake = usual.flake.value !== dir || usual.question !== undefined;
+  return [...(configFlag === undefined ? [] : ['--config', configFlag]), ...(needsFlake ? ['--flake', dir] : [])];
 }

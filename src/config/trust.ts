@@ -9,12 +9,28 @@ import type { ConfigFile } from './file.ts';
 
 const VERSION = 2;
 
+/** Which flake the user has said is meant in a project. To say "project" is to trust its flake. */
+export type Answer = 'project' | 'own';
+
 export function trustOf({ path, content }: ConfigFile): 'trusted' | 'changed' | 'new' {
-  const hash = sha256(content);
+  const isAmong = (hashes: readonly string[]): boolean => hashes.length > 0 && hashes.includes(sha256(content));
   // Usually this entry answers, and the other worktrees need not be looked at.
-  if (approvedAt(placeInRepository(path)).includes(hash)) return 'trusted';
+  if (isAmong(approvedAt(placeInRepository(path)))) return 'trusted';
   const approved = placesOf(path).flatMap(approvedAt);
-  return approved.includes(hash) ? 'trusted' : approved.length > 0 ? 'changed' : 'new';
+  return isAmong(approved) ? 'trusted' : approved.length > 0 ? 'changed' : 'new';
+}
+
+export function answerFor(flake: string): Answer | undefined {
+  return (['project', 'own'] as const).find((answer) => trustOf(answerAsFile(flake, answer)) === 'trusted');
+}
+
+export function saveAnswer(flake: string, answer: Answer): void {
+  trust(answerAsFile(flake, answer));
+}
+
+/** Returns whether there had been an answer. */
+export function forgetAnswer(flake: string): boolean {
+  return revoke(answerAsFile(flake, 'project').path);
 }
 
 /** Adds a content to those that the user has approved for the file, in all worktrees of its repository. */
@@ -33,10 +49,14 @@ export function revoke(path: string): boolean {
   return entries.length > 0;
 }
 
-/** Trust in a flake is for its repository, whatever that holds. Another clone in the same place is not that one. */
-export function flakeToTrust(dir: string): ConfigFile {
-  const root = repositoryOf(dir);
-  return { path: root ?? dir, content: Buffer.from(identityOf(root === undefined ? dir : commonDirOf(root)) ?? '') };
+/**
+ * An answer is stored like an approved content of the repository itself, so it holds whatever the files are. That
+ * content is the repository's identity, so another clone in the same place has no answer.
+ */
+function answerAsFile(flake: string, answer: Answer): ConfigFile {
+  const root = repositoryOf(flake);
+  const identity = identityOf(root === undefined ? flake : commonDirOf(root)) ?? '';
+  return { path: root ?? flake, content: Buffer.from(answer === 'project' ? identity : `own ${identity}`) };
 }
 
 /** Version 1 has an entry for each path, with one content. */

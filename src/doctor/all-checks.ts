@@ -1,12 +1,12 @@
 import { askWhichShell, settledTarget, withShellOf } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
-import { HOW_TO_TRUST_FLAKE, withNearest } from '../config/nearest.ts';
+import { loadSettings, settingsHere } from '../config/load.ts';
+import { describeQuestion, HOW_TO_TRUST, HOW_TO_TRUST_FLAKE } from '../config/questions.ts';
 import { select } from '../config/select.ts';
 import { type Flags, resolveSettings, type Settings } from '../config/settings.ts';
-import { HOW_TO_TRUST } from '../config/sources.ts';
 import { preferredShells, targetFor, whyUncached } from '../config/target.ts';
-import { type Finding, failure, failureOf, ok } from './finding.ts';
+import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 import { examineGit, examineLock } from './flake.ts';
 import { examineLauncher } from './launcher.ts';
 import { examineNix } from './nix.ts';
@@ -14,10 +14,10 @@ import { examineRecord, examineStat } from './record.ts';
 import { examineShell, withoutBuilds } from './shell.ts';
 
 /** Runs every check. It yields one finding at a time, so that the user sees progress. */
-export async function* examineAll(load: () => Promise<Settings>, flags: Flags): AsyncGenerator<Finding> {
+export async function* examineAll(flags: Flags): AsyncGenerator<Finding> {
   let settings: Settings;
   try {
-    settings = await load();
+    settings = await loadSettings(flags, 'skip');
     yield* examineSources(settings);
   } catch (error) {
     const finding = failureOf('config', error);
@@ -30,8 +30,8 @@ export async function* examineAll(load: () => Promise<Settings>, flags: Flags): 
   const hasNix = nix.every(({ status }) => status !== 'failure');
   const seen = new Set<string>();
   for (const launcher of [undefined, ...settings.launchers]) {
-    const { value: dir, origin } = select(settings, launcher).flake;
-    if (seen.has(dir)) continue;
+    const { dir, origin, isTrusted } = targetFor(settings, launcher);
+    if (seen.has(dir) || !isTrusted) continue;
     seen.add(dir);
     const missing = missingFlake(dir, origin, ['doctor']);
     if (missing) yield failureOf('flake', missing);
@@ -39,8 +39,16 @@ export async function* examineAll(load: () => Promise<Settings>, flags: Flags): 
   }
 }
 
-function* examineSources({ sources, nearest }: Settings): Generator<Finding> {
-  if (nearest?.isLeftOut) yield failure('trust', `the flake in ${nearest.value} is not trusted`, HOW_TO_TRUST_FLAKE);
+function* examineSources(settings: Settings): Generator<Finding> {
+  const { sources, nearest } = settings;
+  const { question } = select(settings);
+  if (question === 'trust') yield failure('trust', `the flake in ${nearest} is not trusted`, HOW_TO_TRUST_FLAKE);
+  if (question === 'which flake')
+    yield warning(
+      'trust',
+      'you have not said which flake to use here, so this checks your own',
+      describeQuestion(settings),
+    );
   if (sources.length === 0) yield ok('config', 'there is no config file, so the defaults apply');
   for (const { path, kind, trusted } of sources) {
     if (kind === 'user') yield ok('config', path);
@@ -77,21 +85,16 @@ async function* examineUse(
   const { findings, record } = await examineRecord(target, hasNix && evaluation?.status !== 'failure');
   yield* findings;
   if (record?.kind !== 'script') return;
-  const isProject = preferredShells(target).length > 0 || asked.advice.isFound || !isUsualFlake(settings);
+  // A flake without "lisp" need not be meant for Emacs and SBCL.
+  const isProject = !target.isOwn || preferredShells(target).length > 0;
   for (const launcher of users) {
     if (launcher) yield* await examineLauncher(settings, target, record, launcher, isProject);
   }
 }
 
-/** Whether the flake is the one that the user keeps the editor in, rather than one named for a project. */
-function isUsualFlake({ values, configured, sources }: Settings): boolean {
-  const isFromProject = sources.some(({ kind, config }) => kind === 'project' && config?.flake !== undefined);
-  return values.flake.value === configured.flake.value && !isFromProject;
-}
-
 function withoutConfig(flags: Flags): Settings {
   try {
-    return withNearest(resolveSettings([], flags));
+    return settingsHere([], flags);
   } catch {
     // The fault was in a flag or a variable.
     return resolveSettings([], {}, () => undefined);

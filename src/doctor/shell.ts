@@ -1,6 +1,7 @@
 import { noSuchShell } from '../cache/diagnose.ts';
 import { scriptRecords } from '../cache/record.ts';
-import { preferredShells, type Target } from '../config/target.ts';
+import { hasLastGood, isUnsettled } from '../cache/which-shell.ts';
+import type { Target } from '../config/target.ts';
 import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/evaluate.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
 import { unwritableParent, xdgDir } from '../system/paths.ts';
@@ -12,12 +13,8 @@ export function withoutBuilds(target: Target): Target {
 
 export async function examineShell(target: Target): Promise<Finding> {
   const { shell } = target;
-  const [insteadOf] = preferredShells(target);
   const { kind, log } = await evaluateDerivation(withoutBuilds(target));
-  if (kind === 'found') {
-    const why = insteadOf ? `, and is used because there is no "${insteadOf}"` : '';
-    return ok('shell', `the dev shell "${shell}" exists${why}`);
-  }
+  if (kind === 'found') return ok('shell', `the dev shell "${shell}" exists`);
   if (kind === 'missing') {
     const message = noSuchShell(target, (await listShells(withoutBuilds(target))) ?? []);
     return failure('shell', message, 'Add it to devShells in flake.nix, or name another with "shell" in the config.');
@@ -33,7 +30,7 @@ export async function examineShell(target: Target): Promise<Finding> {
   const meanwhile = scriptRecords(target).length > 0 ? ` To start in the meantime, ${USE_LAST_GOOD}.` : '';
   return failure(
     'shell',
-    `the dev shell "${shell}" does not evaluate: ${lastError(log)}`,
+    `the dev shell${isUnsettled(target) && !hasLastGood(target) ? '' : ` "${shell}"`} of ${target.dir} does not evaluate: ${lastError(log)}`,
     `Fix the flake.${meanwhile}`,
   );
 }

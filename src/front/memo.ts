@@ -46,7 +46,7 @@ export function saveMemo(front: Front, consulted: Consulted, plan: readonly Step
 }
 
 /** Describes how ems was called. Only the first of the child's words matters, because it could be an option of ems. */
-function callSteps({ program, words }: Front, { variables, needsNoTerminal }: Consulted, forwarded: number): Step[] {
+function callSteps({ program, words }: Front, { variables }: Consulted, forwarded: number): Step[] {
   const consumed = words.slice(0, words.length - forwarded);
   const next = words[consumed.length];
   // The "=" stays, because "-n=5" is the child's and "-n" is ours. The value goes, because it may be a secret.
@@ -55,7 +55,6 @@ function callSteps({ program, words }: Front, { variables, needsNoTerminal }: Co
     ['front', `${VERSION} ${program}`],
     ...consumed.map((word): Step => ['word', word]),
     ['next', option ?? (next === undefined ? '' : 'word')],
-    ...(needsNoTerminal ? [['no-terminal', ''] as const] : []),
     ...[...variables].map(([name, value]): Step => ['variable', value === undefined ? name : `${name}=${value}`]),
   ];
 }

@@ -7,6 +7,7 @@ import type { Target } from '../config/target.ts';
 /** A request to start a program in a dev shell. */
 export interface Launch {
   settings: Settings;
+  target: Target;
   launcher?: Launcher;
   start: Start;
   /** Whether ems goes on to the last good shell by itself if this one is broken. */

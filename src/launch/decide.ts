@@ -1,11 +1,10 @@
 import { type Freshness, findFresh } from '../cache/freshness.ts';
 import { whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
-import { askWhichUncached, settledTarget } from '../cache/which-shell.ts';
+import { askWhichUncached, lastUsedTarget } from '../cache/which-shell.ts';
 import { NAME_FLAKE } from '../config/flake-dir.ts';
 import { type Program, programName, programOf } from '../config/launchers.ts';
-import { isTrusted, type Settings } from '../config/settings.ts';
-import { type Target, whyUncachable, whyUncached } from '../config/target.ts';
+import { isNamed, type Target, whyUncachable, whyUncached } from '../config/target.ts';
 import { NO_EVAL_CACHE } from '../nix/command.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { EXIT, NoShellError, USE_LAST_GOOD } from '../system/errors.ts';
@@ -30,13 +29,11 @@ export async function decide(launch: Launch): Promise<Choice> {
 }
 
 async function choose(launch: Launch): Promise<Choice> {
-  const { settings, launcher, options } = launch;
-  const target = settledTarget(settings, launcher);
-  if (options.lastGood && !options.dryRun) await keepRooted(target);
-  if (options.lastGood) return chooseLastGood(target, programFor(launch), options.dryRun);
+  const { settings, target, options } = launch;
+  if (options.lastGood) return chooseLastGood(lastUsedTarget(target), programFor(launch), options.dryRun);
 
   const whyPlain = options.refresh ? whyUncachable(target) : whyUncached(settings, target);
-  if (options.dryRun) return explainDryRun(settings, target, whyPlain);
+  if (options.dryRun) return explainDryRun(lastUsedTarget(target), whyPlain);
   if (whyPlain) {
     const used = await askWhichUncached(target);
     if (settings.values.cache.value || options.refresh) return plainChoice(used, whyPlain);
@@ -70,24 +67,25 @@ async function wantsLastGood(choice: CachedChoice, launch: Launch): Promise<bool
 }
 
 /** `exec` uses the check of a launcher with the same program. A check from an untrusted file is never run. */
-function programFor({ settings, launcher, start }: Launch): Program {
+function programFor({ settings, target, launcher, start }: Launch): Program {
   const name = programName(launcher?.run ?? [...start.command, ...start.args]);
-  if (!isTrusted(settings)) return { name };
+  if (!target.isTrusted) return { name };
   if (launcher) return programOf(launcher);
   return (name && settings.launchers.map(programOf).find((program) => program.name === name)) || { name };
 }
 
-function explainDryRun(settings: Settings, target: Target, whyPlain: string | undefined): Choice {
+function explainDryRun(target: Target, whyPlain: string | undefined): Choice {
   // Checking a record runs git in the flake that the settings name.
-  const reason = isTrusted(settings) ? whyPlain : 'the project config is untrusted';
+  const reason = target.isTrusted ? whyPlain : 'the project is not trusted yet';
   const found: Freshness | undefined = !reason && isVerbose() ? findFresh(target, { readOnly: true }) : undefined;
   if (found?.kind !== 'fresh') verbose(() => `Would ask Nix for the dev shell: ${reason ?? found?.reason}`);
-  else describeRecord(target, found.record, 'Would use');
+  else describeRecord(found.target, found.record, 'Would use');
   return { kind: 'plain', target };
 }
 
 async function chooseLastGood(target: Target, program: Program, isDryRun = false): Promise<Choice> {
-  const missing = `there is no last good shell "${target.shell}" of ${target.dir}`;
+  if (!isDryRun) await keepRooted(target);
+  const missing = `there is no last good shell${isNamed(target) ? ` "${target.shell}"` : ''} of ${target.dir}`;
   if (!statOf(target.dir)) throw new NoShellError(EXIT.failure, `${missing}: the directory does not exist`, NAME_FLAKE);
   const record = await lastGoodRecord(target, program);
   if (!record) {

@@ -1,6 +1,7 @@
 import { findFresh } from '../cache/freshness.ts';
 import type { BuildRequest, Outcome } from '../cache/recorder.ts';
 import { isRooted, keepRooted } from '../cache/roots.ts';
+import { lastUsedTarget } from '../cache/which-shell.ts';
 import type { Target } from '../config/target.ts';
 import { missingWatch } from '../source/listing.ts';
 import { say, verbose, warn } from '../system/output.ts';
@@ -9,8 +10,9 @@ import { say, verbose, warn } from '../system/output.ts';
 export async function ensureShell(request: Omit<BuildRequest, 'stale'>): Promise<Outcome> {
   const { target } = request;
   const found = request.refresh ? undefined : findFresh(target);
-  if (found?.kind !== 'fresh' || !isRooted(found.record.dir)) await keepRooted(target);
-  if (found?.kind === 'fresh') return { kind: 'cached', target, record: found.record };
+  if (found?.kind !== 'fresh' || !isRooted(found.record.dir))
+    await keepRooted(found?.kind === 'fresh' ? found.target : lastUsedTarget(target));
+  if (found?.kind === 'fresh') return { ...found, kind: 'cached' };
 
   const reason = found?.reason ?? '--refresh was given';
   if (found) verbose(() => `Not using a cached shell: ${reason}`);

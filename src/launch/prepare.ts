@@ -5,8 +5,7 @@ import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import { isUnsettled, settledTarget, settledTargets, withShellNamed } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
-import { isFromFlag } from '../config/origin.ts';
-import { select } from '../config/select.ts';
+import { shellFromFlag } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
 import { type Target, whyUncached } from '../config/target.ts';
 import { noteLockInUse } from '../locks/note-use.ts';
@@ -35,18 +34,16 @@ export async function prepareShells(settings: Settings, named: string | undefine
   return status;
 }
 
-/** A shell is optional if only the cache names it, or a launcher that starts in another flake. This one may lack it. */
+/** A shell is optional if only the cache names it. The flake may no longer have it. */
 function shellsToPrepare(settings: Settings, named: string | undefined): { asked: Target; isOptional: boolean }[] {
   const usual = settledTarget(settings);
   if (named !== undefined) return [{ asked: withShellNamed(usual, named), isOptional: false }];
-  if (isFromFlag(settings.values.shell)) return [{ asked: usual, isOptional: false }];
-  const ofLaunchers = settings.launchers.map((launcher) => settledTarget(settings, launcher));
-  const elsewhere = usual.advice.isFound ? [] : ofLaunchers.filter(({ dir }) => dir !== usual.dir);
-  const isUsedHere = ({ shell }: Target): boolean =>
-    [usual, ...ofLaunchers].some((it) => it.dir === usual.dir && it.shell === shell);
+  if (shellFromFlag(settings) !== undefined) return [{ asked: usual, isOptional: false }];
+  // From the user's own flake, it also covers the flakes of their launchers.
+  const ofLaunchers = usual.isOwn ? settings.launchers.map((launcher) => settledTarget(settings, launcher)) : [];
+  const elsewhere = ofLaunchers.filter(({ dir, isTrusted }) => dir !== usual.dir && isTrusted);
   return [
-    ...settledTargets(settings).map((asked) => ({ asked, isOptional: usual.advice.isFound && !isUsedHere(asked) })),
-    ...elsewhere.map((asked) => ({ asked, isOptional: false })),
+    ...[...settledTargets(settings), ...elsewhere].map((asked) => ({ asked, isOptional: false })),
     ...recordedTargets(usual).map((asked) => ({ asked, isOptional: true })),
   ];
 }
@@ -61,9 +58,7 @@ async function prepareShell(
   isOptional: boolean,
   prepared: Set<string>,
 ): Promise<Exit> {
-  const flakes = [undefined, ...settings.launchers].map((launcher) => select(settings, launcher).flake);
-  const { origin } = flakes.find(({ value }) => value === asked.dir) ?? select(settings).flake;
-  const problem = missingFlake(asked.dir, origin, ['prepare']) ?? missingNix(asked.nix);
+  const problem = missingFlake(asked.dir, asked.origin, ['prepare']) ?? missingNix(asked.nix);
   if (problem) {
     say(problem.message, problem.hint);
     return problem.exit;
@@ -86,7 +81,8 @@ async function prepareShell(
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);
   const cause =
     outcome.kind === 'failed' ? (outcome.cause?.message ?? (await diagnose(outcome.target))) : outcome.error;
-  say(`the dev shell "${outcome.target.shell}" could not be cached${cause ? `: ${cause}` : ''}`);
+  const name = isUnsettled(outcome.target) ? '' : ` "${outcome.target.shell}"`;
+  say(`the dev shell${name} of ${asked.dir} could not be cached${cause ? `: ${cause}` : ''}`);
   return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;
 }
 

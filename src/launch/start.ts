@@ -1,7 +1,7 @@
 import type { Start } from '../cache/activation.ts';
-import { checkedTarget, type TypedCommand } from '../config/check-target.ts';
+import { checkTarget, type TypedCommand } from '../config/check-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
-import type { Launcher } from '../config/launchers.ts';
+import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
 import { type Settings, startsLastGoodUnasked } from '../config/settings.ts';
 import { callerDir, workingDir } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
@@ -13,20 +13,22 @@ import { dryRunPlan, planFor } from './plan.ts';
 /** What a command that enters a dev shell has been given. */
 export interface StartContext extends TypedCommand {
   options: { dryRun?: boolean; refresh?: boolean; lastGood?: boolean } & PlaceOptions;
-  settings: () => Promise<Settings>;
+  settings: Settings;
 }
 
 /** The plan that starts a program in the dev shell, for launchers, `exec` and `shell`. */
 export async function startInShell(context: StartContext, wanted: Start, launcher?: Launcher): Promise<Plan> {
   const start = context.options.here ? { ...wanted, hookDir: callerDir(), dir: launcher?.dir } : wanted;
-  const fallsBack = startsLastGoodUnasked(await context.settings(), launcher);
+  const fallsBack = startsLastGoodUnasked(context.settings, launcher);
   const choice = await chooseFor(context, start, { launcher, fallsBack });
   if (context.options.dryRun && choice.kind === 'plain') return dryRunPlan(choice.target, start);
   const nearby = nearbyFlakeWords(choice.target.dir);
+  // After the name of a launcher from the config, "--" would reach the program.
+  const isBuiltIn = DEFAULT_LAUNCHERS.some(({ name, aliases }) => [name, ...aliases].includes(context.word));
   const again = (): string =>
     shellLine(
       ['cd', workingDir() ? callerDir() : '/'],
-      ['exec', ...lastGoodWords(context.options), context.word, '--'],
+      ['exec', ...lastGoodWords(context.options), context.word, ...(isBuiltIn ? ['--'] : [])],
     );
   const fallback = fallsBack && choice.kind === 'record' ? again() : undefined;
   return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]), fallback });
@@ -37,8 +39,7 @@ export async function chooseFor(
   start: Start,
   how: Pick<Launch, 'launcher' | 'fallsBack'>,
 ): Promise<Choice> {
-  const { options } = context;
-  const settings = await context.settings();
-  if (!options.lastGood) checkedTarget(context, settings, how.launcher);
-  return decide({ ...how, settings, start, options });
+  const { settings, target, options } = context;
+  if (!options.lastGood) checkTarget(context);
+  return decide({ ...how, settings, target, start, options });
 }

@@ -15,8 +15,6 @@ export interface Consulted {
   variables: Map<string, string | undefined>;
   /** Read-only commands, and what each printed. */
   answers: { argv: readonly string[]; output: string }[];
-  /** Whether the decision holds only while stderr is no terminal. */
-  needsNoTerminal?: boolean;
   /** Why the same paths and variables might not lead to the same decision again. */
   whyNoMemo?: string;
 }
@@ -70,10 +68,6 @@ export function disableMemo(reason: string): void {
   if (!isObserving) return;
   consulted.whyNoMemo = reason;
   isObserving = false;
-}
-
-export function needNoTerminal(): void {
-  consulted.needsNoTerminal = true;
 }
 
 export function consultVariable(name: string, value: string | undefined): void {

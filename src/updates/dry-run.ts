@@ -1,9 +1,8 @@
 import { recordedTargets } from '../cache/inventory.ts';
-import { candidatesFor, settledTargets } from '../cache/which-shell.ts';
+import { hasLastGood, isUnsettled, settledTargets } from '../cache/which-shell.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
-import { launchersIn, outputsToVerify, preferredShells, targetFor } from '../config/target.ts';
-import { DEFAULT_SHELL } from '../nix/command.ts';
+import { launchersIn, outputsToVerify, targetFor } from '../config/target.ts';
 import { verbose } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 
@@ -15,11 +14,8 @@ export function describeVerification(
 ): void {
   const targets = [...settledTargets(settings), ...recordedTargets(targetFor(settings))];
   for (const target of targets.filter(({ shell }, at) => targets.findIndex((it) => it.shell === shell) === at)) {
-    const later = candidatesFor(target).slice(preferredShells(target).length + 1);
-    const otherwise = later
-      .map(({ shell }) => `, or else ${shell === DEFAULT_SHELL ? 'the default shell' : `"${shell}"`}`)
-      .join('');
-    verbose(() => `${would} build the dev shell "${target.shell}"${otherwise}`);
+    const isSure = !isUnsettled(target) || hasLastGood(target);
+    verbose(() => `${would} build the dev shell${isSure ? ` "${target.shell}"` : ''} of ${target.dir}`);
     for (const launcher of launchersIn(settings, target)) {
       const { check } = programOf(launcher);
       if (check) verbose(() => `  and check the launcher "${launcher.name}" there: ${shellLine(check)}`);

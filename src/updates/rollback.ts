@@ -6,7 +6,7 @@ import { recordedTargets } from '../cache/inventory.ts';
 import { lockKey } from '../cache/places.ts';
 import { scriptRecords } from '../cache/record.ts';
 import { settledTarget } from '../cache/which-shell.ts';
-import { isTrusted, type Settings } from '../config/settings.ts';
+import type { Settings } from '../config/settings.ts';
 import { emsCommand, type Target } from '../config/target.ts';
 import { isHiddenFromNix } from '../git/repository.ts';
 import { notAdded } from '../git/untracked.ts';
@@ -73,7 +73,7 @@ export async function printRollback(settings: Settings, named: string | undefine
   const path = lockPath(target.dir);
   const git = ['git', '-C', dirname(path)];
   const subject = subjectFor(nameOf(chosen));
-  const message = commit && isTrusted(settings) ? await commitHeading(target, subject) : subject;
+  const message = commit && target.isTrusted ? await commitHeading(target, subject) : subject;
   const putBack =
     chosen.number === undefined
       ? [...git, 'restore', `--source=${chosen.commit}`, path]

@@ -7,7 +7,7 @@ import { recordedTargets } from '../cache/inventory.ts';
 import { lockKey } from '../cache/places.ts';
 import { scriptRecords } from '../cache/record.ts';
 import { isUnsettled, settledTarget, settledTargets, withShellOf } from '../cache/which-shell.ts';
-import { isFromFlag } from '../config/origin.ts';
+import { shellFromFlag } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
 import { emsCommand, outputsToVerify, type Target } from '../config/target.ts';
 import { generationOf, type ShellChange } from '../locks/history.ts';
@@ -116,7 +116,7 @@ export function runVerify(options: VerifyOptions, settings: Settings, entries: r
 
 /** A shell that the user has named is wanted even if the flake lacks it, so that its build fails. */
 async function shellsToVerify(settings: Settings, target: Target): Promise<{ wanted: Target[]; lacking: Target[] }> {
-  const isNarrowed = isFromFlag(settings.values.shell);
+  const isNarrowed = shellFromFlag(settings) !== undefined;
   const used = isNarrowed ? [target] : settledTargets(settings).map((it) => withShellOf(target, it));
   const { present, absent } = await findShells([...used, ...(isNarrowed ? [] : recordedTargets(target))], '.');
   const demanded = absent.filter((it) => it.shell === target.shell && !isUnsettled(it));

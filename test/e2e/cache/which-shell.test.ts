@@ -27,13 +27,13 @@ function addOutputs(world, outputs) {
   world.commit();
 }
 
-test('a flake with only a default shell works, and says so when it is recorded', ({ world }) => {
+test('a flake with only a default shell works, and no message speaks of "lisp"', ({ world }) => {
   const calls = spyOnNix(world.addFlake({ shells: shellOf('default') }));
   expect(world.ems(['-n', 'r']).stdout).toContain("nix develop '.#lisp' -c");
   expect(world.ems(['--no-cache', ...EMACS]).stdout).toBe('default');
   expect(world.ems(EMACS)).toMatchObject({
     stdout: 'default',
-    stderr: expect.stringContaining('so ems is using the default shell'),
+    stderr: expect.stringMatching(/^ems: asking Nix for the dev shell "default" of (?!.*lisp)/s),
   });
   expect(world.ems(['--refresh', 'sv']).stderr).not.toContain('error');
   calls();
@@ -47,12 +47,11 @@ test('a flake with only a default shell works, and says so when it is recorded',
   expect(world.ems(['--last-good', 'sv'])).toMatchObject(SBCL);
 });
 
-test('a default shell costs one cheap look-up a recording, and is announced once', ({ world }) => {
+test('a default shell costs one cheap look-up a recording', ({ world }) => {
   const calls = spyOnNix(world.addFlake());
   for (const round of [1, 2]) {
     world.write('myflake/shell.nix', `{ pkgs, ... }: with pkgs; let ${shellOf('lisp', round)} in { default = lisp; }`);
-    const { stdout, stderr } = world.ems(EMACS);
-    expect([stdout, stderr.includes('using the default shell')]).toEqual([`${round}`, round === 1]);
+    expect(world.mustEms(EMACS)).toBe(`${round}`);
     const made = calls().map((call) => call.split(' ', 2).join(' '));
     expect(made.sort()).toEqual(['build --out-link', 'develop .#lisp.type', 'print-dev-env .']);
   }
@@ -114,6 +113,7 @@ test('--flake looks upward within a repository, and init does not', ({ world }) 
 
 test('a missing flake or program points to the flake where the user stands', ({ world }) => {
   world.addFlake({ dir: world.path('project'), shells: 'default = mkShell { packages = [ gnumake ]; };' });
+  world.configure('nearest: false');
   const cwd = world.write('project/sub/Makefile', 'all:\n\t@echo "$(WORD)"').replace('/Makefile', '');
   const advice = /instead: (ems --flake .*)/;
   for (const status of [78, 127]) {

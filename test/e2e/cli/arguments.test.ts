@@ -29,18 +29,18 @@ const words = fc.array(word, { maxLength: 8 });
 
 function withEcho(world) {
   const echo = world.write('echo', '#!/bin/sh\nprintf "%s\\0" "$PWD" "$@"\n', 0o755);
-  world.addFlake().configure(`commands: { list: [${echo}], string: ${echo} }`);
+  world.addFlake().configure(`commands: { words: [${echo}], string: ${echo} }`);
   return echo;
 }
 
 test('any arguments reach the child unchanged', ({ world }) => {
-  const commands = fc.constantFrom(['x', withEcho(world)], ['list', '--'], ['string', '--']);
+  const commands = fc.constantFrom(['x', withEcho(world)], ['words'], ['string']);
   const check = (mode, command, args) => {
     expect(world.ems([...mode, ...command, ...args]).stdout.split('\0')).toEqual([world.cwd, ...args, '']);
   };
   const examples = [
-    [[], ['string', '--'], TRICKY],
-    [['--no-cache'], ['list', '--'], TRICKY],
+    [[], ['string'], TRICKY],
+    [['--no-cache'], ['words'], TRICKY],
   ];
   fc.assert(fc.property(fc.constantFrom([], ['--no-cache']), commands, words, check), {
     seed: 1,
@@ -50,7 +50,7 @@ test('any arguments reach the child unchanged', ({ world }) => {
 });
 
 test('any dry-run line, run by sh, does what ems does', ({ world }) => {
-  const commands = fc.constantFrom(['x', withEcho(world)], ['list', '--'], ['string', '--']);
+  const commands = fc.constantFrom(['x', withEcho(world)], ['words'], ['string']);
   const cwd = world.write("it's $a\n#dir/file", '').replace(/\/file$/, '');
   const check = (command, args) => {
     const line = world.ems(['-n', ...command, ...args], { cwd }).stdout;
@@ -58,7 +58,7 @@ test('any dry-run line, run by sh, does what ems does', ({ world }) => {
     const pasted = world.run('sh', ['-c', line]);
     expect(pasted).toMatchObject({ status: 0, stdout: world.ems([...command, ...args], { cwd }).stdout });
   };
-  fc.assert(fc.property(commands, words, check), { seed: 2, numRuns: 12, examples: [[['string', '--'], TRICKY]] });
+  fc.assert(fc.property(commands, words, check), { seed: 2, numRuns: 12, examples: [[['string'], TRICKY]] });
 });
 
 test.runIf(process.platform === 'linux')('bytes that are not UTF-8 reach the child', ({ world }) => {

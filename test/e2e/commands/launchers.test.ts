@@ -15,7 +15,7 @@ commands:
   expect(world.ems(['where', '$(id)']).stdout).toBe(`${world.cwd}\nlisp $(id)\n`);
   expect(world.ems(['loop']).stdout).toBe('1\n2\n');
   expect(world.ems(['--help']).stdout).toMatch(/lisp, l \[args...\] +My Lisp/);
-  expect(world.ems(['l', '--help']).stdout).toContain('Runs "sbcl --version" in your current directory');
+  expect(world.ems(['help', 'l']).stdout).toContain('Runs "sbcl --version" in your current directory');
   expectFailure(world.ems(['wher']), 64, 'Did you mean "where"?');
 });
 
@@ -41,14 +41,13 @@ test('a changed built-in launcher keeps its alias', ({ world }) => {
 
 test('a launcher’s own flake and shell yield to flags, but not to the environment', ({ world }) => {
   world.configure('commands: { site: { run: [hugo], flake: ~/blog, shell: default } }');
-  const start = (args, env = {}) => world.ems(['-n', 'site', ...args], { env }).stdout.split(' -c ')[0];
+  const start = (args, env = {}) => world.ems(['-n', ...args, 'site'], { env }).stdout.split(' -c ')[0];
   expect(start([], { EMS_FLAKE: '/a', EMS_SHELL: 'b' })).toBe(`cd ${world.home}/blog && nix develop .`);
   expect(start(['--flake', '/a', '--shell', 'b'])).toBe("cd /a && nix develop '.#b'");
 });
 
 test.for([
-  ['update: [x]', /"update" is both the launcher "update" in .*config.yaml and the built-in command "update"/],
-  ['r: [x]', /"r" is both an alias of the built-in command "run" and the launcher "r"/],
+  ['a: { run: x, alias: b }, b: x', /"b" is both an alias of the launcher "a" in .*config.yaml and the launcher "b"/],
   ['a: { run: x, alias: l }, b: { run: x, alias: l }', /"l" is both an alias of the launcher "a".*launcher "b"/],
 ])('the collision in "%s" is refused', ([commands, message], { world }) => {
   world.configure(`commands: { ${commands} }`);
@@ -87,15 +86,13 @@ test.for([
   await terminal.sees(new RegExp(`SBCL \\d.*\n${world.cwd}\n(.*\n)*status 3`));
 });
 
-test.for(['list', 'env', 'prepare', 'verify', 'help'])(
-  'a launcher named %s wins, with all its words',
+test.for(['list', 'env', 'prepare', 'verify', 'help', 'sv'])(
+  'a config with a launcher named %s loads, and the built-in command says so',
   (name, { world }) => {
-    world.addFlake().write('mine.yaml', `commands: { ${name}: echo mine }`);
-    expect(world.ems([name, '--config', '~/mine.yaml', '--json', '--help', '-x']).stdout).toBe(
-      'mine --json --help -x\n',
-    );
-    world.configure(`commands: { other: { run: echo alias, alias: ${name} } }`);
-    expect(world.ems([name]).stdout).toBe('alias\n');
-    expect(world.ems(['--help']).stdout).not.toMatch(new RegExp(`^ {2}${name} `, 'm'));
+    world.addFlake().configure(`commands: { ${name}: { run: echo mine, alias: other } }`);
+    const { status, stdout, stderr } = world.ems([name]);
+    expect([status, stdout === 'mine\n']).toEqual([0, false]);
+    expect(stderr).toMatch(new RegExp(`the launcher "${name}" in \\S+config.yaml needs another name`));
+    expect(world.ems(['other'])).toMatchObject({ stdout: 'mine\n', stderr: expect.not.stringContaining('warning') });
   },
 );

@@ -26,7 +26,7 @@ function addWorktree(world, name, from = world.flake) {
 test.for([
   ['in git', {}],
   ['without git', { repository: null }],
-])('%s, --nearest takes the flake that Nix finds, or else the configured one', ([, options], { world }) => {
+])('%s, --nearest takes the flake that Nix finds, and no other', ([, options], { world }) => {
   addBoth(world, 'watch: nothing\nverify: nothing', options);
   expect(world.nix(['develop', '-c', 'printenv', 'VALUE'], world.cwd)).toBe('project');
   expect(world.ems(['--nearest', ...VALUE])).toMatchObject({
@@ -34,12 +34,9 @@ test.for([
     stderr: expect.not.stringMatching(/no dev shell|"watch"/),
   });
   expect(world.mustEms(['--flake', '.#default', 'x', 'printenv', 'EMS_ACTIVE_FLAKE'])).toBe(world.path('work'));
-  expect([world.mustEms(['--nearest', 'mine']), world.mustEms(VALUE)]).toEqual(['project', 'own']);
-  expect(world.mustEms(['--nearest', ...VALUE], { cwd: world.home })).toBe('own');
   expect(world.mustEms(['--nearest', ...VALUE], { env: { EMS_FLAKE: '~/myflake#own' } })).toBe('project');
-  expect(world.mustEms(['-n', 'r', '--nearest'])).toMatch(/myflake && .* emacs --nearest$/);
   world.git(['init', '-q'], world.cwd);
-  expect(world.mustEms(['--nearest', ...VALUE])).toBe('own');
+  expectFailure(world.ems(['--nearest', ...VALUE]), 78, '--nearest finds no flake.nix');
 });
 
 test('with the key, a project is evaluated only after "ems trust", and launchers keep their flake', ({ world }) => {
@@ -65,7 +62,7 @@ test('with the key, a project is evaluated only after "ems trust", and launchers
     stdout: expect.stringContaining('/work &&'),
     stderr: expect.stringContaining('untrusted'),
   });
-  expect([world.mustEms(['mine']), world.mustEms(['--last-good', ...VALUE]), calls()]).toEqual(['own', 'own', []]);
+  expect([world.mustEms(['mine']), world.ems(['--last-good', ...VALUE]).status, calls()]).toEqual(['own', 78, []]);
   expect(world.ems(['doctor']).stdout).toMatch(/failure +trust +the flake in .*work is not trusted/);
 
   world.mustEms(['trust']);
@@ -79,31 +76,115 @@ test('with the key, a project is evaluated only after "ems trust", and launchers
   expect(world.ems(VALUE, { cwd: world.path('tree') }).status).toBe(78);
 });
 
-test('on a terminal, ems asks about the flake, and "No" goes on with the configured one', async ({ world }) => {
+test('with the key, refusing trust stops the command', async ({ world }) => {
   addBoth(world, 'nearest: true');
+  world.release({});
+  const lock = world.read('myflake/flake.lock');
   const terminal = await openTerminal(world);
-  for (const [answer, value] of [
-    ['n', 'own'],
-    ['y', 'project'],
-  ]) {
-    terminal.enter('ems x printenv VALUE');
-    await terminal.sees(/Trust it\? \[y\/N\]$/);
+  terminal.enter('ems u; echo "status $?"');
+  await terminal.sees(/Trust it\? \[y\/N\]$/);
+  terminal.enter('');
+  await terminal.sees('nothing was done\nstatus 78');
+  expect(world.read('myflake/flake.lock')).toBe(lock);
+  terminal.enter('ems x printenv VALUE');
+  await terminal.sees(/Trust it\? \[y\/N\]$/);
+  terminal.enter('y');
+  await terminal.sees('\nproject\nready>');
+});
+
+test('ems asks which flake is meant, has no default answer, and follows each answer at once', async ({ world }) => {
+  addBoth(world, '');
+  const nodeStarts = spyOnNode(world);
+  const terminal = await openTerminal(world);
+  const ask = async () => {
+    terminal.enter('printf "\\033c"; ems x printenv VALUE; echo "status $?"');
+    await terminal.sees(/can run any code.*\n.*myflake\nType "project" or "own":$/);
+  };
+  await ask();
+  terminal.enter('');
+  terminal.enter('yes');
+  await terminal.sees(/(Type "project" or "own":[^T]*){3}$/);
+  terminal.keys('C-d');
+  await terminal.sees('nothing was done\nstatus 78');
+  await ask();
+  terminal.keys('C-c');
+  await terminal.sees(/ready>$/);
+  expect(world.ems(VALUE).status).toBe(78);
+
+  for (const answer of ['own', 'project']) {
+    await ask();
     terminal.enter(answer);
-    await terminal.sees(new RegExp(`\n${value}\nready>`));
+    await terminal.sees(`\n${answer}\nstatus 0`);
+    expect(await untilMemo(nodeStarts, () => world.mustEms(VALUE))).toBe(answer);
+    world.mustEms(['trust']);
+    expect(await untilMemo(nodeStarts, () => world.mustEms(VALUE))).toBe('project');
+    world.mustEms(['trust', '--revoke']);
+    expect(world.ems(VALUE).status).toBe(78);
   }
 });
 
-test('your own shell is only a preference in a project, for a launch and for an update', ({ world }) => {
+test('without a terminal, the advice for a project with no answer works, and a dry run says what would happen', ({
+  world,
+}) => {
   addBoth(world, '');
+  world.mustEms(['mine']);
+  const { stderr } = world.ems(VALUE);
+  expect(stderr).toMatch(/"ems trust".\n.*before the command.\n$/);
+  expect(world.mustEms([.../put (.*) before the command/.exec(stderr)[1].split(' '), ...VALUE])).toBe('own');
+  expect(world.ems(['-n', ...VALUE]).stderr).toContain('a real run would ask');
+  expect(world.ems(['-n', 'r']).stderr).toBe('');
+  expect(world.ems(['s']).stderr).toContain(`using your own flake, ${world.flake}`);
+});
+
+test('one answer covers the file beside the flake, also after it changes', async ({ world }) => {
+  addBoth(world, '');
+  const file = world.write('work/.emsrc', 'commands: { test: echo first $VALUE }');
+  const terminal = await openTerminal(world);
+  terminal.enter('ems test');
+  await terminal.sees(/"own":$/);
+  terminal.enter('p');
+  await terminal.sees('\nfirst project\nready>');
+  world.edit(file, 'first', 'second');
+  expect(world.mustEms(['--flake', '.', 'test'])).toBe('second project');
+  world.write('work/src/.emsrc', '');
+  expectFailure(world.ems(VALUE), 78, 'src/.emsrc is not trusted');
+  world.remove('work/src/.emsrc');
+  world.mustEms(['trust', '--revoke']);
+  expectFailure(world.ems(['test']), 78, `${file} is not trusted`);
+});
+
+test('refusing a project file stops a command that is not your own launcher', async ({ world }) => {
+  addBoth(world, 'nearest: false');
+  world.mustEms(VALUE);
+  world.write('work/.emsrc', 'flake: .');
+  const terminal = await openTerminal(world);
+  terminal.enter('ems x printenv VALUE; echo "status $?"');
+  await terminal.sees(/Trust it\? \[y\/N\]$/);
+  terminal.enter('n');
+  await terminal.sees('nothing was done\nstatus 78');
+});
+
+test('your own shell does not reach a project, for a launch or for an update', ({ world }) => {
+  addBoth(world, '', { shells: shell('default', '"project"') + shell('own', '"unwanted"') });
   expect(world.mustEms(['--flake', '.', ...VALUE])).toBe('project');
-  expect(world.mustEms(['--flake', '.', 'prepare'])).toContain('#default depends on flake.lock, flake.nix, shell.nix');
+  expect(world.mustEms(['--flake', '.', 'prepare'])).toMatch(
+    /^\S+#default depends on flake.lock, flake.nix, shell.nix$/,
+  );
   world.release({ sbcl: { broken: true } });
   expect(world.ems(['--flake', '.', 'u']).stderr).toContain('"default" does not build with the new lock');
-  world.setShells(shell('default', '"project"') + shell('own', '"preferred"'), world.path('work'));
-  expect([['--flake', '.'], ['--nearest']].map((way) => world.mustEms([...way, ...VALUE]))).toEqual([
-    'preferred',
-    'project',
-  ]);
+});
+
+test('a project’s shell can be renamed, and each name stays cached', ({ world }) => {
+  addBoth(world, '');
+  world.mustEms(['trust']);
+  const calls = spyOnNix(world);
+  for (const [round, name] of ['default', 'lisp', 'default', 'lisp'].entries()) {
+    world.setShells(shell(name, `"${name}"`), world.path('work'));
+    calls();
+    expect([world.mustEms(VALUE), world.mustEms(['--last-good', ...VALUE])]).toEqual([name, name]);
+    expect(calls().length > 0).toBe(round < 2);
+    expect(world.ems(['--flake', '.', 'sv']).status).toBe(0);
+  }
 });
 
 test('a crash is refused however the project was chosen', ({ world }) => {
@@ -113,25 +194,19 @@ test('a crash is refused however the project was chosen', ({ world }) => {
   for (const way of [[], ['--nearest'], ['--flake', '.']]) expectFailure(world.ems([...way, 'u']), 1, 'sbcl crashes');
 });
 
-test('a project’s shell leaves your launchers in your own, and its launcher says where it runs', ({ world }) => {
+test('a project’s shell leaves your launchers in your own', ({ world }) => {
   addBoth(world, 'nearest: true', { shells: shell('ci', '"ci"') });
   world.mustEms(['mine']);
   world.write('work/.emsrc', 'shell: ci\ncommands: { test: [printenv, VALUE] }');
   world.mustEms(['trust']);
   expect([['--last-good', 'mine'], VALUE, ['mine']].map((args) => world.mustEms(args))).toEqual(['own', 'ci', 'own']);
   expect(world.ems(['mine'])).toMatchObject({ stdout: 'own\n', stderr: '' });
-  expect(world.ems(['test'])).toMatchObject({
-    stdout: 'own\n',
-    stderr: expect.stringMatching(/^ems: "test" uses .*"nearest: true".*\n$/),
-  });
-  world.edit('work/.emsrc', '[printenv, VALUE]', '{ run: [printenv, VALUE], nearest: true }');
-  world.mustEms(['trust']);
-  expect(world.ems(['test'])).toMatchObject({ stdout: 'ci\n', stderr: expect.not.stringContaining('nearest') });
+  expect(world.ems(['test'])).toMatchObject({ stdout: 'ci\n', stderr: '' });
 });
 
 test('advice is about the project that was meant, trusted or not', ({ world }) => {
   addBoth(world, '', { shells: shell('emacs', '"project"') });
-  world.mustEms(VALUE);
+  world.mustEms(['mine']);
   world.configure('shell: own\nnearest: true');
   expect(world.ems(VALUE).stderr).toMatch(/not trusted\n.*"ems trust".\n$/);
   world.mustEms(['trust']);
@@ -168,18 +243,6 @@ test('the memo notices a flake.nix that comes or goes on the way up', async ({ w
   expect(await untilMemo(nodeStarts, launch)).toBe('inner');
   world.remove('work/src/flake.nix');
   expect(launch()).toBe('project');
-});
-
-test('without the key, a command that goes to another flake says so', async ({ world }) => {
-  addBoth(world, '');
-  const said = /using \S+myflake, not the flake that you are in; .*--nearest/g;
-  for (const command of ['u', 'verify', 'rollback', 'clean']) expect(world.ems([command]).stderr).toMatch(said);
-  expect(world.ems(['--flake', '~/myflake', 'clean']).stderr).not.toContain('--nearest');
-  expect((await untilMemo(spyOnNode(world), () => world.ems(VALUE))).stderr).toBe('');
-  const terminal = await openTerminal(world);
-  terminal.enter('ems x printenv VALUE; ems x printenv VALUE; echo "status $?"');
-  await terminal.sees('status 0');
-  expect(terminal.screen().match(said)).toHaveLength(1);
 });
 
 test.for(['lisp', 'default'])(
@@ -258,13 +321,4 @@ test('a launcher starts in its dir, relative to the file that holds it', ({ worl
   for (const flags of [[], ['--here'], ['--no-cache']])
     expect(world.mustEms([...flags, 'where'], { cwd })).toBe(world.path('work/src'));
   expectFailure(world.ems(['lost']), 78, 'none, which is not a directory', 'commands.lost.dir');
-});
-
-test('"ems config" says so if your shell is only a preference in that flake', ({ world }) => {
-  world.addFlake().configure('shell: web');
-  world.addFlake({ dir: world.cwd, shells: 'default = mkShell { };' });
-  expect(world.mustEms(['config'])).not.toContain('the first of these');
-  expect(world.mustEms(['--flake', '.', 'config'])).toContain(
-    'The dev shell is the first of these that the flake has: web, lisp, default.',
-  );
 });

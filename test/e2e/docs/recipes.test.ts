@@ -60,6 +60,7 @@ test('Emacs starts the SBCL of its own dev shell, or of the project', ({ world }
   const shellWith = (value) => `mkShell { packages = [ emacs sbcl ]; VALUE = "${value}"; };`;
   world.addFlake({ shells: `lisp = ${shellWith('own')}` });
   world.addFlake({ dir: world.cwd, shells: `default = ${shellWith('project')}` });
+  world.mustEms(['trust']);
   const answers = recipe('SLIME or SLY').map((code) =>
     world.mustEms(['r', '--batch', '--eval', code.trim(), '--eval', ASK_LISP]),
   );

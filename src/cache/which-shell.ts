@@ -68,7 +68,8 @@ export async function askWhichShell(target: Target, flake = '.'): Promise<Target
   const { lookUpByName, lookUpShell } = await import('../nix/evaluate.ts');
   // This is the cheaper question, and for most flakes the only one.
   const lisp = await lookUpByName({ ...target, shell: LISP_SHELL }, flake);
-  if (lisp === 'missing') return { ...target, shell: DEFAULT_SHELL };
+  // The record will say that "lisp" is missing, so it also serves the commands that prefer that shell.
+  if (lisp === 'missing') return { ...target, shell: DEFAULT_SHELL, shells: [LISP_SHELL, DEFAULT_SHELL] };
   const kind = preferred.shell === LISP_SHELL ? lisp : await lookUpShell(preferred, flake);
   return { found: preferred, missing: other, broken: undefined }[kind];
 }

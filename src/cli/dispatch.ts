@@ -36,10 +36,10 @@ export async function dispatch(program: string, words: readonly string[]): Promi
   if (options.version) return ended(printVersion());
   if (options.bashCompletions) return ended(await (await import('./complete.ts')).printWordList(word, options));
   if (options.help || word === undefined) return ended(await showHelp(word, options));
-  if (builtIn === help) {
-    checkArguments(help, invocation.args);
-    return ended(await showHelp(invocation.args[0], options));
-  }
+  // The config may give a built-in launcher another program, and with it other arguments.
+  if (builtIn && !builtIn.launcher) checkArguments(builtIn, invocation.args);
+  builtIn?.checkLine?.(invocation);
+  if (builtIn === help) return ended(await showHelp(invocation.args[0], options));
   if (options.nearest && hasEffect(GLOBAL_OPTIONS.nearest, builtIn ?? {})) requireNearestFlake();
   if (options.logFile && !options.dryRun) copyOutputTo(expandPath(options.logFile));
 
@@ -61,7 +61,7 @@ async function run(invocation: Invocation, settings: Settings): Promise<Dispatch
   const command = findCommand(table, word);
   if (!command) throw unknownCommand(table, word);
   if (builtIn) warnOfTakenNames(settings.launchers, [{ ...builtIn, name: word, aliases: [] }]);
-  checkArguments(command, args);
+  if (command.launcher) checkArguments(command, args);
   const target = targetFor(settings, command.launcher);
   await migrateFor(command, target, options);
   const outcome = await invocation.run(() => command.run?.({ word, args, extra, options, settings, target }) ?? 0);

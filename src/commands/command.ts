@@ -48,6 +48,8 @@ export interface Command<Specs = unknown> {
   passesOn?: boolean;
   /** Whether the words after `--` are kept apart, for Nix. */
   takesExtra?: boolean;
+  /** Throws if the line is wrong. It runs before ems loads the config, or asks any question. */
+  checkLine?(line: Pick<Context<Specs>, 'extra' | 'options'>): void;
   /** Without this, it is `ask`. */
   config?(options: GlobalOptions & Given<Specs>): ConfigUse;
   /** What Tab offers for its arguments. */

@@ -30,8 +30,8 @@ export const update = defineCommand({
     logFile: LOG_OPTION,
   },
   examples: ['ems u', 'ems u nixpkgs --preview', 'ems u --commit --log-file ~/ems.log'],
+  checkLine: ({ extra, options }) => checkWordsForNix(extra, options.noVerify ?? false),
   async run(context) {
-    checkWordsForNix(context.extra, context.options.noVerify ?? false);
     const { settings, target } = context;
     checkTarget(context);
     const request = { inputs: context.args, extra: context.extra };

@@ -60,7 +60,7 @@ function* examineSources(settings: Settings): Generator<Finding> {
 async function* examineFlake(settings: Settings, dir: string, hasNix: boolean): AsyncGenerator<Finding> {
   const users = [undefined, ...settings.launchers].filter((launcher) => select(settings, launcher).flake.value === dir);
   yield* [ok('flake', dir), examineGit(dir), examineLock(settings, targetFor(settings, users[0]))];
-  const shellOf = (launcher?: Launcher): string => targetFor(settings, launcher).shell;
+  const shellOf = (launcher?: Launcher): string => settledTarget(settings, launcher).shell;
   for (const shell of new Set(users.map(shellOf))) {
     const here = users.filter((launcher) => shellOf(launcher) === shell);
     yield* examineUse(settings, here, hasNix);

@@ -46,11 +46,7 @@ test.for([
   ['its conditions', damage({ conditions: null }), DAMAGED],
   ['the store', () => vi.stubEnv('NIX_STORE_DIR', '/elsewhere'), 'the Nix store changed'],
   ['a watched variable', () => vi.stubEnv('WATCHED', 'new'), 'a variable that "watchEnv" lists changed'],
-  [
-    'the shell that it replaces',
-    ({ target }) => (target.shells = ['ci', 'lisp']),
-    'the flake may have a dev shell "ci"',
-  ],
+  ['the shell that is preferred to it', ({ target }) => (target.shells = ['ci', 'lisp']), 'it is not cached yet'],
   ['the script', (_, { dir }) => writeScript(dir, 'cut sh'), 'the cached shell is damaged'],
   ['a store path', (_, { path }) => rmSync(path, { recursive: true }), 'the store paths of the cached shell are gone'],
   [

@@ -129,7 +129,7 @@ test.for([
 test('a verbose dry run of update names the shells and the checks', ({ world }) => {
   world.addFlake().configure('commands: { site: { run: hugo, shell: web, check: [hugo, version] } }');
   expect(world.ems(['-vn', 'u']).stderr).toMatch(
-    /"lisp", or else the default shell\n.*"run" there: emacs --quick --batch\n.*sbcl --version\n.*"web"\n(.*\n){2}.*hugo version\n$/,
+    /build the dev shell of \S+\n.*"run" there: emacs --quick --batch\n.*sbcl --version\n.*"web"\n(.*\n){2}.*hugo version\n$/,
   );
   expect(world.ems(['-vn', 'u', '--no-verify']).stderr).toBe('Would build no dev shell and run no check\n');
 });
@@ -157,6 +157,7 @@ test('a full temporary folder is named as the cause', ({ world }) => {
 
 test.for([[['make']], [['-c', 'make']]])('the advice after "ems x .#ci" and %j works', ([words], { world }) => {
   world.addFlake().addFlake({ dir: world.cwd, shells: 'ci = mkShell { packages = [ gnumake ]; };' });
+  world.configure('nearest: false');
   for (const _ of [1, 2, 3]) world.mustEms(['x', 'env']);
   const result = world.ems(['x', '.#ci', ...words, '--version']);
   expectFailure(result, 127, 'names a dev shell');

@@ -69,7 +69,7 @@ test.for([
     'a trusted project, and outside any',
     [
       ...['x', 'near'].map((line) => [TRUSTED, line, 'webapp#default']),
-      ...['u', 's', 'history', 'rollback', 'clean', 'config flake'].map((line) => [TRUSTED, line, 'webapp']),
+      ...['u', 's', 'history --json', 'rollback', 'clean', 'config flake'].map((line) => [TRUSTED, line, 'webapp']),
       ...['r', 'mine'].map((line) => [TRUSTED, line, 'dotfiles#lisp']),
       [TRUSTED, 'init', 'dotfiles'],
       [{ ...TRUSTED, file: 'flake: .' }, 'init', 'dotfiles'],

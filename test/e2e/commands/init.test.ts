@@ -50,5 +50,5 @@ test('its dry run writes nothing, and its line does the same', ({ world }) => {
 });
 
 test('init of another directory says how to use that flake', ({ world }) => {
-  expect(world.ems(['init', 'tools']).stderr).toMatch(/--nearest.*set "flake" to it in \S+\/.config\/ems\/config.yaml/);
+  expect(world.ems(['init', 'tools']).stderr).toMatch(/set "flake" to it in \S+\/.config\/ems\/config.yaml/);
 });

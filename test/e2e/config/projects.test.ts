@@ -194,6 +194,12 @@ test('a crash is refused however the project was chosen', ({ world }) => {
   for (const way of [[], ['--nearest'], ['--flake', '.']]) expectFailure(world.ems([...way, 'u']), 1, 'sbcl crashes');
 });
 
+test('in a project that has only a default shell, "x" and "sv" share one cached shell', ({ world }) => {
+  world.addFlake({ dir: world.cwd, shells: 'default = mkShell { packages = [ sbcl ]; };' });
+  world.mustEms(['--flake', '.', 'x', 'env']);
+  expect(world.ems(['--flake', '.', 'sv'])).toMatchObject({ status: 0, stderr: '' });
+});
+
 test('a project’s shell leaves your launchers in your own', ({ world }) => {
   addBoth(world, 'nearest: true', { shells: shell('ci', '"ci"') });
   world.mustEms(['mine']);
@@ -201,7 +207,7 @@ test('a project’s shell leaves your launchers in your own', ({ world }) => {
   world.mustEms(['trust']);
   expect([['--last-good', 'mine'], VALUE, ['mine']].map((args) => world.mustEms(args))).toEqual(['own', 'ci', 'own']);
   expect(world.ems(['mine'])).toMatchObject({ stdout: 'own\n', stderr: '' });
-  expect(world.ems(['test'])).toMatchObject({ stdout: 'ci\n', stderr: '' });
+  expect(world.mustEms(['test'])).toBe('ci');
 });
 
 test('advice is about the project that was meant, trusted or not', ({ world }) => {
@@ -250,6 +256,9 @@ test.for(['lisp', 'default'])(
   (name, { world }) => {
     world.write('myflake/data', 'same');
     const calls = spyOnNix(world.addFlake({ shells: shell(name, 'builtins.readFile ./data') }));
+    // In a flake that is not your own, the default comes first. So the record has to show if that is missing.
+    world.configure('flake: ~/elsewhere');
+    world.env.EMS_FLAKE = world.flake;
     world.mustEms(['prepare']);
     const tree = addWorktree(world, 'tree');
     world.write('tree/notes', '');

@@ -43,7 +43,7 @@ test('of a package.json only the ems value matters', ({ world }) => {
 test('the search stops below HOME, and passes over the user’s own file', ({ world }) => {
   world.write('ems.config.js', 'throw 1');
   world.write('../.emsrc', 'shell: above');
-  expectFailure(world.ems(['trust']), 78, 'no project config');
+  expectFailure(world.ems(['trust']), 78, 'there is no project in');
   world.link(world.write('work/.emsrc', 'shell: own'), '.emsrc');
   expect(world.ems(['config', 'shell'])).toMatchObject({ stdout: 'own\n', stderr: '' });
 });

@@ -46,7 +46,7 @@ test('it finds untracked files, an old lock, a stale record, a missing shell and
       'warning record: .*flake.nix changed',
       'failure launcher: a: hugo is not in the dev shell "lisp"',
       'warning launcher: b: git is not in the dev shell',
-      'failure shell: the flake has no dev shell "web"; it has: lisp',
+      'failure shell: .*myflake has no dev shell "web"; it has: lisp',
       'warning record: .*"web"',
       'failure flake: .*/none',
     ),

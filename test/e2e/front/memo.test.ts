@@ -16,8 +16,8 @@ test('a repeated launch starts no Node, whatever the program’s arguments', asy
   expect(nodeStarts()).toBe(0);
   // These are not the same call.
   expect(say()).toBe(':\n');
-  expect(say('-n')).toMatch(/^cd /);
-  expect(say('--', '-n')).toBe(':-n\n');
+  expect(world.mustEms(['-n', 'say'])).toMatch(/^cd /);
+  expect(say('--', '-n')).toBe(':-- -n\n');
   expect(nodeStarts()).toBe(3);
 });
 

@@ -34,7 +34,7 @@ test.for([
 });
 
 test('--last-good needs a record', ({ world }) => {
-  expectFailure(world.addFlake().ems(['--last-good', 'sv']), 1, 'there is no last good shell "lisp"');
+  expectFailure(world.addFlake().ems(['--last-good', 'sv']), 1, `there is no last good shell of ${world.flake}`);
 });
 
 test('on a terminal, ems offers the last good shell', async ({ world }) => {
@@ -68,7 +68,7 @@ test('a failure of a known cause gets one line of help', ({ world }) => {
   expectFailure(
     world.ems(['sv']),
     1,
-    `ems: the flake has no default dev shell; it has: 1.10, web. To use the first, put --shell '"1.10"' before`,
+    `ems: ${world.flake} has no default dev shell; it has: 1.10, web. To use the first, put --shell '"1.10"' before`,
   );
   expectFailure(world.ems(['--shell', '1.10', 'sv']), 1, `--shell '"1.10"'`);
   expectFailure(world.ems(['--shell', '"1.10"', 'sv']), 127, '"sbcl" is not in the dev shell');

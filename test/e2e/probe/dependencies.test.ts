@@ -399,21 +399,28 @@ test('switching back to a branch, undoing an edit and changing settings back all
 });
 
 test.for([
-  ['its own config', [], /under "watch" in your own config/, (world) => world.configure('watch: shell.nix')],
+  [
+    'its own config',
+    '~/myflake',
+    '.',
+    /under "watch" in your own config/,
+    (world) => world.configure('watch: shell.nix'),
+  ],
   [
     'a project',
-    ['--flake', '.'],
+    '.',
+    '~/myflake',
     /under "watch" in \S+\/work\/.emsrc, and run "ems trust"/,
     (world) => [world.write('work/.emsrc', 'watch: shell.nix'), world.mustEms(['trust'])],
   ],
-])('the advice about "watch" for %s works, and only for that flake', ([, args, advice, follow], { world }) => {
+])('the advice about "watch" for %s works, and only for that flake', ([, flake, other, advice, follow], { world }) => {
   const shells = 'lisp = mkShell { VALUE = "${self}"; };';
   for (const dir of ['myflake', 'work']) world.write(`${dir}/init.el`, '');
   world.addFlake({ shells }).addFlake({ dir: world.cwd, shells });
-  expect(world.mustEms([...args, 'prepare'])).toMatch(advice);
+  expect(world.mustEms(['--flake', flake, 'prepare'])).toMatch(advice);
   follow(world);
-  expect(world.mustEms([...args, 'prepare'])).toContain('the files that "watch" lists');
-  expect(world.mustEms([...(args.length > 0 ? [] : ['--flake', '.']), 'prepare'])).toContain('all files');
+  expect(world.mustEms(['--flake', flake, 'prepare'])).toContain('the files that "watch" lists');
+  expect(world.mustEms(['--flake', other, 'prepare'])).toContain('all files');
 });
 
 test('a default shell that stands in for lisp is examined as that, also when it is named', ({ world }) => {

@@ -39,7 +39,7 @@ test('Tab completes the value of an option where bash does not split the word at
 });
 
 test.for([
-  ['a list', ['list']],
+  ['a list', ['words']],
   ['a command line', ['line']],
   ['ems x', ['x', 'printenv', 'DYLD_LIBRARY_PATH']],
   ['ems env', ['env']],
@@ -48,6 +48,6 @@ test.for([
     world.write(`system/${name}`, `#!/bin/sh\nunset DYLD_LIBRARY_PATH\nexec ${hostProgram(name)} "$@"`, 0o755);
   }
   world.addFlake({ shells: 'lisp = mkShell { DYLD_LIBRARY_PATH = "/cffi"; shellHook = "PATH=~/system:$PATH"; };' });
-  world.configure('commands: { list: [printenv, DYLD_LIBRARY_PATH], line: printenv DYLD_LIBRARY_PATH }');
+  world.configure('commands: { words: [printenv, DYLD_LIBRARY_PATH], line: printenv DYLD_LIBRARY_PATH }');
   expect(world.mustEms(args)).toMatch(/^\/cffi$|^export DYLD_LIBRARY_PATH='\/cffi'$/m);
 });

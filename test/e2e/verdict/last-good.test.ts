@@ -102,7 +102,7 @@ test('about four records are kept, the least recently used going first', ({ worl
   expect(envs.map((env) => world.exists(env))).toEqual([true, false, true, true, true]);
 });
 
-test.for(['shel: typo', 'commands: {', 'commands: { update: x }'])(
+test.for(['shel: typo', 'commands: {', 'commands: { a: { run: x, alias: b }, b: x }'])(
   'after the config became "%s"',
   (broken, { world }) => {
     world.addFlake({ dir: world.path('dots'), shells: shellWith('good').replace('lisp', 'mine') });
@@ -112,7 +112,7 @@ test.for(['shel: typo', 'commands: {', 'commands: { update: x }'])(
     const calls = spyOnNix(world);
     expectFailure(world.ems(EMACS), 78, 'config.yaml', '--last-good');
     for (const args of [['s'], ['unknown']]) expect(world.ems(args).stderr).not.toContain('--last-good');
-    expect(world.ems(['version', '--last-good'])).toMatchObject({
+    expect(world.ems(['--last-good', 'version'])).toMatchObject({
       ...SBCL,
       stderr: expect.stringContaining('config.yaml'),
     });

@@ -171,8 +171,8 @@ class Day {
   /** Each returns the shell's VALUE, or undefined if it has nothing to compare with Nix. */
   #WAYS = {
     launch: (dir) => {
-      // The argument looks much like the option of a dry run, and is none.
-      const { status, stdout } = this.ems(dir, ['say', '-n=5']);
+      // After the name of a launcher, this is not the option of a dry run.
+      const { status, stdout } = this.ems(dir, ['say', '-n']);
       const flake = this.#flakes.get(dir);
       flake.hasWorked ||= status === 0;
       flake.hasHadEmacs ||= status === 0 && this.ems(dir, ['r', '--batch']).status === 0;
@@ -200,7 +200,7 @@ class Day {
     },
     'dry-run': (dir) => {
       this.world.write('started', '');
-      assert.match(this.ems(dir, ['say', '-n']).stdout, /^cd .* nix develop /, 'the dry run printed no command');
+      assert.match(this.ems(dir, ['-n', 'say']).stdout, /^cd .* nix develop /, 'the dry run printed no command');
       assert.equal(this.world.read('started'), '', 'the dry run started the program');
     },
   };

@@ -1,9 +1,6 @@
 import { missingFlake } from '../config/flake-dir.ts';
-import type { Exit } from '../system/errors.ts';
-import { type Context, defineCommand } from './command.ts';
+import { defineCommand } from './command.ts';
 import { COMMIT_OPTION } from './options.ts';
-
-const OPTIONS = { commit: COMMIT_OPTION } as const;
 
 export const rollback = defineCommand({
   name: 'rollback',
@@ -13,16 +10,14 @@ export const rollback = defineCommand({
   description: 'Go back to the previous lock, or to the one named',
   details:
     'It passes over a lock that does not work. If ems knows no earlier lock, it takes the one before in git. ems saves the current lock first, so you can undo a rollback.',
-  options: OPTIONS,
+  options: { commit: COMMIT_OPTION },
   ignores: ['--no-cache'],
   refuses: { '--shell': 'all dev shells of a flake share one lock' },
   examples: ['ems rollback', 'ems rollback 3 --commit'],
-  run,
+  async run({ args: [named], options, settings, target }) {
+    const problem = missingFlake(target.dir, target.origin, ['rollback']);
+    if (problem) throw problem;
+    const { runRollback, printRollback } = await import('../updates/rollback.ts');
+    return (options.dryRun ? printRollback : runRollback)(settings, named, options.commit ?? false);
+  },
 });
-
-async function run({ args: [named], options, settings, target }: Context<typeof OPTIONS>): Promise<Exit> {
-  const problem = missingFlake(target.dir, target.origin, ['rollback']);
-  if (problem) throw problem;
-  const { runRollback, printRollback } = await import('../updates/rollback.ts');
-  return (options.dryRun ? printRollback : runRollback)(settings, named, options.commit ?? false);
-}

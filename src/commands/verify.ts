@@ -22,7 +22,6 @@ export const verify = defineCommand({
     if (!context.options.dryRun)
       return (await import('../updates/verify.ts')).runVerify(context.options, settings, context.args);
     (await import('../updates/dry-run.ts')).describeVerification(settings, 'Would', context.args);
-    const target = settledTarget(settings);
-    return printPlan(nixPrintDevEnv(target, [KEEP_LOCK]));
+    return printPlan(nixPrintDevEnv(settledTarget(settings), [KEEP_LOCK]));
   },
 });

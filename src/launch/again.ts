@@ -1,14 +1,9 @@
 // How a launch that has failed after Node has ended starts over in the last good shell.
+import type { Flags } from '../config/settings.ts';
 import { packageFile } from '../system/paths.ts';
 
 /** The options that choose the flake, the shell and the hook's directory. */
-export interface PlaceOptions {
-  flake?: string;
-  shell?: string;
-  config?: string;
-  here?: boolean;
-  nearest?: boolean;
-}
+export type PlaceOptions = Flags & { here?: boolean };
 
 /** The command line, up to the command's name. */
 export function lastGoodWords({ flake, shell, config, here, nearest }: PlaceOptions): string[] {

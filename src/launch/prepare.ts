@@ -22,13 +22,13 @@ import { ensureShell } from './ensure-shell.ts';
 
 /** Caches the shell that is `named`, or every shell in use, and prints dependencies. It goes on after a failure. */
 export async function prepareShells(settings: Settings, named: string | undefined, isDryRun: boolean): Promise<Exit> {
-  const prepared = new Set<string>();
+  const done = new Set<string>();
   let status: Exit = 0;
   for (const { asked, isOptional } of shellsToPrepare(settings, named)) {
     const name = `${asked.dir}#${asked.shell}`;
-    if (prepared.has(name)) continue;
-    prepared.add(name);
-    const exit = isDryRun ? printBuild(asked) : await prepareShell(settings, asked, isOptional, prepared);
+    if (done.has(name)) continue;
+    done.add(name);
+    const exit = isDryRun ? printPlan(nixPrintDevEnv(asked)) : await prepareShell(settings, asked, isOptional, done);
     status ||= exit;
   }
   return status;
@@ -48,16 +48,7 @@ function shellsToPrepare(settings: Settings, named: string | undefined): { asked
   ];
 }
 
-function printBuild(target: Target): Exit {
-  return printPlan(nixPrintDevEnv(target));
-}
-
-async function prepareShell(
-  settings: Settings,
-  asked: Target,
-  isOptional: boolean,
-  prepared: Set<string>,
-): Promise<Exit> {
+async function prepareShell(settings: Settings, asked: Target, isOptional: boolean, done: Set<string>): Promise<Exit> {
   const problem = missingFlake(asked.dir, asked.origin, ['prepare']) ?? missingNix(asked.nix);
   if (problem) {
     say(problem.message, problem.hint);
@@ -73,7 +64,7 @@ async function prepareShell(
 
   const outcome = await ensureShell({ settings, target: asked });
   await checkpoint();
-  prepared.add(`${asked.dir}#${outcome.target.shell}`);
+  done.add(`${asked.dir}#${outcome.target.shell}`);
   if (outcome.kind === 'cached') {
     await noteLockInUse(asked.dir);
     return listDependencies(outcome.target, outcome.record);

@@ -129,7 +129,7 @@ test.for([
 test('a verbose dry run of update names the shells and the checks', ({ world }) => {
   world.addFlake().configure('commands: { site: { run: hugo, shell: web, check: [hugo, version] } }');
   expect(world.ems(['-vn', 'u']).stderr).toMatch(
-    /build the dev shell of \S+\n.*"run" there: emacs --quick --batch\n.*sbcl --version\n.*"web"\n(.*\n){2}.*hugo version\n$/,
+    /build the dev shell of \S+\n.*"run" there: emacs --quick --batch\n.*sbcl --version\n.*"web" of .*\n(.*\n){2}.*hugo version\n$/,
   );
   expect(world.ems(['-vn', 'u', '--no-verify']).stderr).toBe('Would build no dev shell and run no check\n');
 });

@@ -5,7 +5,7 @@ import { codeOf, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
-import { readVerdicts } from '../verdict/lock-verdict.ts';
+import { readVerdicts } from '../verdict/lock-state.ts';
 import { type Context, defineCommand } from './command.ts';
 import { JSON_OPTION } from './options.ts';
 

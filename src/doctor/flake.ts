@@ -8,7 +8,7 @@ import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
 import { linkTarget } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { isWithin, realPath } from '../system/paths.ts';
-import { rollbackCommand } from '../verdict/way-back.ts';
+import { rollbackCommand } from '../verdict/rollback-choice.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 
 const OLD_AFTER_DAYS = 90;

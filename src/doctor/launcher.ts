@@ -8,7 +8,7 @@ import { USE_LAST_GOOD } from '../system/errors.ts';
 import { which } from '../system/paths.ts';
 import { findBlame, OUTSIDE_CAUSE } from '../verdict/regression.ts';
 import { runCheck } from '../verdict/result.ts';
-import { rollbackCommand } from '../verdict/way-back.ts';
+import { rollbackCommand } from '../verdict/rollback-choice.ts';
 import { type Finding, failure, ok, warning } from './finding.ts';
 
 const QUOTED_LENGTH = 200;

@@ -10,7 +10,7 @@ import { noteLockInUse } from '../locks/note-use.ts';
 import { needsJob } from '../probe/background.ts';
 import { consultPath, disableMemo, outsideMemo } from '../system/consulted.ts';
 import { variable } from '../system/environment.ts';
-import { keepVerdicts } from '../verdict/lock-verdict.ts';
+import { keepVerdicts } from '../verdict/lock-state.ts';
 import { findRegression } from '../verdict/regression.ts';
 import type { CachedChoice, Choice, Launch } from './choice.ts';
 

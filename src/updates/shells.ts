@@ -15,7 +15,7 @@ import { EmsError, EXIT } from '../system/errors.ts';
 import { say, warn } from '../system/output.ts';
 import { which } from '../system/paths.ts';
 import { checkpoint } from '../system/signals.ts';
-import { type Tested, testedIn } from '../verdict/lock-verdict.ts';
+import { type Tested, testedIn } from '../verdict/lock-state.ts';
 import { markResult, type Result, runCheck } from '../verdict/result.ts';
 import type { LockResult } from '../verdict/store.ts';
 

@@ -11,7 +11,7 @@ import { run } from '../system/child.ts';
 import { EmsError, EXIT, hintOf, messageOf } from '../system/errors.ts';
 import { warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
-import { undoCommand } from '../verdict/way-back.ts';
+import { undoCommand } from '../verdict/rollback-choice.ts';
 import type { Update } from './explain-failure.ts';
 import { keepRecorded } from './roots.ts';
 import type { Summary } from './summary.ts';

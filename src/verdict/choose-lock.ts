@@ -1,4 +1,4 @@
-import type { Verdict } from './lock-verdict.ts';
+import type { Verdict } from './lock-state.ts';
 
 export interface Judged<Lock> {
   lock: Lock;

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { chooseLock } from '../../src/verdict/choose-lock.ts';
-import { resultUnder } from '../../src/verdict/lock-verdict.ts';
+import { resultUnder } from '../../src/verdict/lock-state.ts';
 
 const KINDS = { '+': 'works', '-': 'fails', '?': 'not known', _: 'missing' };
 /** "a+ b-" stands for the lock a, which works, and the lock b, which fails. */

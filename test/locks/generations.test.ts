@@ -8,8 +8,8 @@ import { noteLockInUse } from '../../src/locks/note-use.ts';
 import { restore } from '../../src/updates/rollback.ts';
 import { releaseOldRoots } from '../../src/updates/roots.ts';
 import { installUpdate } from '../../src/updates/transaction.ts';
+import { findWayBack, rollbackCommand } from '../../src/verdict/rollback-choice.ts';
 import { saveResults } from '../../src/verdict/store.ts';
-import { findWayBack, rollbackCommand } from '../../src/verdict/way-back.ts';
 import { test } from '../support/scratch.js';
 
 /** A lock that pins nixpkgs to `rev`. The letters of `rev` name its branch. */

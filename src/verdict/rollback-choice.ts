@@ -10,7 +10,7 @@ import { checkWritable } from '../locks/replace-lock.ts';
 import { haveSameSources, readLock } from '../nix/lockfile.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { chooseLock, type Judged } from './choose-lock.ts';
-import { hasUnrunChecks, keepVerdicts, readVerdicts, runChecksUnder } from './lock-verdict.ts';
+import { hasUnrunChecks, keepVerdicts, readVerdicts, runChecksUnder } from './lock-state.ts';
 
 /** A generation, or a lock that only a commit has. */
 export type EarlierLock = { lock: Buffer } & ({ number: number; commit?: never } | { number?: never; commit: string });

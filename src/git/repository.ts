@@ -21,6 +21,9 @@ export const CLASSIC_FORMAT = { GIT_DEFAULT_REF_FORMAT: 'files', GIT_DEFAULT_HAS
 // No daemon, and no housekeeping in the background.
 const ALWAYS = ['--literal-pathspecs', '-c', 'core.fsmonitor=', '-c', 'gc.auto=0', '-c', 'maintenance.auto=false'];
 
+// An older git does not know the first of these.
+const NO_FETCH = { GIT_NO_LAZY_FETCH: '1', GIT_ALLOW_PROTOCOL: 'none' };
+
 const NO_USER_SETTINGS: Environment = {
   ...CLASSIC_FORMAT,
   GIT_CONFIG_GLOBAL: '/dev/null',
@@ -116,9 +119,10 @@ function runGit(cwd: string, args: readonly string[], env: Environment, input?: 
   throw new GitError(signal ?? EXIT.failure, cwd, cause);
 }
 
+/** Undefined if git fails. It also fails where a partial clone lacks an object, and does not fetch that. */
 export function tryGit(cwd: string, args: readonly string[]): string | undefined {
   try {
-    return git(cwd, args);
+    return git(cwd, args, NO_FETCH);
   } catch {
     return undefined;
   }

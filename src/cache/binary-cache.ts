@@ -1,11 +1,12 @@
 import type { NixFlake } from '../nix/command.ts';
+import { lastError } from '../nix/evaluate.ts';
 import { describeBuild } from '../nix/questions.ts';
 import type { Captured } from '../system/child.ts';
 import { EmsError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 
 const NO_CACHE = ['--option', 'substitute', 'false'];
-const ASK_ONCE = ['--refresh', '--option', 'download-attempts', '1'];
+const ASK_ONCE = ['--option', 'download-attempts', '1'];
 const UNREACHABLE = /unable to download '([^']+)\/(?:\w+\.narinfo|nix-cache-info)'/;
 const TO_BUILD = /(?<=^ {2})\/.*\.drv$/gm;
 
@@ -19,12 +20,13 @@ export async function buildWithoutCache(
   failed: Captured,
   build: (...options: string[]) => Promise<Captured>,
 ): Promise<Captured & { cause?: EmsError }> {
-  const dryRun = (options: readonly string[]): Promise<string> => describeBuild(target, derivation, options);
-  const cache = UNREACHABLE.exec(await dryRun(ASK_ONCE))?.[1];
+  // If Nix only warns of a cache and goes on, the build has failed for another reason.
+  const dryRun = await describeBuild(target, derivation, ASK_ONCE);
+  const cache = dryRun.exit === 0 ? undefined : UNREACHABLE.exec(lastError(dryRun.stderr))?.[1];
   if (cache === undefined) return failed;
 
   const problem = `the binary cache ${cache} cannot be reached`;
-  if ((await dryRun(NO_CACHE)).match(TO_BUILD)?.join() !== derivation) {
+  if ((await describeBuild(target, derivation, NO_CACHE)).stderr.match(TO_BUILD)?.join() !== derivation) {
     // --offline would not do: it yields to a "substitute" in nix.conf.
     const hint =
       'Try again when it is back. To compile what is missing instead, add --no-substitute to "nixArgs" in the config.';

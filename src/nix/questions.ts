@@ -29,8 +29,8 @@ export async function shellBuilds(target: NixShell): Promise<boolean> {
 }
 
 /** What Nix says that it would build and fetch for a derivation. */
-export async function describeBuild(target: NixFlake, derivation: string, options: readonly string[]): Promise<string> {
+export async function describeBuild(target: NixFlake, derivation: string, options: string[] = []): Promise<Captured> {
   const outputs = isAtLeast(await nixVersion(target), 15) ? `${derivation}^*` : derivation;
   const settings = [...asOptions(target.consent?.trusted ?? []), ...options];
-  return (await query(nixPlan(target, 'query', ['build', '--dry-run', '--no-link', outputs], settings))).stderr;
+  return query(nixPlan(target, 'query', ['build', '--dry-run', '--no-link', outputs], settings));
 }

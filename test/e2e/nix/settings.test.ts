@@ -69,6 +69,17 @@ test('while a binary cache cannot be reached, an edited shell starts unless it n
   expect(world.ems(['-v', 'sv']).stderr).toContain('which is fresh');
 });
 
+test('a cache that Nix only warns of is not blamed for a builder that fails', async ({ world }) => {
+  const server = createServer((_, response) => response.writeHead(503).end());
+  await new Promise((listening) => server.listen(0, '127.0.0.1', listening));
+  onTestFinished(() => server.close());
+  world.addFlake({ shells: 'lisp = mkShell { packages = [ (runCommand "bad" { } "exit 1") ]; };' });
+  const cache = `http://127.0.0.1:${server.address().port}`;
+  world.write('.config/nix/nix.conf', `substituters = ${cache}\nsubstitute = true\ndownload-attempts = 1`);
+  const { stderr } = await world.start(['sv']).done;
+  expect(stderr).toMatch(/warning: .*nix-cache-info[\s\S]*ems: Nix could not build the dev shell .*\n$/);
+});
+
 test('Nix and git are both found in a profile that is not on PATH', ({ world }) => {
   world.addFlake().release({});
   for (const name of ['nix', 'git']) {

@@ -4,7 +4,7 @@
 # As an rc file, it gets its arguments quoted in a variable, because bash 3.2 gives an rc file none.
 if [[ $- == *i* ]]; then eval "set -- ${__ems_arguments-}" && unset __ems_arguments; fi
 
-__ems_modes=" $1 " # any of: interactive, last-good, no-hook, parse-hook, print-env
+__ems_modes=" $1 " # any of: interactive, last-good, no-hook, parse-hook, print-env, verify
 __ems_record=$2    # the record's directory; empty if plain `nix develop` provides the shell
 __ems_dir=$3       # where the program starts; empty for wherever the hook leaves it
 __ems_marker=$4    # the variable that tells a nested ems which PATH entries are this shell's
@@ -112,7 +112,7 @@ fi
 # The hook may turn extglob on before it uses it.
 ! __ems_has_mode parse-hook || exec "$BASH" --norc -O extglob -n -c "${shellHook-}" shellHook
 ! __ems_has_mode no-hook || __ems_exec
-__ems_mark used
+__ems_has_mode verify || __ems_mark used
 
 if [[ -n $__ems_record && ${shellHook-} == *[![:space:]]* ]]; then
   # shellcheck source=libexec/hook.bash
@@ -128,6 +128,7 @@ if [[ -n $__ems_record && ${shellHook-} == *[![:space:]]* ]]; then
   # The options that the hook has turned on are not meant for our code.
   { __ems_options=$- && builtin set +aeuvxk; } 2>/dev/null
   __ems_after_hook
+  __ems_note_variables
 fi
 
 __ems_find_own_path

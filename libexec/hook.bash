@@ -5,7 +5,7 @@
 # shellcheck source=libexec/tmpdir.bash
 builtin source "$__ems_libexec/tmpdir.bash"
 
-__ems_hook_out='' __ems_real_out='' __ems_last_line=''
+__ems_hook_out='' __ems_real_out='' __ems_last_line='' __ems_has_saved=''
 
 # Whether the program starts even if the hook exits.
 __ems_outlasts_exit() {
@@ -13,6 +13,8 @@ __ems_outlasts_exit() {
 }
 
 __ems_before_hook() {
+  # Inside this very shell, the hook's variables are set already.
+  [[ -e $__ems_record/hook-variables || -v $__ems_marker ]] || __ems_save_variables
   __ems_enter_tmp
   __ems_tell_env running
   [[ -t 1 || $- == *i* ]] || __ems_has_mode print-env || __ems_divert_stdout
@@ -27,6 +29,26 @@ __ems_before_hook() {
     builtin trap '__ems_die_of INT' INT
     builtin trap '__ems_die_of TERM' TERM
   fi
+}
+
+__ems_save_variables() {
+  local __ems_name __ems_names
+  declare -gA __ems_saved=()
+  __ems_has_saved=yes
+  __ems_list_variables
+  for __ems_name in "${__ems_names[@]}"; do __ems_saved[$__ems_name]=${!__ems_name-}; done
+}
+
+# Notes once which variables the hook exports, so that a check that is started from inside this shell can do without them.
+__ems_note_variables() {
+  local __ems_name __ems_names __ems_changed=''
+  [[ -n $__ems_has_saved ]] || return 0
+  __ems_list_variables
+  for __ems_name in "${__ems_names[@]}"; do
+    [[ -v $__ems_name && ${!__ems_name@a} == *x* ]] || continue
+    [[ ${__ems_saved[$__ems_name]-$'\n'} == "${!__ems_name}" ]] || __ems_changed+=$__ems_name$'\n'
+  done
+  (umask 077 && __ems_mark hook-variables "$__ems_changed")
 }
 
 # A hook that calls `exec` runs no trap, so only env.bash can report that.
@@ -118,6 +140,7 @@ __ems_hook_exited() {
   builtin printf 'ems: the shellHook of the dev shell "%s" exited with status %s before the program started\n' \
     "${EMS_ACTIVE-}" "$__ems_status" >&2
   (umask 077 && __ems_mark hook-exited)
+  ! __ems_has_mode verify || return
   if ! __ems_outlasts_exit; then
     builtin echo '  Fix the hook in the flake. To start in the meantime, put --last-good before the command.' >&2
     return

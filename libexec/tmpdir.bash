@@ -30,11 +30,16 @@ __ems_leave_tmp() {
 
 # Whether an exported variable holds the text $1. Reading `export -p` would cost a fork.
 __ems_is_exported() {
-  local - __ems_name __ems_names
-  builtin set -o braceexpand
-  # bash lists its variables only by prefix, so this asks for each letter in turn.
-  eval '__ems_names=(' '"${!'{{A..Z},{a..z},_}'@}"' ')'
+  local __ems_name __ems_names
+  __ems_list_variables
   for __ems_name in "${__ems_names[@]}"; do
     [[ ${!__ems_name-} == *"$1"* && ${!__ems_name@a} == *x* ]] && return
   done
+}
+
+# Sets __ems_names. bash lists its variables only by prefix, so this asks for each letter in turn.
+__ems_list_variables() {
+  local -
+  builtin set -o braceexpand
+  eval '__ems_names=(' '"${!'{{A..Z},{a..z},_}'@}"' ')'
 }

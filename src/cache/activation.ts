@@ -1,14 +1,13 @@
-import { delimiter } from 'node:path';
 import type { NixShell } from '../nix/command.ts';
 import { nixConfig } from '../nix/command.ts';
-import { type Environment, variable } from '../system/environment.ts';
-import { shortHash } from '../system/hash.ts';
+import type { Environment } from '../system/environment.ts';
 import { packageFile } from '../system/paths.ts';
 import type { Plan } from '../system/plan.ts';
+import { enteringAgain, markerOf } from './nested.ts';
 import type { Startable } from './record.ts';
 
 /** The modes that libexec/activate.bash knows. */
-export type Mode = 'interactive' | 'last-good' | 'no-hook' | 'parse-hook' | 'print-env';
+export type Mode = 'interactive' | 'last-good' | 'no-hook' | 'parse-hook' | 'print-env' | 'verify';
 
 /** A program to start in a shell. */
 export interface Start {
@@ -28,12 +27,9 @@ export interface Start {
 }
 
 export function activationPlan(target: NixShell, shell: Startable, start: Start): Plan {
-  // The first bash on PATH may be macOS's own, which would drop the DYLD_* variables.
-  const [first, ...rest] = start.command;
-  const command = first === 'bash' && rest[0] === '--norc' ? [shell.bash, ...rest] : start.command;
   return {
     program: shell.bash,
-    args: activationArgs(target, shell.dir, { ...start, command }),
+    args: activationArgs(target, shell.dir, { ...start, command: withOwnBash(shell, start.command) }),
     cwd: start.hookDir ?? target.dir,
     env: {
       ...shellEnv(target),
@@ -41,6 +37,12 @@ export function activationPlan(target: NixShell, shell: Startable, start: Start)
       ...(start.fallback && shell.hasHook ? { __ems_fallback: start.fallback } : {}),
     },
   };
+}
+
+/** The first bash on PATH may be macOS's own, which would drop the DYLD_* variables. */
+export function withOwnBash(shell: Startable, command: readonly string[]): readonly string[] {
+  const [first, ...rest] = command;
+  return first === 'bash' && rest[0] === '--norc' ? [shell.bash, ...rest] : command;
 }
 
 /** The arguments for bash. An empty `recordDir` means that plain `nix develop` provides the shell. */
@@ -58,21 +60,5 @@ export function shellEnv(target: NixShell): Environment {
     EMS_ACTIVE_FLAKE: target.dir,
     EMS_LAST_GOOD: undefined,
   };
-  return variable(markerOf(target)) === undefined
-    ? env
-    : { ...env, PATH: outerPath(target), [markerOf(target)]: undefined };
-}
-
-/** The caller's PATH. If the caller is already inside this shell, the shell's own entries are left out. */
-export function outerPath(target: NixShell): string {
-  const entries = (variable('PATH') ?? '').split(delimiter);
-  for (const own of variable(markerOf(target))?.split(delimiter) ?? []) {
-    if (entries.includes(own)) entries.splice(entries.indexOf(own), 1);
-  }
-  return entries.join(delimiter);
-}
-
-/** The variable in which a shell names its own PATH entries. */
-function markerOf({ dir, shell }: NixShell): string {
-  return `EMS_PATH_${shortHash(`${dir}#${shell}`)}`;
+  return { ...env, ...enteringAgain(target) };
 }

@@ -4,7 +4,7 @@ import { warnOfHiddenLock } from '../git/untracked.ts';
 import { KEEP_LOCK } from '../nix/command.ts';
 import { isLastingFailure } from '../nix/derivation.ts';
 import { type DevEnv, listedPackages, namedStorePaths, readDevEnv, scriptBeforeHook } from '../nix/dev-env.ts';
-import { derivationOf } from '../nix/evaluate.ts';
+import { type Evaluation, evaluateDerivation } from '../nix/evaluate.ts';
 import { readInputs, readLock } from '../nix/lockfile.ts';
 import { nixBuildShell, nixReuseShell } from '../nix/plans.ts';
 import { type Locked, type Rooted, rootWithBash, UNPINNED } from '../nix/roots.ts';
@@ -29,8 +29,8 @@ export type Built =
   | { kind: 'plain'; env?: DevEnv; reason: string }
   | Failed;
 
-/** `cause` is set if ems knows that the flake is not to blame. */
-export type Failed = { kind: 'failed'; exit: Exit; cause?: EmsError };
+/** `cause` is set if ems knows that the flake is not to blame, and `evaluation` if it has evaluated the shell again. */
+export type Failed = { kind: 'failed'; exit: Exit; cause?: EmsError; evaluation?: Evaluation };
 
 const UNKNOWN_FORM = 'ems does not understand the script that Nix prints for it';
 
@@ -41,6 +41,8 @@ export interface BuildOptions {
   sameLock?: Startable;
   /** Whether to note a build that fails, so that it need not be run again. */
   remembersFailure?: boolean;
+  /** The shell's derivation, if ems has just asked for it. */
+  evaluation?: Evaluation;
 }
 
 /** Builds a shell, and shows Nix's progress. `dir` gets its script, and GC roots for all that it needs offline. */
@@ -66,13 +68,15 @@ export async function buildShell(target: Target, dir: string, options: BuildOpti
     expected.length > 0 ? root(expected).catch(() => undefined) : undefined,
   ]);
   if (first.exit !== 0) await checkpoint(first.exit);
-  const derivation = first.exit === 0 ? undefined : await derivationOf(target, flake);
-  const { exit, stdout, stderr, cause } =
-    derivation === undefined
-      ? { ...first, cause: undefined }
-      : await buildWithoutCache(target, derivation, first, build);
+  const quiet = { ...target, hasFailed: true };
+  // Nix's error went to the terminal, so only a second evaluation tells ems how far it got.
+  const evaluation = first.exit === 0 ? undefined : (options.evaluation ?? (await evaluateDerivation(quiet, flake)));
+  const derivation = evaluation?.kind === 'found' ? `${evaluation.value}` : undefined;
+  const { exit, stdout, stderr, cause } = derivation
+    ? await buildWithoutCache(quiet, derivation, first, build)
+    : { ...first, cause: undefined };
   if (derivation && exit !== 0 && !cause && isLastingFailure(stderr)) noteFailedBuild(target, derivation);
-  if (exit !== 0) return { kind: 'failed', exit, cause };
+  if (exit !== 0) return { kind: 'failed', exit, cause, evaluation };
   if (!locked) remove(failedBuildFile(target));
   const env = readDevEnv(profile);
   if (!env) {

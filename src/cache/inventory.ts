@@ -2,7 +2,7 @@ import { basename, join } from 'node:path';
 import type { Target } from '../config/target.ts';
 import { readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
-import { type KeptFlake, keptFlakes, rootDirs } from './places.ts';
+import { type KeptFlake, keptFlakes, subdirs } from './places.ts';
 import { readRecord, recordFile } from './record.ts';
 import { lastUsed } from './state.ts';
 import { isGone } from './whereabouts.ts';
@@ -18,7 +18,7 @@ export interface KeptShell {
   lastUsed: number;
   /** How many of its records can start. */
   records: number;
-  /** Its records, and its roots under other locks. */
+  /** The directories of all its records. */
   dirs: string[];
 }
 
@@ -34,19 +34,15 @@ export function recordedTargets(target: Target): Target[] {
 }
 
 function shellsOf({ flake, dir }: KeptFlake): KeptShell[] {
-  const isRecordDir = (path: string): boolean => path.startsWith(join(dir, 'shells/'));
-  // A record lies in shells/<key>/<id>, and the roots under a lock in generations/<lock>/<key>.
-  const keyIn = (path: string): string => basename(isRecordDir(path) ? join(path, '..') : path);
-  const all = rootDirs(dir);
-  return [...new Set(all.map(keyIn))].map((key) => {
-    const dirs = all.filter((path) => keyIn(path) === key);
-    const records = dirs.filter(isRecordDir);
+  return subdirs(join(dir, 'shells')).flatMap((shellDir) => {
+    const dirs = subdirs(shellDir);
+    if (dirs.length === 0) return [];
     return {
       flake,
-      shell: records.map(notedShell).find(Boolean) ?? key.replace(/-\w+$/, ''),
+      shell: dirs.map(notedShell).find(Boolean) ?? basename(shellDir).replace(/-\w+$/, ''),
       isGone: isGone(flake),
-      lastUsed: Math.max(...(records.length > 0 ? records : dirs).map(lastUsed)),
-      records: records.filter((path) => readRecord(path).kind === 'usable').length,
+      lastUsed: Math.max(...dirs.map(lastUsed)),
+      records: dirs.filter((path) => readRecord(path).kind === 'usable').length,
       dirs,
     };
   });

@@ -48,11 +48,6 @@ export function shellDir({ dir, shell }: Pick<NixShell, 'dir' | 'shell'>): strin
   return join(stateDir(dir), 'shells', keyOf(shell));
 }
 
-/** Where a shell is rooted as it is under one lock. Nix registers a root by path, so the name must be known early. */
-export function generationDir({ dir, shell }: NixShell, lock: Buffer): string {
-  return join(stateDir(dir), 'generations', lockKey(lock), keyOf(shell));
-}
-
 /** One ems at a time records a shell, and one at a time probes it. */
 export function mutexPath({ dir, shell }: NixShell, work: 'record' | 'probe'): string {
   return join(stateDir(dir), 'locks', work === 'record' ? keyOf(shell) : `${keyOf(shell)}-probe`);
@@ -84,9 +79,9 @@ export function unnamedFlakeDirs(): string[] {
   return subdirs(stateDir()).filter((dir) => notedFlake(dir) === undefined && rootDirs(dir).length > 0);
 }
 
-/** Every directory with GC roots below a flake's own: its records, and its shells under other locks. */
+/** The directories of all records below a flake's own. */
 export function rootDirs(flakeDir: string): string[] {
-  return ['shells', 'generations'].flatMap((kind) => subdirs(join(flakeDir, kind)).flatMap(subdirs));
+  return subdirs(join(flakeDir, 'shells')).flatMap(subdirs);
 }
 
 export function subdirs(dir: string): string[] {

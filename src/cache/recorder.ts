@@ -2,9 +2,12 @@ import { join } from 'node:path';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn, preferredShells, type Target, useWatchEnv } from '../config/target.ts';
+import { locksForRollback } from '../locks/history.ts';
+import type { Evaluation } from '../nix/evaluate.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { nixFlakeMetadata } from '../nix/plans.ts';
 import { turnsPureEvalOff } from '../nix/purity.ts';
+import type { Locked } from '../nix/roots.ts';
 import { surveySource } from '../source/survey.ts';
 import { capture } from '../system/child.ts';
 import { codeOf, EXIT, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
@@ -37,6 +40,10 @@ export interface BuildRequest {
   refresh?: boolean;
   /** Whether ems will go on to the last good shell by itself if the build fails. */
   fallsBack?: boolean;
+  /** The flake's present lock, if Nix must not change it. */
+  locked?: Locked;
+  /** The shell's derivation, if ems has just asked for it. */
+  evaluation?: Evaluation;
   /** Gets the shell once Nix has said which it is, or undefined if the flake is too broken to tell. */
   announce?: (target: Target | undefined) => void;
   /** Each of their launchers keeps its last good record. */
@@ -67,10 +74,10 @@ export async function recordShell(request: BuildRequest): Promise<Outcome> {
     isLogging() || remembersFailure(request) ? 'many calls' : 'one build',
   );
   const settled = await askWhichShell(asked);
-  const cause = settled && remembersFailure(request) && !refresh ? await knownFailure(settled) : undefined;
+  const { cause, evaluation } = settled && remembersFailure(request) && !refresh ? await knownFailure(settled) : {};
   if (settled && cause) return { kind: 'failed', target: settled, exit: cause.exit, cause };
   request.announce?.(settled);
-  return recordInTurn(request, settled ?? candidatesFor(asked)[0], before);
+  return recordInTurn({ ...request, evaluation }, settled ?? candidatesFor(asked)[0], before);
 }
 
 function remembersFailure({ fallsBack, target }: BuildRequest): boolean {
@@ -130,6 +137,8 @@ async function build(
     : buildIfPure(target, dir, {
         sameLock: isSmall ? sameLock : undefined,
         remembersFailure: remembersFailure(request),
+        locked: request.locked,
+        evaluation: request.evaluation,
       }));
   if (!built) return { kind: 'failed', target, exit: EXIT.failure };
   if (built.kind === 'failed') {
@@ -168,9 +177,10 @@ async function buildIfPure(target: Target, dir: string, options: BuildOptions): 
 /** Drops the records that are not worth their disk space, and whatever a killed ems has left. */
 function dropOldRecords({ refresh, settings }: BuildRequest, target: Target, newest: ShellRecord): void {
   const others = listRecords(target).filter(({ dir }) => dir !== newest.dir);
-  const kept = recordsToKeep([newest, ...others], launchersIn(settings, target).map(programOf));
+  const programs = launchersIn(settings, target).map(programOf);
+  const kept = recordsToKeep([newest, ...others], programs, locksForRollback(target.dir).map(lockKey));
   for (const dir of subdirs(shellDir(target))) {
     if (!kept.some((record) => record.dir === dir)) remove(dir);
-    else if (refresh && dir !== newest.dir) retire(dir, 'the cached shell was replaced by --refresh');
+    else if (refresh && dir !== newest.dir) retire(dir, 'a newer build has replaced the cached shell');
   }
 }

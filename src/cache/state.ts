@@ -1,7 +1,7 @@
 // What has happened to a cached shell since it was built. docs/architecture.md has a table of the files that say so.
 import { utimesSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { listDir, mayAccess, readText, statOf } from '../system/files.ts';
+import { listDir, mayAccess, readBytes, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { writeCached } from '../system/write.ts';
 import { hasCurrentDependencies, readFailure } from './stored-source.ts';
@@ -12,12 +12,14 @@ const MAX_ATTEMPTS = 3;
 const CLOCK_SLACK_MS = 2000;
 
 // The marks in a record's directory. libexec/activate.bash writes to the first two at each launch.
-/** Its time is that of the last launch. */
+/** Its time is that of the last launch. It is empty until the first. */
 const USED = 'used';
 /** Its time is when the hook last finished. It then holds the shell's own PATH entries and a NUL. */
 const HOOK_FINISHED = 'passed';
 /** It exists if the hook has ever exited before the program could start. */
 const EXITED = 'hook-exited';
+/** The names of the variables that the hook has set, one a line. */
+const HOOK_VARIABLES = 'hook-variables';
 /** One for each check that has run in the shell. */
 const CHECKS = { passed: 'checked-', failed: 'failed-' };
 
@@ -41,6 +43,19 @@ export function hasWorked(dir: string): boolean {
 /** Whether the hook has exited, and has never finished. */
 export function hasOnlyExited(dir: string): boolean {
   return statOf(join(dir, EXITED)) !== undefined && !hasWorked(dir);
+}
+
+/** Whether the hook has exited the last time that it ran. */
+export function hasJustExited(dir: string): boolean {
+  return (timeOf(dir, EXITED) ?? -1) > (lastFinishedHook(dir)?.time ?? -1);
+}
+
+export function hookVariables(dir: string): string[] {
+  return readText(join(dir, HOOK_VARIABLES))?.match(/\w+/g) ?? [];
+}
+
+export function wasLaunched(dir: string): boolean {
+  return Boolean(statOf(join(dir, USED))?.size);
 }
 
 /** The records that have worked, the latest first. */
@@ -71,7 +86,7 @@ export function checkMarks(dir: string, check: readonly string[]): string[] {
 export function createMarks(dir: string, earlier: readonly string[], finishedPath: string | undefined): void {
   for (const other of earlier) for (const name of [USED, HOOK_FINISHED]) correctTime(other, name);
   const [previous] = earlier;
-  markUsed(dir);
+  writeCached(join(dir, USED), '');
   if (previous) {
     const seconds = (lastUsed(previous) + 1) / 1000;
     utimesSync(join(dir, USED), seconds, seconds);
@@ -80,7 +95,7 @@ export function createMarks(dir: string, earlier: readonly string[], finishedPat
 }
 
 export function markUsed(dir: string): void {
-  if (mayAccess(dir, 'W_OK')) writeCached(join(dir, USED), '');
+  if (mayAccess(dir, 'W_OK')) writeCached(join(dir, USED), '\0');
 }
 
 /** In milliseconds since the epoch. */
@@ -110,6 +125,20 @@ export function markCheck(dir: string, check: readonly string[], outcome: CheckO
 
 export function copyPasses(from: string, to: string): void {
   for (const name of listDir(from)) if (name.startsWith(CHECKS.passed)) writeCached(join(to, name), '');
+}
+
+/** What the hook and the checks have shown in a shell that is no record, by the name of each mark. */
+export type Marks = ReadonlyMap<string, Buffer>;
+
+export function readMarks(dir: string): Marks {
+  const isMark = (name: string): boolean =>
+    [HOOK_FINISHED, EXITED, HOOK_VARIABLES, ...Object.values(CHECKS)].some((start) => name.startsWith(start));
+  const names = listDir(dir).filter(isMark);
+  return new Map(names.map((name) => [name, readBytes(join(dir, name))]));
+}
+
+export function writeMarks(dir: string, marks: Marks): void {
+  for (const [name, content] of marks) writeCached(join(dir, name), content);
 }
 
 /** A time in the future comes from a wrong clock. All that is known then is when the record was made: its name says so. */

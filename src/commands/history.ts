@@ -5,7 +5,7 @@ import { codeOf, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say } from '../system/output.ts';
 import { formatDate, printable } from '../system/text.ts';
 import { describeInput, describePackage } from '../updates/summary.ts';
-import { readVerdicts } from '../verdict/lock-state.ts';
+import { cachedShells, knownState } from '../verdict/lock-state.ts';
 import { type Context, defineCommand } from './command.ts';
 import { JSON_OPTION } from './options.ts';
 
@@ -31,8 +31,8 @@ async function run({ options, settings, target }: Context<typeof OPTIONS>): Prom
     await compareGenerations(target).catch((error) => (codeOf(error) ? undefined : Promise.reject(error)));
   }
   const generations = listGenerations(flake);
-  const verdictOf = readVerdicts(settings, target);
-  const failed = generations.filter(({ lock }) => verdictOf(lock) === 'fails').map(({ number }) => number);
+  const cached = cachedShells(settings, target);
+  const failed = generations.filter(({ lock }) => knownState(cached, lock) === 'fails').map(({ number }) => number);
   const current = generationOf(flake, readLock(flake));
   const entries = generations.map(({ number, lock, isFromLaunch: _, ...notes }) => {
     const parent = generations.find((it) => it.number === notes.parent);

@@ -9,7 +9,7 @@ export const rollback = defineCommand({
   completes: 'generation',
   description: 'Go back to the previous lock, or to the one named',
   details:
-    'It passes over a lock that does not work. If ems knows no earlier lock, it takes the one before in git. ems saves the current lock first, so you can undo a rollback.',
+    'It passes over a lock whose cached shell fails its checks, that does not fit flake.nix, or that was in use only on another branch. If ems knows no earlier lock, it takes the one before in git. ems saves the current lock first, so you can undo a rollback.',
   options: { commit: COMMIT_OPTION },
   ignores: ['--no-cache'],
   refuses: { '--shell': 'all dev shells of a flake share one lock' },

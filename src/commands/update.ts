@@ -16,12 +16,12 @@ export const update = defineCommand({
   completes: 'input',
   description: 'Update the flake, if its dev shells still build and run',
   details:
-    'It computes the new lock, builds every dev shell that you use, and runs the checks of your launchers. ' +
+    'It computes the new lock, builds every dev shell that you use, and runs its hook and the checks of your launchers. ' +
     'Then it prints what changed and replaces flake.lock. Words after "--" go to Nix.',
   options: {
     preview: {
       long: '--preview',
-      description: 'Download, build and print what would change, but keep flake.lock',
+      description: 'Download, build and print what would change, but run no hook and keep flake.lock',
       excludes: ['--no-verify', '--commit'],
     },
     noVerify: { long: '--no-verify', description: 'Run plain "nix flake update"; the old lock is still saved' },

@@ -10,7 +10,7 @@ export const launcherSchema = v.strictObject({
   run: key(v.union([text, program], 'a command line or a list'), 'A list is run directly; a string is run by bash.'),
   check: key(
     v.union([text, program], 'a command line or a list'),
-    'A quick command that succeeds if the program works. It runs without the hook and with no input.',
+    'A quick command that succeeds if the program works. It runs with no input.',
   ),
   alias: key(oneOrMany(name), 'Other names for this command.'),
   description: key(text, 'Shown in help and completions.'),

@@ -2,7 +2,7 @@
 import { DEFAULT_SHELL } from '../nix/command.ts';
 import { isWithin } from '../system/paths.ts';
 import { dirOfProjectFile } from './flake-dir.ts';
-import { isBuiltInName, type Launcher } from './launchers.ts';
+import { isBuiltInName, type Launcher, programName } from './launchers.ts';
 import { DEFAULT_ORIGIN, isFromFlag, type Origin } from './origin.ts';
 import type { NamedFlake, Setting, Settings } from './settings.ts';
 
@@ -59,11 +59,10 @@ export function usuallyStartsIn(settings: Settings, launcher: Launcher, flake: s
   return select(withoutFlags(settings), launcher).flake.value === flake;
 }
 
-/** The launchers whose checks apply in a flake. One of the user's that names no flake can be sent to any. */
+/** The launchers that may start in a flake. One of the user's that names no flake can find its program in any. */
 export function launchersOn(settings: Settings, flake: string): Launcher[] {
-  return settings.launchers.filter(
-    (launcher) => usuallyStartsIn(settings, launcher, flake) || (!launcher.isOfProject && launcher.flake === undefined),
-  );
+  const mayVisit = (it: Launcher): boolean => !it.isOfProject && !it.flake && programName(it.run) !== undefined;
+  return settings.launchers.filter((launcher) => usuallyStartsIn(settings, launcher, flake) || mayVisit(launcher));
 }
 
 function selectFlake(settings: Settings, launcher: Launcher | undefined): Pick<Selection, 'flake' | 'question'> {

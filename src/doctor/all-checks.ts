@@ -8,7 +8,7 @@ import { type Flags, resolveSettings, type Settings } from '../config/settings.t
 import { preferredShells, targetFor, whyUncached } from '../config/target.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
 import { examineGit, examineLock } from './flake.ts';
-import { examineLauncher } from './launcher.ts';
+import { examineHook, examineLauncher } from './launcher.ts';
 import { examineNix } from './nix.ts';
 import { examineRecord, examineStat } from './record.ts';
 import { examineShell, withoutBuilds } from './shell.ts';
@@ -85,6 +85,7 @@ async function* examineUse(
   const { findings, record } = await examineRecord(target, hasNix && evaluation?.status !== 'failure');
   yield* findings;
   if (record?.kind !== 'script') return;
+  yield* examineHook(settings, target, record);
   // A flake without "lisp" need not be meant for Emacs and SBCL.
   const isProject = !target.isOwn || preferredShells(target).length > 0;
   for (const launcher of users) {

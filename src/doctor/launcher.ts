@@ -1,9 +1,9 @@
 import { hasProgram, type ScriptRecord, scriptRecords } from '../cache/record.ts';
-import { hasWorked } from '../cache/state.ts';
+import { hasJustExited, hasPassedCheck, hasWorked } from '../cache/state.ts';
 import { type Launcher, type Program, programOf } from '../config/launchers.ts';
 import { isDefault } from '../config/origin.ts';
 import type { Settings } from '../config/settings.ts';
-import type { Target } from '../config/target.ts';
+import { emsCommand, type Target } from '../config/target.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
 import { which } from '../system/paths.ts';
 import { findBlame, OUTSIDE_CAUSE } from '../verdict/regression.ts';
@@ -35,6 +35,10 @@ export async function examineLauncher(
   if (result.kind === 'fails') {
     const output = quoteOutput(result.output);
     const message = `${name}: ${result.problem} in the dev shell "${record.shell}"${output ? `: ${output}` : ''}`;
+    if (record.hasHook && hasPassedCheck(record.dir, program.check)) {
+      const remedy = `The doctor runs no hook, which this check may need. To run both: ${emsCommand(target, 'verify')}`;
+      return [warning('launcher', message, remedy)];
+    }
     return [failure('launcher', message, await remedyFor(settings, target, record, program))];
   }
   if (program.name !== undefined) {
@@ -43,13 +47,23 @@ export async function examineLauncher(
   return program.check ? [ok('launcher', `${name}: its check passes`)] : [];
 }
 
+/** The doctor runs no hook, but a launch has left a mark if the hook has exited. */
+export function examineHook(settings: Settings, target: Target, record: ScriptRecord): Finding[] {
+  if (!hasJustExited(record.dir)) return [];
+  const message = `the shellHook of the dev shell "${record.shell}" exited the last time that it ran`;
+  return [failure('shell', message, howToRecover(settings, target, true))];
+}
+
 async function remedyFor(settings: Settings, target: Target, record: ScriptRecord, program: Program): Promise<string> {
   const blame = await findBlame(target, record, program);
-  if (blame === 'outside') return OUTSIDE_CAUSE;
+  return blame === 'outside' ? OUTSIDE_CAUSE : howToRecover(settings, target, blame === 'this shell');
+}
+
+function howToRecover(settings: Settings, target: Target, canStart: boolean): string {
   const rollback = rollbackCommand(settings, target);
   const remedies = [
     'Undo the change that broke it.',
-    blame === 'this shell' && `To start an earlier shell in the meantime, ${USE_LAST_GOOD}.`,
+    canStart && `To start in the meantime, ${USE_LAST_GOOD}.`,
     rollback && `If it was a new lock: ${rollback}`,
   ];
   return remedies.filter(Boolean).join(' ');

@@ -36,7 +36,7 @@ export function asFish(raw: Buffer): Buffer {
   return Buffer.from(lines.join(''), 'latin1');
 }
 
-function parseChanges(raw: Buffer): Change[] {
+export function parseChanges(raw: Buffer): Change[] {
   // In latin1, one character stands for one byte.
   const entries = raw.toString('latin1').split('\0').filter(Boolean);
   const changes = entries.map((entry): Change => {

@@ -1,12 +1,22 @@
 import { join, resolve } from 'node:path';
 import { outsideMemo } from '../system/consulted.ts';
 import { readText, statOf } from '../system/files.ts';
-import { askGit } from './repository.ts';
+import { askGit, repositoryOf } from './repository.ts';
 
 export interface GitFiles {
   index: string;
   branch: string | undefined;
   headFiles: string[];
+}
+
+/** The branch that is checked out, or "HEAD" if there is none. Undefined outside git, or if git cannot tell. */
+export function branchOf(dir: string): string | undefined {
+  const root = repositoryOf(dir);
+  try {
+    return root && (gitFilesOf(root).branch ?? 'HEAD');
+  } catch {
+    return undefined;
+  }
 }
 
 /** Finds git's own files. A worktree keeps its HEAD and index in a directory of its own, and shares the branches. */

@@ -13,8 +13,8 @@ import { isVerbose, verbose, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { formatDate } from '../system/text.ts';
 import { lastGoodRecord } from '../verdict/last-good.ts';
-import { readVerdicts } from '../verdict/lock-state.ts';
-import { checkWayBack, rollbackCommand } from '../verdict/rollback-choice.ts';
+import { cachedShells, knownState } from '../verdict/lock-state.ts';
+import { rollbackCommand } from '../verdict/rollback-choice.ts';
 import { type CachedChoice, type Choice, type Launch, plainChoice } from './choice.ts';
 import { describeRecord, freshShell } from './fresh-shell.ts';
 import { checkProgram, noteLockAndConfig, ruleOutMemoIfNeeded } from './memo-rules.ts';
@@ -54,9 +54,8 @@ async function wantsLastGood(choice: CachedChoice, launch: Launch): Promise<bool
   const problem = await checkProgram(choice, program);
   if (problem === undefined) return false;
   const { settings, fallsBack } = launch;
-  await checkWayBack(settings, target);
-  const rollback =
-    readVerdicts(settings, target)(readLock(target.dir)) === 'fails' && rollbackCommand(settings, target);
+  const isLockToBlame = knownState(cachedShells(settings, target), readLock(target.dir)) === 'fails';
+  const rollback = isLockToBlame && rollbackCommand(settings, target);
   const advice = [
     !canAsk() && !fallsBack && `To start the last good shell, ${USE_LAST_GOOD}.`,
     rollback && `To go back to an earlier lock: ${rollback}`,

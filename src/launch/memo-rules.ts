@@ -10,7 +10,6 @@ import { noteLockInUse } from '../locks/note-use.ts';
 import { needsJob } from '../probe/background.ts';
 import { consultPath, disableMemo, outsideMemo } from '../system/consulted.ts';
 import { variable } from '../system/environment.ts';
-import { keepVerdicts } from '../verdict/lock-state.ts';
 import { findRegression } from '../verdict/regression.ts';
 import type { CachedChoice, Choice, Launch } from './choice.ts';
 
@@ -19,9 +18,7 @@ export async function noteLockAndConfig({ settings, launcher }: Launch, { kind, 
   // Another lock has to be noted in its turn.
   consultPath(join(target.dir, 'flake.lock'), 'file');
   if (!(await outsideMemo(() => noteLockInUse(target.dir)))) disableMemo('the lock is not in the history yet');
-  if (kind !== 'record') return;
-  outsideMemo(() => rememberConfig(settings, launcher));
-  await outsideMemo(() => keepVerdicts(settings, target));
+  if (kind === 'record') outsideMemo(() => rememberConfig(settings, launcher));
 }
 
 /** Each launch changes the marks of the other records, so only the result in this record goes in. */

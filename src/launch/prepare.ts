@@ -71,7 +71,9 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   }
   if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);
   const cause =
-    outcome.kind === 'failed' ? (outcome.cause?.message ?? (await diagnose(outcome.target))) : outcome.error;
+    outcome.kind === 'failed'
+      ? (outcome.cause?.message ?? (await diagnose(outcome.target, outcome.evaluation)))
+      : outcome.error;
   const name = isUnsettled(outcome.target) ? '' : ` "${outcome.target.shell}"`;
   say(`the dev shell${name} of ${asked.dir} could not be cached${cause ? `: ${cause}` : ''}`);
   return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;

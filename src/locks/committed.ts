@@ -1,10 +1,15 @@
 // The locks that git has.
 import { basename, dirname } from 'node:path';
 import { repositoryOf, tryGit } from '../git/repository.ts';
-import { isObject, parseJson } from '../system/json.ts';
+import { isLockFile } from '../nix/lockfile.ts';
 import { lockPath } from './replace-lock.ts';
 
 const MAX_COMMITS = 50;
+
+interface Committed {
+  lock: Buffer;
+  commit: string;
+}
 
 /** The lock in a commit. Undefined if there is none. */
 export function committedLock(flake: string, commit = 'HEAD'): Buffer | undefined {
@@ -12,10 +17,10 @@ export function committedLock(flake: string, commit = 'HEAD'): Buffer | undefine
   return text === undefined ? undefined : Buffer.from(text);
 }
 
-/** The lock that the branch had before `lock`. For one that was never committed, that is the lock of the last commit. */
-export function lockBeforeInGit(flake: string, lock: Buffer | undefined): { lock: Buffer; commit: string } | undefined {
+/** The locks that the branch has had, the latest first. */
+export function* committedLocks(flake: string): Generator<Committed> {
   const path = lockPath(flake);
-  if (!repositoryOf(dirname(path))) return undefined;
+  if (!repositoryOf(dirname(path))) return;
   const words = [
     'rev-list',
     '--first-parent',
@@ -25,15 +30,20 @@ export function lockBeforeInGit(flake: string, lock: Buffer | undefined): { lock
     '--',
     basename(path),
   ];
-  const commits = tryGit(dirname(path), words)?.split('\n').filter(Boolean) ?? [];
-  let latest: { lock: Buffer; commit: string } | undefined;
+  for (const commit of tryGit(dirname(path), words)?.match(/\w+/g) ?? []) {
+    const lock = committedLock(flake, commit);
+    if (lock && isLockFile(lock)) yield { lock, commit };
+  }
+}
+
+/** The lock that the branch had before `lock`. For one that was never committed, that is the lock of the last commit. */
+export function lockBeforeInGit(flake: string, lock: Buffer | undefined): Committed | undefined {
+  let latest: Committed | undefined;
   let isPassed = false;
-  for (const commit of commits) {
-    const other = committedLock(flake, commit);
-    if (!other || !isObject(parseJson(other))) continue;
-    if (lock?.equals(other)) isPassed = true;
-    else if (isPassed) return { lock: other, commit };
-    else latest ??= { lock: other, commit };
+  for (const other of committedLocks(flake)) {
+    if (lock?.equals(other.lock)) isPassed = true;
+    else if (isPassed) return other;
+    else latest ??= other;
   }
   return isPassed ? undefined : latest;
 }

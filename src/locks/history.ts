@@ -1,8 +1,9 @@
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
+import * as v from 'valibot';
 import type { PackageChange } from '../nix/closure-diff.ts';
 import { changedInputs } from '../nix/lockfile.ts';
-import { readBytes, statOf } from '../system/files.ts';
+import { readText, statOf } from '../system/files.ts';
 import { remove, writePrivate } from '../system/write.ts';
 import {
   generationNumbers,
@@ -44,6 +45,23 @@ export const SOURCES: Readonly<Record<Generation['source'], string>> = {
   'unverified update': 'made by ems update --no-verify',
 };
 
+const SHELL_CHANGES: v.GenericSchema<ShellChange[]> = v.array(
+  v.object({
+    name: v.string(),
+    status: v.picklist(['changed', 'unchanged', 'built', 'skipped']),
+    sizeChange: v.number(),
+    packages: v.array(
+      v.object({
+        name: v.string(),
+        from: v.array(v.string()),
+        to: v.array(v.string()),
+        sizeChange: v.number(),
+        own: v.boolean(),
+      }),
+    ),
+  }),
+);
+
 /** Oldest first. */
 export function listGenerations(flake: string): Generation[] {
   return generationNumbers(flake).map((number) => {
@@ -56,11 +74,26 @@ export function listGenerations(flake: string): Generation[] {
         typeof date === 'string' && Date.parse(date) > 0 ? date : new Date(statOf(path)?.mtimeMs ?? 0).toISOString(),
       source: source === 'update' || source === 'unverified update' ? source : 'found',
       parent: numberOrNull(parent),
-      shells: Array.isArray(shells) ? shells : [],
-      lock: readBytes(path),
+      shells: v.is(SHELL_CHANGES, shells) ? shells : [],
+      // One that cannot be read counts as damaged.
+      lock: Buffer.from(readText(path, 'latin1') ?? '', 'latin1'),
       isFromLaunch: isFromLaunch === true,
     };
   });
+}
+
+/** The locks whose cached shells are kept: the two that came into use last, and the two of the last update. */
+export function locksForRollback(flake: string): Buffer[] {
+  try {
+    const generations = listGenerations(flake);
+    const { current, previous } = readPosition(flake);
+    const update = generations.findLast(({ source }) => source !== 'found');
+    const numbers = [current, previous, update?.number, update?.parent];
+    return generations.filter(({ number }) => numbers.includes(number)).map(({ lock }) => lock);
+  } catch {
+    // A history that cannot be read must not keep a program from starting.
+    return [];
+  }
 }
 
 /** The generation with the same pins as `lock`, if the user has rolled back from one. */

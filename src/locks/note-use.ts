@@ -1,14 +1,14 @@
 // Most locks come from git or from Nix itself. ems notes each one that it has used, so that a rollback can go there.
-import { readLock } from '../nix/lockfile.ts';
+import { branchOf } from '../git/files.ts';
+import { isLockFile, readLock } from '../nix/lockfile.ts';
 import { messageOf } from '../system/errors.ts';
 import { readIfPresent } from '../system/files.ts';
-import { isObject, parseJson } from '../system/json.ts';
 import { isHeld } from '../system/mutex.ts';
 import { debug } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
 import { addGeneration, dropGeneration, generationOf, listGenerations } from './history.ts';
 import { generationPath, historyMutex, withHistory } from './history-files.ts';
-import { changePosition, noteArrival, readPosition } from './position.ts';
+import { changePosition, noteArrival, noteBranch, readPosition } from './position.ts';
 
 const KEPT_FROM_LAUNCHES = 50;
 
@@ -16,7 +16,7 @@ const KEPT_FROM_LAUNCHES = 50;
 export async function noteLockInUse(flake: string): Promise<boolean> {
   try {
     const lock = readLock(flake);
-    if (!lock || isNoted(flake, lock) || !isObject(parseJson(lock))) return true;
+    if (!lock || isNoted(flake, lock) || !isLockFile(lock)) return true;
     if (isHeld(historyMutex(flake))) return false;
     await withHistory(flake, () => note(flake, lock));
   } catch (error) {
@@ -28,8 +28,9 @@ export async function noteLockInUse(flake: string): Promise<boolean> {
 }
 
 function isNoted(flake: string, lock: Buffer): boolean {
-  const { current } = readPosition(flake);
-  return current !== null && readIfPresent(generationPath(flake, current))?.equals(lock) === true;
+  const { current, branches } = readPosition(flake);
+  if (current === null || branches[current]?.at(-1) !== (branchOf(flake) ?? branches[current]?.at(-1))) return false;
+  return readIfPresent(generationPath(flake, current))?.equals(lock) === true;
 }
 
 function note(flake: string, lock: Buffer): void {
@@ -37,7 +38,8 @@ function note(flake: string, lock: Buffer): void {
   const known = generationOf(flake, lock)?.number;
   const number =
     known ?? addGeneration(flake, { source: 'found', parent: previous, shells: [], lock, isFromLaunch: true });
-  if (number !== readPosition(flake).current) noteArrival(flake, number, previous === number ? null : previous);
+  if (number === readPosition(flake).current) noteBranch(flake);
+  else noteArrival(flake, number, previous === number ? null : previous, [number]);
   if (known === undefined) dropOldest(flake);
 }
 
@@ -48,5 +50,8 @@ function dropOldest(flake: string): void {
   if (dropped.length === 0) return;
   for (const number of dropped) dropGeneration(flake, number);
   const isKept = (number: number): boolean => !dropped.includes(number);
-  changePosition(flake, () => ({ order: order.filter(isKept) }));
+  changePosition(flake, ({ branches }) => ({
+    order: order.filter(isKept),
+    branches: Object.fromEntries(Object.entries(branches).filter(([number]) => isKept(Number(number)))),
+  }));
 }

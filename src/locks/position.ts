@@ -1,15 +1,19 @@
+import * as v from 'valibot';
+import { branchOf } from '../git/files.ts';
 import { generationNumbers, numberOrNull, readVersioned, writeVersioned } from './history-files.ts';
 
+const BRANCHES = v.record(v.string(), v.array(v.string()));
+
 export interface Position {
-  /** The generation that came into use last, and the one that this replaced. Their shells stay rooted. */
+  /** The generation that came into use last, and the one that this replaced. */
   current: number | null;
   previous: number | null;
   /** The generations in the order of their last use, without those that a rollback has left. */
   order: number[];
   /** Those that the user has rolled back from. */
   rolledBack: number[];
-  /** Those that an earlier release has seen fail a check. src/verdict/ reads this, and nothing adds to it. */
-  failed: number[];
+  /** By generation, the git branches on which it was in use, the latest last. */
+  branches: Record<string, string[]>;
 }
 
 export function readPosition(flake: string): Position {
@@ -23,7 +27,7 @@ export function readPosition(flake: string): Position {
     previous,
     order: order.length > 0 ? order : lineOf(flake, current ?? generationNumbers(flake).at(-1)),
     rolledBack: numbersIn(stored.rolledBack) ?? (wentBack ? [previous] : []),
-    failed: numbersIn(stored.failed) ?? [],
+    branches: v.is(BRANCHES, stored.branches) ? stored.branches : {},
   };
 }
 
@@ -32,19 +36,25 @@ export function changePosition(flake: string, change: (position: Position) => Pa
   writeVersioned(flake, 'position.json', { ...position, ...change(position) });
 }
 
-/** Notes that the generation `current` has come into use in the place of `previous`. */
-export function noteArrival(flake: string, current: number, previous: number | null): void {
-  changePosition(flake, ({ order, rolledBack }) => ({
+/** Notes that the generation `current` has come into use after `previous`. The ones `seen` were on this branch. */
+export function noteArrival(flake: string, current: number, previous: number | null, seen = [previous, current]): void {
+  changePosition(flake, ({ order, rolledBack, branches }) => ({
     current,
     previous,
     order: endingWith(order, previous === null ? [current] : [previous, current]),
     rolledBack: rolledBack.filter((number) => number !== current),
+    branches: onThisBranch(flake, branches, seen),
   }));
+}
+
+/** Notes that the current generation is now in use on another branch. */
+export function noteBranch(flake: string): void {
+  changePosition(flake, ({ current, branches }) => ({ branches: onThisBranch(flake, branches, [current]) }));
 }
 
 /** Notes a rollback. The next one goes on from there, and not back to `left`. */
 export function noteRollback(flake: string, current: number, left: number | null): void {
-  changePosition(flake, ({ order, rolledBack }) => {
+  changePosition(flake, ({ order, rolledBack, branches }) => {
     const isBack = order.includes(current);
     const given = left !== null && (isBack || left > current) ? [left] : [];
     return {
@@ -52,6 +62,7 @@ export function noteRollback(flake: string, current: number, left: number | null
       previous: left,
       order: isBack ? order.slice(0, order.indexOf(current) + 1) : endingWith(order, lineOf(flake, current)),
       rolledBack: endingWith(rolledBack, given).filter((number) => number !== current),
+      branches: onThisBranch(flake, branches, [left, current]),
     };
   });
 }
@@ -63,8 +74,15 @@ function lineOf(flake: string, number: number | null | undefined): number[] {
   return [...lineOf(flake, parent !== null && parent < number ? parent : null), number];
 }
 
-function endingWith(numbers: readonly number[], last: readonly number[]): number[] {
-  return [...numbers.filter((number) => !last.includes(number)), ...last];
+function onThisBranch(flake: string, all: Position['branches'], seen: (number | null)[]): Position['branches'] {
+  const branch = branchOf(flake);
+  if (branch === undefined) return all;
+  const numbers = seen.filter((number) => number !== null);
+  return { ...all, ...Object.fromEntries(numbers.map((number) => [number, endingWith(all[number] ?? [], [branch])])) };
+}
+
+function endingWith<T>(items: readonly T[], last: readonly T[]): T[] {
+  return [...items.filter((item) => !last.includes(item)), ...last];
 }
 
 function numbersIn(value: unknown): number[] | undefined {

@@ -1,5 +1,4 @@
-import { symlinkSync } from 'node:fs';
-import { basename, join, relative } from 'node:path';
+import { basename, join } from 'node:path';
 import { loosePaths, writeScript } from '../cache/build.ts';
 import {
   LOCK_KEY_LENGTH,
@@ -9,18 +8,20 @@ import {
   oldRecordDirs,
   shellDir,
   stateDir,
-  subdirs,
 } from '../cache/places.ts';
 import { publish } from '../cache/record.ts';
 import { rootAgain, rootedPaths } from '../cache/roots.ts';
+import { markUsed } from '../cache/state.ts';
 import type { Target } from '../config/target.ts';
 import { readDevEnv } from '../nix/dev-env.ts';
-import { listDir, lstatIfPresent, readJson, readText, statOf } from '../system/files.ts';
+import { listDir, readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
 import { withMutex } from '../system/mutex.ts';
 import { realPath, xdgDir } from '../system/paths.ts';
-import { makePrivateDir, remove } from '../system/write.ts';
+import { remove } from '../system/write.ts';
+import { migrateGenerationRoots } from './generation-roots.ts';
+import { linkPaths } from './links.ts';
 
 // A script of version 1 takes the directory and the program as arguments, and from this line on runs the hook itself.
 const OLD_ARGUMENTS = 'set -- "$__ems_dir" "${__ems_command[@]}"\n';
@@ -40,10 +41,10 @@ export function migrateRecords(target: Target): Promise<void> {
         const wasTried = !isInPlace && statOf(join(stateDir(), basename(old))) !== undefined;
         if (wasTried && old !== oldCacheDir(target.dir)) continue;
         const records = oldRecordDirs(old).flatMap(copyRecord);
-        const generations = subdirs(join(old, 'generations')).flatMap(subdirs).map(copyGeneration);
         noteFlakeOfHistory(basename(old));
         let isRooted = true;
-        for (const dir of [...records, ...generations]) isRooted = (await rootAgain(target, dir)) && isRooted;
+        for (const dir of records) isRooted = (await rootAgain(target, dir)) && isRooted;
+        isRooted &&= await migrateGenerationRoots(target, old, join(stateDir(), basename(old)));
         if (isRooted) for (const path of isInPlace ? oldRecordDirs(old).flatMap(oldFiles) : [old]) remove(path);
       }
       if (listDir(oldCacheDir()).length === 0) remove(oldCacheDir());
@@ -82,6 +83,7 @@ function copyRecord(old: string): string[] {
   const start = { bash: `${bash}`, scriptHash, needs: data.needs, path: `${path}`, hasHook: true };
   // It was the last good shell, and stays that until another has worked.
   publish({ kind: 'script', ...notes, ...start, doubt: 'it was cached by an earlier version of ems' }, true);
+  markUsed(dir);
   return [dir];
 }
 
@@ -94,21 +96,6 @@ function lockOf(old: string, flake: string): string {
   const locks = files.filter(({ path }) => join(flake, 'flake.lock').endsWith(`/${path}`));
   const [own] = locks.toSorted((a, b) => b.path.length - a.path.length);
   return own?.digest.slice(1, 1 + LOCK_KEY_LENGTH) ?? '';
-}
-
-function copyGeneration(old: string): string {
-  const dir = join(stateDir(), relative(oldCacheDir(), old));
-  linkPaths(dir, rootedPaths(old), readDevEnv(join(old, 'profile'))?.storePath);
-  return dir;
-}
-
-/** Makes the links that Nix would make. `rootAgain` then registers them as GC roots. */
-function linkPaths(dir: string, paths: readonly string[], env: string | undefined): void {
-  makePrivateDir(dir);
-  const links = paths.map((path, index) => ({ name: index === 0 ? 'root' : `root-${index}`, path }));
-  for (const { name, path } of [...links, ...(env ? [{ name: 'profile', path: env }] : [])]) {
-    if (!lstatIfPresent(join(dir, name))) symlinkSync(path, join(dir, name));
-  }
 }
 
 /** A flake with roots but no record was only ever updated, so its history knows its path. */

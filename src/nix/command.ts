@@ -13,6 +13,8 @@ export interface NixFlake {
   nixArgs: readonly string[];
   /** Keeps Nix from warning of a dirty tree. */
   isQuiet?: boolean;
+  /** Set once Nix has printed an error. A line about what ems is waiting for would then push that out of sight. */
+  hasFailed?: boolean;
   /** What applies of the flake's nixConfig, once ems has found that out. */
   consent?: Consent;
 }
@@ -67,7 +69,7 @@ export function nixPlan(target: NixFlake, call: Call, words: readonly string[], 
     program: nixProgram(target.nix),
     args: [...words, ...argsFor(call, target.nixArgs), ...ownArgs(target, call), ...tail],
     withoutInput: target.consent !== undefined && !target.consent.isLeftToNix,
-    waitsFor: TASKS[words[0] ?? ''] ?? 'Nix to evaluate the flake',
+    waitsFor: target.hasFailed ? undefined : (TASKS[words[0] ?? ''] ?? 'Nix to evaluate the flake'),
     cwd: target.dir,
     env: {
       ...NO_GIT_CONTEXT,

@@ -49,10 +49,11 @@ export function evaluateDerivation(target: NixShell, flake = '.'): Promise<Evalu
   return evaluateShell(target, flake, 'shell: shell.drvPath');
 }
 
-/** The same, where only a shell that evaluates is of interest. */
-export async function derivationOf(target: NixShell, flake = '.'): Promise<string | undefined> {
-  const result = await evaluateDerivation(target, flake);
-  return result.kind === 'found' ? `${result.value}` : undefined;
+/** Evaluates all the flake's shells for this system, or just the one named. The value has a derivation for each name. */
+export async function evaluateShells(target: NixFlake, flake: string, name?: string): Promise<Evaluation> {
+  const only = name === undefined ? 'shells' : `{ ${nixString(name)} = shells.${nixString(name)}; }`;
+  const apply = `shells: builtins.mapAttrs (_: shell: shell.drvPath) ${only}`;
+  return evaluate(target, `${flake}#devShells.${await currentSystem(target)}`, apply, []);
 }
 
 /** Where `nix develop` looks for each of these shells, in its order. */
@@ -75,6 +76,15 @@ export function logOf({ exit, stderr }: Captured): string {
 export function lastError(log: string): string {
   const errors = log.match(/(?<=error:\s+)\S.*/g);
   return errors?.at(-1) ?? 'Nix gave no reason';
+}
+
+/** Nix's whole error, without the warnings before it. */
+export function wholeError(log: string): string {
+  return log.slice(Math.max(0, log.search(/^error:/m)));
+}
+
+export function nixString(text: string): string {
+  return `"${text.replace(/["\\$]/g, '\\$&')}"`;
 }
 
 /** Throws if Nix has failed for a reason that says nothing about the flake. */

@@ -88,12 +88,20 @@ export function leaderOf(inputs: Inputs, path: string, depth = 0): string {
   }, '');
 }
 
-/** Two locks fit the same flake.nix if each input that they share comes from the same place. */
+/** Two locks fit the same flake.nix if each of the flake's own inputs that they share comes from the same place. */
 export function haveSameSources(first: Buffer | undefined, second: Buffer): boolean {
+  return inputsFromElsewhere(first, second).length === 0;
+}
+
+/** The flake's own inputs for which two locks name different sources. */
+export function inputsFromElsewhere(first: Buffer | undefined, second: Buffer): string[] {
   const others = readInputs(second, 'original');
-  return [...readInputs(first, 'original')].every(
-    ([name, source]) => !others.has(name) || isDeepStrictEqual(others.get(name), source),
-  );
+  const shared = [...readInputs(first, 'original')].filter(([name]) => !name.includes('/') && others.has(name));
+  return shared.filter(([name, source]) => !isDeepStrictEqual(others.get(name), source)).map(([name]) => name);
+}
+
+export function isLockFile(lock: Buffer | undefined): boolean {
+  return lock !== undefined && isObject(parseJson(lock));
 }
 
 export function hasConflict(lock: Buffer | undefined): boolean {

@@ -4,7 +4,7 @@ import { packageFile } from '../system/paths.ts';
 import { type Purpose, withScratchDir } from '../system/scratch.ts';
 import { writeCached } from '../system/write.ts';
 import type { NixFlake } from './command.ts';
-import { type Evaluation, evaluate } from './evaluate.ts';
+import { type Evaluation, evaluate, nixString } from './evaluate.ts';
 
 interface Wrapped {
   purpose: Purpose;
@@ -55,8 +55,4 @@ function writeWrapper(dir: string, wrapped: Wrapped): void {
   writeCached(join(dir, 'flake.nix'), flakeNix);
   writeCached(join(dir, 'code.nix'), readBytes(packageFile(`libexec/${wrapped.code}`)));
   writeCached(join(dir, 'arguments.json'), JSON.stringify(wrapped.arguments));
-}
-
-function nixString(text: string): string {
-  return `"${text.replace(/["\\$]/g, '\\$&')}"`;
 }

@@ -1,4 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
 import { stripVTControlCharacters } from 'node:util';
 import { execa, type Options, type ResultPromise } from 'execa';
 import { environmentWith } from './environment.ts';
@@ -47,6 +48,14 @@ export async function query(plan: Plan, onLine?: (line: string) => void): Promis
   if (result.stderr) debug('nix', result.stderr.trimEnd());
   await checkpoint();
   return { ...result, stderr: stripVTControlCharacters(result.stderr) };
+}
+
+/** Runs a program with no input, and returns its stdout. Its stderr is a file, since a daemon could keep a pipe open. */
+export async function captureWithLog(plan: Plan, path: string): Promise<Captured> {
+  const log = openSync(path, 'w');
+  const result = await explainWait(plan.waitsFor, start(plan, ['ignore', 'pipe', log])).finally(() => closeSync(log));
+  await checkpoint();
+  return result;
 }
 
 /** Runs a program with no input and a time limit, in a process group that ends with it. */

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { recordedTargets } from '../cache/inventory.ts';
-import { generationDir, lockKey } from '../cache/places.ts';
+import { lockKey } from '../cache/places.ts';
 import { listRecords } from '../cache/record.ts';
 import type { Target } from '../config/target.ts';
 import { changeGeneration, listGenerations, type ShellChange } from '../locks/history.ts';
 import { withHistory } from '../locks/history-files.ts';
 import { type Closure, diffClosures } from '../nix/closure-diff.ts';
+import { installable } from '../nix/command.ts';
 import { storedEnv } from '../nix/derivation.ts';
 import { type DevEnv, listedPackages, readDevEnv } from '../nix/dev-env.ts';
 import type { AttributePath } from '../nix/evaluate.ts';
@@ -13,12 +14,40 @@ import { isDevShell, outputName, outputOf, storedOutputs } from '../nix/outputs.
 import { linkedPackages } from '../nix/packages.ts';
 import { checkpoint } from '../system/signals.ts';
 
-export function compareShells(target: Target, before?: DevEnv, after?: DevEnv): Promise<ShellChange> {
+/** What a lock has changed in the shells and outputs. */
+export interface Changes {
+  shells: ShellChange[];
+  outputChanges: ShellChange[];
+}
+
+/** A dev shell with a new lock, and with the old one if that is at hand. */
+export interface ShellPair {
+  target: Target;
+  env: DevEnv | undefined;
+  oldEnv: DevEnv | undefined;
+}
+
+/** Compares with what is in the store of the flake `before`, if there is one. It builds nothing. */
+export async function compareAll(
+  target: Target,
+  pairs: readonly ShellPair[],
+  paths: readonly AttributePath[],
+  { before, after }: { before?: string; after: string },
+): Promise<Changes> {
+  const shells: ShellChange[] = [];
+  for (const pair of pairs) {
+    const old = pair.oldEnv ?? (before ? await storedShell(target, installable(pair.target, before)) : undefined);
+    shells.push(await compareShells(pair.target, old, pair.env));
+  }
+  return { shells, outputChanges: await compareOutputs(target, paths, before, after) };
+}
+
+function compareShells(target: Target, before?: DevEnv, after?: DevEnv): Promise<ShellChange> {
   return compare(target, target.shell, closureOfShell(before), closureOfShell(after));
 }
 
 /** Compares outputs that are built with the flake `after`, where those of the flake `before` are in the store. */
-export async function compareOutputs(
+async function compareOutputs(
   target: Target,
   paths: readonly AttributePath[],
   before: string | undefined,
@@ -32,7 +61,7 @@ export async function compareOutputs(
 }
 
 /** The environment of a shell of a flake, if that is in the store. A flake that does not evaluate has none. */
-export function storedShell(target: Target, shell: string): Promise<DevEnv | undefined> {
+function storedShell(target: Target, shell: string): Promise<DevEnv | undefined> {
   return storedEnv(target, shell).catch(async () => {
     await checkpoint();
     return undefined;
@@ -69,9 +98,10 @@ async function compare(target: Target, name: string, before?: Closure, after?: C
 /** A shell as it was first or last built under a lock, if that is still in the store. */
 export function keptShell(target: Target, lock: Buffer, which: 'first' | 'last'): DevEnv | undefined {
   const records = listRecords(target).filter((record) => record.lock === lockKey(lock));
-  const oldestFirst = records.toSorted((a, b) => a.date.localeCompare(b.date)).map(({ dir }) => dir);
-  const dirs = [...(which === 'first' ? oldestFirst : oldestFirst.reverse()), generationDir(target, lock)];
-  return dirs.map((dir) => readDevEnv(join(dir, 'profile'))).find(Boolean);
+  const envs = records
+    .toSorted((a, b) => a.date.localeCompare(b.date))
+    .map((it) => readDevEnv(join(it.dir, 'profile')));
+  return which === 'first' ? envs.find(Boolean) : envs.findLast(Boolean);
 }
 
 /** Works out the changed packages of the generations that no update has compared, where both shells are still there. */

@@ -1,17 +1,19 @@
 import { checkStore } from '../advice/nix.ts';
+import type { Failed } from '../cache/build.ts';
 import { diagnose } from '../cache/diagnose.ts';
 import { hasLastGood } from '../cache/which-shell.ts';
 import type { Settings } from '../config/settings.ts';
 import { emsCommand, type Target } from '../config/target.ts';
-import { evaluateDerivation, listShells, NEEDS_COMMIT } from '../nix/evaluate.ts';
+import { listShells, NEEDS_COMMIT } from '../nix/evaluate.ts';
 import { changedInputs, readInputs, readLock } from '../nix/lockfile.ts';
 import { shellBuilds } from '../nix/questions.ts';
 import { failedInput, mismatchedInputs, ownInput } from '../nix/relock.ts';
 import type { Locked } from '../nix/roots.ts';
 import type { UpdateRequest } from '../nix/update.ts';
-import { EmsError, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
+import { EmsError, EXIT, type Exit, USE_LAST_GOOD } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { type BrokenOutput, worksInFlake } from './outputs.ts';
+import type { Broken } from './verification.ts';
 
 /** The update that the user has asked for. */
 export interface Update {
@@ -55,11 +57,19 @@ export function adviceOnRefusal(log: string): string | undefined {
   );
 }
 
-/** Explains why a shell does not build with the new lock. */
-export async function buildFailure(update: Update, target: Target, copy: Locked, exit: Exit): Promise<EmsError> {
+/** Explains why something does not build or evaluate with the new lock. */
+export async function explainBroken(update: Update, copy: Locked, broken: Broken): Promise<EmsError> {
+  if (broken.kind === 'shell') return broken.failed.cause ?? shellFailure(update, broken.target, copy, broken.failed);
+  if (broken.kind === 'output') return outputFailure(update, broken.target, copy, broken.output);
+  const message = `the dev shell "${broken.name}" evaluates with the old lock, but not with the new`;
+  return new EmsError(EXIT.failure, message, blameInputs(update, copy));
+}
+
+async function shellFailure(update: Update, target: Target, copy: Locked, failed: Failed): Promise<EmsError> {
+  const { exit, evaluation } = failed;
   await checkStore(target, exit);
   const shell = `the dev shell "${target.shell}"`;
-  if (NEEDS_COMMIT.test((await evaluateDerivation(target, copy.flake)).log)) {
+  if (NEEDS_COMMIT.test(evaluation?.log ?? '')) {
     const command = emsCommand(target, 'u', ...update.request.inputs, '--no-verify', '--commit');
     const message = `${shell} uses the flake's commit, but there is none until the new lock is committed`;
     return new EmsError(
@@ -78,13 +88,7 @@ export async function buildFailure(update: Update, target: Target, copy: Locked,
   return new EmsError(exit, `${shell} does not build with the new lock`, blameInputs(update, copy));
 }
 
-/** Explains why something that "verify" lists does not build with the new lock. */
-export async function outputFailure(
-  update: Update,
-  target: Target,
-  copy: Locked,
-  broken: BrokenOutput,
-): Promise<EmsError> {
+async function outputFailure(update: Update, target: Target, copy: Locked, broken: BrokenOutput): Promise<EmsError> {
   const { name, exit } = broken;
   say(`building ${name} with the old lock, to find the cause`);
   if (await worksInFlake(target, broken))

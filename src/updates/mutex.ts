@@ -1,18 +1,6 @@
 import { EmsError, EXIT } from '../system/errors.ts';
 import { withMutex } from '../system/mutex.ts';
 import { keyOf, unwritableParent, xdgDir } from '../system/paths.ts';
-import { releaseOldRoots } from './roots.ts';
-
-/** Does `work` as the only ems that is changing this flake's lock, and then drops the roots that are not needed. */
-export function withUpdateMutex<T>(flake: string, work: () => Promise<T>): Promise<T> {
-  return withTurn(flake, async () => {
-    try {
-      return await work();
-    } finally {
-      releaseOldRoots(flake);
-    }
-  });
-}
 
 /** Does `work` while no other ems updates, rolls back or cleans this flake. */
 export function withTurn<T>(flake: string, work: () => Promise<T>): Promise<T> {

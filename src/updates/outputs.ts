@@ -1,10 +1,10 @@
 // The steps for the outputs that "verify" lists.
 
 import type { Target } from '../config/target.ts';
-import { type AttributePath, lastError } from '../nix/evaluate.ts';
+import { type AttributePath, wholeError } from '../nix/evaluate.ts';
 import { buildOutputs, type Expansion, expandOutputs, isDevShell, type Member, outputName } from '../nix/outputs.ts';
 import { configError, didYouMean, EmsError, EXIT, type Exit } from '../system/errors.ts';
-import { say, warn } from '../system/output.ts';
+import { say, warn, writeLines } from '../system/output.ts';
 import { checkpoint } from '../system/signals.ts';
 
 const WORTH_A_MENTION = ['devShells', 'checks'];
@@ -43,7 +43,8 @@ export async function listOutputs(
     if (typeof found === 'string' || !('members' in found)) {
       if (typeof found !== 'string' && (flake === '.' || !(await hasEntry(target, entry))))
         throw noSuchOutput(request, found);
-      say(typeof found === 'string' ? `${entry} does not evaluate: ${found}` : `the flake no longer has ${entry}`);
+      if (typeof found === 'string') writeLines(2, found);
+      say(typeof found === 'string' ? `${entry} does not evaluate` : `the flake no longer has ${entry}`);
       return { name: entry, exit: EXIT.failure };
     }
     checkAreDerivations(request, found.members);
@@ -58,7 +59,7 @@ export async function listOutputs(
 }
 
 /** Leaves out the dev shells that are built anyway. */
-export function besides(shells: readonly Target[], paths: readonly AttributePath[]): AttributePath[] {
+export function withoutBuiltShells(shells: readonly Target[], paths: readonly AttributePath[]): AttributePath[] {
   return paths.filter(
     (path) => !isDevShell(path) || !shells.some(({ shell }) => shell.replaceAll('"', '') === path[2]),
   );
@@ -98,7 +99,7 @@ export function mentionUnbuilt(target: Target, paths: readonly AttributePath[]):
 /** Returns Nix's error if the entry does not evaluate. */
 async function expandEntry(target: Target, flake: string, entry: string): Promise<Expansion | string> {
   const result = await expandOutputs(target, flake, [entry]);
-  return Array.isArray(result) ? (result[0] ?? '') : lastError(result.log);
+  return Array.isArray(result) ? (result[0] ?? '') : wholeError(result.log);
 }
 
 async function hasEntry(target: Target, entry: string): Promise<boolean> {

@@ -2,7 +2,6 @@
 
 import { basename, dirname } from 'node:path';
 import { missingNix } from '../advice/nix.ts';
-import { recordedTargets } from '../cache/inventory.ts';
 import { lockKey } from '../cache/places.ts';
 import { scriptRecords } from '../cache/record.ts';
 import { settledTarget } from '../cache/which-shell.ts';
@@ -11,39 +10,36 @@ import { emsCommand, type Target } from '../config/target.ts';
 import { isHiddenFromNix } from '../git/repository.ts';
 import { notAdded } from '../git/untracked.ts';
 import { committedLock } from '../locks/committed.ts';
+import { type EarlierLock, earlierLocks, isDamaged, MISFIT, nameOf } from '../locks/earlier.ts';
 import { generationOf, listGenerations, saveConflict, saveFound, saveOldest } from '../locks/history.ts';
 import { generationPath, withHistory } from '../locks/history-files.ts';
-import { noteRollback } from '../locks/position.ts';
+import { changePosition, noteRollback, readPosition } from '../locks/position.ts';
 import { checkWritable, isSameLock, lockPath, replaceLock } from '../locks/replace-lock.ts';
-import { changedInputs, hasConflict, readInputs, readLock } from '../nix/lockfile.ts';
+import { changedInputs, hasConflict, inputsFromElsewhere, isLockFile, readInputs, readLock } from '../nix/lockfile.ts';
 import { movedInputs, relock } from '../nix/relock.ts';
 import { EmsError, EXIT, type Exit, USE_LAST_GOOD, usageError } from '../system/errors.ts';
-import { isObject, parseJson } from '../system/json.ts';
 import { print, say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
 import { checkpoint } from '../system/signals.ts';
-import { listWords } from '../system/text.ts';
-import { hasUnrunChecks } from '../verdict/lock-state.ts';
-import { checkWayBack, type EarlierLock, findWayBack, isDamaged, undoCommand } from '../verdict/rollback-choice.ts';
+import { checkedChoice, knownChoice, type RollbackChoice, undoCommand } from '../verdict/rollback-choice.ts';
 import { checkCanCommit, commitHeading, commitLock } from './commit.ts';
-import { withUpdateMutex } from './mutex.ts';
-import { keepRecorded } from './roots.ts';
+import { withTurn } from './mutex.ts';
 import { checkLockNotSkipped } from './skipped-lock.ts';
 import { describeSummary, PLAIN } from './summary.ts';
+import { reportLockUnchangedOnError } from './transaction.ts';
 
 export async function runRollback(settings: Settings, named: string | undefined, commit: boolean): Promise<Exit> {
   const target = settledTarget(settings);
   if (commit) checkCanCommit(target.dir);
-  const { number, summary } = await withUpdateMutex(target.dir, async () => {
-    if (named === undefined) await checkWayBack(settings, target);
+  const { number, summary } = await withTurn(target.dir, async () => {
     const lock = readLock(target.dir);
-    const chosen = choose(settings, target, lock, named, commit);
+    const chosen = named ? namedLock(target, named, commit) : await chooseAfterChecks(settings, target, lock);
     if (chosen.number !== undefined && isSameLock(lock, chosen.lock)) {
       say(`flake.lock is already generation ${chosen.number}`);
       return { number: chosen.number, summary: undefined };
     }
     checkWritable(target.dir, 'by rename');
-    const generation = await restore(target.dir, recordedTargets(target), lock, chosen);
+    const generation = await reportLockUnchangedOnError(() => restore(target.dir, lock, chosen));
     const changes = { inputs: changedInputs(lock, chosen.lock), shells: [] };
     print(describeSummary(changes, PLAIN).join('\n'));
     await checkFit(target, generation, chosen.lock);
@@ -53,7 +49,7 @@ export async function runRollback(settings: Settings, named: string | undefined,
     if (!commit && committedLock(target.dir)?.equals(chosen.lock) === false) explainUncommitted(target, generation);
     return { number: generation, summary: changes };
   });
-  // git's hooks may run ems, so the commit waits until it is no longer this one's turn.
+  // Commit after releasing the mutex: a git hook may run ems.
   if (commit) await commitLock(target, subjectFor(`generation ${number}`), summary);
   return 0;
 }
@@ -63,10 +59,9 @@ export async function printRollback(settings: Settings, named: string | undefine
   const target = settledTarget(settings);
   if (commit) checkCanCommit(target.dir);
   const lock = readLock(target.dir);
-  const chosen = choose(settings, target, lock, named, commit);
-  const isOpen = named === undefined && [lock, chosen.lock].some((it) => hasUnrunChecks(settings, target, it));
+  const chosen = named ? namedLock(target, named, commit) : announce(target, knownChoice(settings, target, lock));
   const notes = [
-    isOpen && "A real rollback first runs the launchers' checks, and may then choose another lock.",
+    !named && "A real rollback first runs the launchers' checks, and may then choose another lock.",
     lock && !generationOf(target.dir, lock) && 'Unlike the line below, ems saves flake.lock first.',
   ];
   say(`would go to ${nameOf(chosen)}`, notes.filter(Boolean).join('\n') || undefined);
@@ -82,64 +77,70 @@ export async function printRollback(settings: Settings, named: string | undefine
   return 0;
 }
 
-/** The generation that is named, or else the one that the verdicts lead to. It throws if there is none to use. */
-function choose(
-  settings: Settings,
-  target: Target,
-  lock: Buffer | undefined,
-  named: string | undefined,
-  commit: boolean,
-): EarlierLock {
-  const generations = listGenerations(target.dir);
-  const listThem = `"${emsCommand(target, 'history')}" lists the generations.`;
-  const { to, passedOver } =
-    named === undefined
-      ? findWayBack(settings, target, lock)
-      : { to: generations.find(({ number }) => `${number}` === named), passedOver: [] };
-  if (!to && named !== undefined) throw usageError(`there is no generation "${named}" of ${target.dir}`, listThem);
-  if (!to) {
-    const which = passedOver.length > 0 ? ' that has not failed a check' : '';
-    const hint = generations.length > 0 ? listThem : 'ems saves each lock that it has used.';
-    throw new EmsError(EXIT.failure, `there is no earlier generation of ${target.dir} to go back to${which}`, hint);
+function namedLock(target: Target, named: string, commit: boolean): EarlierLock {
+  const found = listGenerations(target.dir).find(({ number }) => `${number}` === named);
+  if (!found) throw usageError(`there is no generation "${named}" of ${target.dir}`, listThem(target));
+  if (commit ? isLockFile(found.lock) : !isDamaged(found.lock)) return found;
+  throw new EmsError(
+    EXIT.failure,
+    `generation ${named} is damaged: ${generationPath(target.dir, found.number)} is not valid JSON, so flake.lock is unchanged`,
+    `Name another generation. ${listThem(target)}`,
+  );
+}
+
+async function chooseAfterChecks(settings: Settings, target: Target, lock: Buffer | undefined): Promise<EarlierLock> {
+  let candidates = earlierLocks(target.dir, lock, lock);
+  // The user may have changed flake.nix back already. Then it is the present lock that does not fit.
+  if (candidates.earlier.some(({ whyNot }) => whyNot === MISFIT) && !missingNix(target.nix)) {
+    const relocked = await relock(target);
+    if (movedInputs(lock, relocked).length > 0) candidates = earlierLocks(target.dir, lock, relocked.lock);
   }
-  if (to.number !== undefined && (commit ? !isObject(parseJson(to.lock)) : isDamaged(to))) {
-    const problem = `${generationPath(target.dir, to.number)} is not valid JSON`;
-    const hint = `Name another generation. ${listThem}`;
-    throw new EmsError(
-      EXIT.failure,
-      `generation ${to.number} is damaged: ${problem}, so flake.lock is unchanged`,
-      hint,
-    );
+  return announce(target, await checkedChoice(settings, target, lock, candidates));
+}
+
+/** Names the locks that are passed over. It throws if none is left. */
+function announce(target: Target, { to, passedOver }: RollbackChoice): EarlierLock {
+  if (to) {
+    for (const it of passedOver) say(`passing over ${nameOf(it)}, which ${it.whyNot}`);
+    return to;
   }
-  if (passedOver.length > 0) say(`passing over ${listWords(passedOver.map(nameOf))}, which ems has not seen work`);
-  return to;
+  const misfit = passedOver.find(({ whyNot }) => whyNot === MISFIT);
+  const hints = [
+    ...passedOver.map((it) => `Left out: ${nameOf(it)} ${it.whyNot}.`),
+    ...(misfit
+      ? [...howToFit(misfit.lock, inputsFromElsewhere(readLock(target.dir), misfit.lock)), 'Then roll back again.']
+      : []),
+    passedOver.length > 0
+      ? `You can still name a generation. ${listThem(target)}`
+      : 'ems saves each lock that it has used.',
+  ];
+  throw new EmsError(EXIT.failure, `there is no earlier generation of ${target.dir} to go back to`, hints.join('\n'));
 }
 
 /** Puts an earlier lock in place, with the present one saved first. Returns its generation. */
-export async function restore(
-  flake: string,
-  shells: readonly Target[],
-  lock: Buffer | undefined,
-  earlier: EarlierLock,
-): Promise<number> {
+export async function restore(flake: string, lock: Buffer | undefined, earlier: EarlierLock): Promise<number> {
   const isConflict = lock !== undefined && hasConflict(lock);
   if (isConflict) say(`flake.lock has a merge conflict; a copy of it is kept as ${saveConflict(flake, lock)}`);
-  // The next rollback may want either lock, even if nothing is launched until then.
-  await keepRecorded(shells, lock);
-  await keepRecorded(shells, earlier.lock);
   await checkpoint();
   return withHistory(flake, () => {
     const previous = isConflict ? null : saveFound(flake, lock);
     const number = earlier.number ?? saveOldest(flake, earlier.lock);
     saveFound(flake, earlier.lock);
-    replaceLock(flake, lock, earlier.lock);
+    const position = readPosition(flake);
+    // The lock comes last. After any failure it is unchanged, so that another try goes to the same place.
     noteRollback(flake, number, previous);
+    try {
+      replaceLock(flake, lock, earlier.lock);
+    } catch (error) {
+      changePosition(flake, () => position);
+      throw error;
+    }
     return number;
   });
 }
 
-function nameOf({ number, commit }: EarlierLock): string {
-  return number === undefined ? `the lock of commit ${commit}` : `generation ${number}`;
+function listThem(target: Target): string {
+  return `"${emsCommand(target, 'history')}" lists the generations.`;
 }
 
 function subjectFor(name: string): string {
@@ -167,10 +168,9 @@ async function checkFit(target: Target, number: number, lock: Buffer): Promise<v
   const misfits = movedInputs(lock, relocked);
   if (misfits.length === 0) return;
   checkLockNotSkipped(target.dir, lock, relocked, `flake.lock is now generation ${number}, but Nix does not see that`);
-  const sources = readInputs(lock, 'original');
   const hasRecord = scriptRecords(target).some((record) => record.lock === lockKey(lock));
   const hints = [
-    ...misfits.map((name) => `In flake.nix, set the input "${name}" back to: ${describeSource(sources.get(name))}`),
+    ...howToFit(lock, misfits),
     hasRecord
       ? `Until then, each launch updates that input again, unless you ${USE_LAST_GOOD}.`
       : 'Do that before the next launch, which would update that input again.',
@@ -180,6 +180,11 @@ async function checkFit(target: Target, number: number, lock: Buffer): Promise<v
     `flake.lock is now generation ${number}, but no longer fits flake.nix`,
     hints.join('\n'),
   );
+}
+
+function howToFit(lock: Buffer, inputs: readonly string[]): string[] {
+  const sources = readInputs(lock, 'original');
+  return inputs.map((name) => `In flake.nix, set the input "${name}" back to: ${describeSource(sources.get(name))}`);
 }
 
 /** As in `type = "github"; owner = "NixOS"; ref = "nixos-25.05";`. */

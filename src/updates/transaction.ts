@@ -1,5 +1,4 @@
 import { checkStore } from '../advice/nix.ts';
-import { recordedTargets } from '../cache/inventory.ts';
 import { addGeneration, dropGeneration, rolledBackFrom, type ShellChange, saveFound } from '../locks/history.ts';
 import { withHistory } from '../locks/history-files.ts';
 import { noteArrival } from '../locks/position.ts';
@@ -13,7 +12,7 @@ import { warn } from '../system/output.ts';
 import { checkpoint, wasInterrupted } from '../system/signals.ts';
 import { undoCommand } from '../verdict/rollback-choice.ts';
 import type { Update } from './explain-failure.ts';
-import { keepRecorded } from './roots.ts';
+import { checkNotDeclined } from './new-lock.ts';
 import type { Summary } from './summary.ts';
 
 /** Puts a verified lock in place, with both it and the old one saved first. Returns its generation. */
@@ -24,36 +23,43 @@ export async function installUpdate(
   shells: ShellChange[],
 ): Promise<number> {
   await reportLockUnchangedOnError(checkpoint);
-  let isInstalled = false;
-  return withHistory(flake, () => {
-    const previous = saveFound(flake, old);
-    const current = addGeneration(flake, { source: 'update', parent: previous, shells, lock });
-    try {
-      replaceLock(flake, old, lock);
-    } catch (error) {
-      dropGeneration(flake, current);
-      throw error;
-    }
-    isInstalled = true;
-    noteArrival(flake, current, previous);
-    return current;
-  }).catch(async (error) => {
-    throw isInstalled ? error : await withLockUnchanged(error);
-  });
+  return reportLockUnchangedOnError(() =>
+    withHistory(flake, () => {
+      const previous = saveFound(flake, old);
+      const current = addGeneration(flake, { source: 'update', parent: previous, shells, lock });
+      try {
+        replaceLock(flake, old, lock);
+      } catch (error) {
+        dropGeneration(flake, current);
+        throw error;
+      }
+      afterLockChanged(() => noteArrival(flake, current, previous));
+      return current;
+    }),
+  );
+}
+
+/** Once flake.lock has changed, a full disk must not look like a failure that is worth another try. */
+function afterLockChanged<T>(write: () => T): T | undefined {
+  try {
+    return write();
+  } catch (error) {
+    warn(`flake.lock is updated, but ems cannot note that in the history: ${messageOf(error)}`);
+    return undefined;
+  }
 }
 
 /** Plain `nix flake update`, with the old lock saved. Undefined if it is up to date. */
-export async function updateUnverified(update: Update): Promise<{ generation: number; summary: Summary } | undefined> {
+export async function updateUnverified(update: Update): Promise<{ generation?: number; summary: Summary } | undefined> {
   const { settings, target, request } = update;
   const old = readLock(target.dir);
   const previous = await withHistory(target.dir, () => saveFound(target.dir, old));
-  await keepRecorded(recordedTargets(target), old);
   const exit = await run(updatePlan(target, request.inputs.length > 0 ? await nixVersion(target) : undefined, request));
   const lock = readLock(target.dir);
   const isInterrupted = await wasInterrupted();
   const problem = isInterrupted ? 'interrupted' : 'the update failed';
   if (!lock || isSameLock(lock, old)) {
-    if (exit === 0) return undefined;
+    if (exit === 0) return reportLockUnchangedOnError(() => checkNotDeclined(update)).then(() => undefined);
     if (!isInterrupted) await reportLockUnchangedOnError(() => checkStore(target, exit));
     throw new EmsError(exit, `${problem}; flake.lock is unchanged`);
   }
@@ -64,7 +70,9 @@ export async function updateUnverified(update: Update): Promise<{ generation: nu
     return number;
   };
   // After Ctrl-C, ems waits for no mutex. The lock has changed all the same.
-  const generation = isInterrupted ? save() : await withHistory(target.dir, save);
+  const generation = isInterrupted
+    ? afterLockChanged(save)
+    : await withHistory(target.dir, () => afterLockChanged(save));
   if (exit === 0) return { generation, summary: { inputs: changedInputs(old, lock), shells: [] } };
   const undo = undoCommand(settings, target);
   throw new EmsError(exit, `${problem}, but flake.lock has changed`, undo && `"${undo}" undoes that.`);

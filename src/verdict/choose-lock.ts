@@ -1,23 +1,23 @@
-import type { Verdict } from './lock-state.ts';
-
-export interface Judged<Lock> {
-  lock: Lock;
-  verdict: Verdict;
-}
+import type { LockState } from './lock-state.ts';
 
 /**
  * Chooses the lock that a rollback goes to. `earlier` were in use before the current one, and `left` are those that a
- * rollback has left, both with the latest first. Undefined if there is none that may work.
+ * rollback has left, both with the latest first. Undefined if the current lock works and all earlier ones fail.
  */
 export function chooseLock<Lock>(
-  current: Verdict,
-  earlier: readonly Judged<Lock>[],
-  left: readonly Judged<Lock>[],
+  current: LockState,
+  earlier: readonly Lock[],
+  left: readonly Lock[],
+  stateOf: (lock: Lock) => LockState,
 ): Lock | undefined {
-  const works = ({ verdict }: Judged<Lock>): boolean => verdict === 'works';
-  const [first] = earlier;
-  if (first && first.verdict !== 'fails' && current !== 'fails') return first.lock;
-  // Once a failure is known, the lock before may have it too. So one that is known to work is the better choice.
-  const best = earlier.find(works) ?? earlier.find(({ verdict }) => verdict === 'not known');
-  return (best ?? (current === 'fails' ? left.find(works) : undefined))?.lock;
+  if (mayWork(current)) return earlier.find((lock) => stateOf(lock) !== 'fails');
+  const [stepBack] = earlier;
+  // Without a failure in sight, a second rollback must not undo the first.
+  const mayReturn = current === 'fails' || (stepBack !== undefined && stateOf(stepBack) === 'fails');
+  return [...earlier, ...(mayReturn ? left : [])].find((lock) => mayWork(stateOf(lock))) ?? stepBack;
+}
+
+/** Whether the lock has a cached shell that is not known to fail. */
+export function mayWork(state: LockState): boolean {
+  return state === 'works' || state === 'not known';
 }

@@ -4,16 +4,14 @@ import { byLastWorked } from '../cache/state.ts';
 import type { Program } from '../config/launchers.ts';
 import type { Target } from '../config/target.ts';
 import { readLock } from '../nix/lockfile.ts';
-import { checkUntilPassed, HOOK, knownResult } from './result.ts';
+import { checkUntilPassed } from './result.ts';
 
 /** Returns the record that --last-good starts. Undefined only if the shell has no record at all. */
 export async function lastGoodRecord(target: Target, program: Program): Promise<ScriptRecord | undefined> {
   const records = scriptRecords(target).toSorted((a, b) => b.date.localeCompare(a.date));
   // After a rollback, the user wants the shell of the lock that they went back to.
   const lock = currentLock(target);
-  const worked = byLastWorked(records.filter((it) => knownResult(it, HOOK) !== 'fails')).toSorted(
-    (a, b) => Number(b.lock === lock) - Number(a.lock === lock),
-  );
+  const worked = byLastWorked(records).toSorted((a, b) => Number(b.lock === lock) - Number(a.lock === lock));
   const untried = records.filter((record) => !worked.includes(record));
   return (await firstWorking(target, [...worked, ...untried], program)) ?? records[0];
 }

@@ -1,126 +1,104 @@
-// Whether a lock works. That follows from the results in the shells that were cached with it.
+// Whether a lock works. Only the shells that are cached with it can tell, so nothing of this is stored with the lock.
 
 import { recordedTargets } from '../cache/inventory.ts';
 import { lockKey } from '../cache/places.ts';
-import { lacks, type ScriptRecord, scriptRecords } from '../cache/record.ts';
-import { type Launcher, type Program, programOf } from '../config/launchers.ts';
+import { hasProgram, lacks, type ScriptRecord, scriptRecords } from '../cache/record.ts';
+import { hasOnlyExited, hasWorked } from '../cache/state.ts';
+import { readSnapshot } from '../cache/stored-source.ts';
+import { type Program, programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn, type Target } from '../config/target.ts';
-import { listGenerations } from '../locks/history.ts';
-import { readPosition } from '../locks/position.ts';
-import { which } from '../system/paths.ts';
-import { checkAndCompare } from './regression.ts';
-import { HOOK, knownResult, type Result } from './result.ts';
-import { type LockResult, mergeResults, readResults, saveResults } from './store.ts';
+import { onlyFiles } from '../source/dependencies.ts';
+import { changeOfFiles } from '../source/snapshot.ts';
+import { knownResult, markResult, parseHook, type Result, runCheck } from './result.ts';
 
-export type Verdict = 'works' | 'fails' | 'not known';
+/** It is `not known` while a cached shell has a check that has not run. */
+export type LockState = Result['kind'] | 'not cached';
 
-/** A program to test in a shell, and the name under which its result is kept. */
-export interface Tested {
-  key: string;
-  program: Program;
-  launcher?: Launcher;
-}
-
-interface OpenCheck {
+/** All cached versions of one dev shell, and the programs of its launchers. */
+export interface CachedShell {
   target: Target;
-  record: ScriptRecord;
-  program: Program;
+  records: ScriptRecord[];
+  programs: Program[];
 }
 
-interface ResultInRecord {
-  lock: string;
-  kind: Result['kind'];
-  /** Whether the shell's packages have the program. One that only the hook adds is not seen until the hook has run. */
-  isListed: boolean;
+/** The cached shells of a flake. The one that the target names comes first. */
+export function cachedShells(settings: Settings, flake: Target): CachedShell[] {
+  const shells = recordedTargets(flake).map((target) => ({
+    target,
+    records: scriptRecords(target),
+    programs: launchersIn(settings, target).map(programOf),
+  }));
+  return shells.toSorted((a, b) => Number(b.target.shell === flake.shell) - Number(a.target.shell === flake.shell));
 }
 
-/** The key of the result for the shell itself: whether it builds, and its hook works. No launcher has this name. */
-export const SHELL_ITSELF = '/shell';
-
-export function testedIn(settings: Settings, target: Target): Tested[] {
-  const launchers = launchersIn(settings, target);
-  return [
-    { key: SHELL_ITSELF, program: HOOK },
-    ...launchers.map((launcher) => ({ key: launcher.name, program: programOf(launcher), launcher })),
-  ];
+/** What the marks in the records say. It runs nothing. */
+export function knownState(shells: readonly CachedShell[], lock: Buffer | undefined): LockState {
+  const key = lockKey(lock);
+  return stateOfAll(shells.map((shell) => bestOf(recordsOf(shell, key).map((record) => knownIn(shell, record)))));
 }
 
-/** Returns the verdict for any lock of the target's flake, from what is known now. It runs nothing. */
-export function readVerdicts(settings: Settings, flake: Target): (lock: Buffer | undefined) => Verdict {
-  const all = mergeResults(readResults(flake.dir), resultsInRecords(settings, flake));
-  const keys = [SHELL_ITSELF, ...settings.launchers.map(({ name }) => name)];
-  // An earlier release noted only that a generation had failed.
-  const { failed } = readPosition(flake.dir);
-  const failedOnes = listGenerations(flake.dir).filter(({ number }) => failed.includes(number));
-  return (lock) => {
-    const wanted = lockKey(lock);
-    const kinds = all.filter((it) => it.lock === wanted && keys.includes(it.key)).map(({ kind }) => kind);
-    if (kinds.includes('fails') || kinds.includes('missing')) return 'fails';
-    if (kinds.length > 0 && !kinds.includes('not known')) return 'works';
-    return failedOnes.some((it) => lock?.equals(it.lock)) ? 'fails' : 'not known';
-  };
+/** Runs the checks now, without the hook. */
+export async function checkState(shells: readonly CachedShell[], lock: Buffer | undefined): Promise<LockState> {
+  const key = lockKey(lock);
+  const states: LockState[] = [];
+  for (const shell of shells) {
+    const results: LockState[] = [];
+    for (const record of recordsOf(shell, key)) {
+      if (!results.includes('works')) results.push(await checkIn(shell, record));
+    }
+    states.push(bestOf(results));
+  }
+  return stateOfAll(states);
 }
 
-/** Saves what the records show, so that it outlives them, and what has just been `found` without a record. */
-export function keepVerdicts(settings: Settings, flake: Target, found: readonly LockResult[] = []): Promise<void> {
-  return saveResults(flake.dir, mergeResults(found, resultsInRecords(settings, flake)));
+function recordsOf({ records }: CachedShell, key: string): ScriptRecord[] {
+  return records.filter(({ lock }) => lock === key);
 }
 
-/** Runs the checks that have not passed yet in the cached shells of a lock. */
-export async function runChecksUnder(settings: Settings, flake: Target, lock: Buffer | undefined): Promise<void> {
-  for (const { target, record, program } of openChecks(settings, flake, lock))
-    await checkAndCompare(target, record, program);
+/** If any version of a shell works with a lock, then what breaks the others is an edit. */
+function bestOf(states: readonly LockState[]): LockState {
+  return (['works', 'not known', 'fails'] as const).find((state) => states.includes(state)) ?? 'not cached';
 }
 
-/** Whether running the checks could still change the verdict of a lock. */
-export function hasUnrunChecks(settings: Settings, flake: Target, lock: Buffer | undefined): boolean {
-  return openChecks(settings, flake, lock).some(({ record, program }) => knownResult(record, program) === 'not known');
+function worstOf(states: readonly LockState[]): LockState {
+  return (['fails', 'not known'] as const).find((state) => states.includes(state)) ?? 'works';
 }
 
-/** Each program that is not known to work under a lock, in the record that was used last. */
-function openChecks(settings: Settings, flake: Target, lock: Buffer | undefined): OpenCheck[] {
-  const wanted = lockKey(lock);
-  return recordedTargets(flake).flatMap((target) => {
-    const records = scriptRecords(target).filter((it) => it.lock === wanted);
-    return testedIn(settings, target).flatMap(({ program }) => {
-      const record = records.find((it) => !lacks(it, program));
-      return record && !records.some((it) => knownResult(it, program) === 'works') ? { target, record, program } : [];
-    });
-  });
+/** A lock works only if the first shell is cached with it. The others need not be. */
+function stateOfAll(states: readonly LockState[]): LockState {
+  const [first = 'not cached'] = states;
+  return first === 'not cached' && !states.includes('fails') ? first : worstOf(states);
 }
 
-function resultsInRecords(settings: Settings, flake: Target): LockResult[] {
-  return recordedTargets(flake).flatMap((target) => {
-    const records = scriptRecords(target).toSorted((a, b) => a.date.localeCompare(b.date));
-    return testedIn(settings, target).flatMap(({ key, program }) => {
-      const seen = records.map((record) => ({
-        lock: record.lock,
-        kind: knownResult(record, program),
-        isListed: program.name !== undefined && which(program.name, record.path) !== undefined,
-      }));
-      return [...new Set(seen.map(({ lock }) => lock))].flatMap((lock) => {
-        const kind = resultUnder(lock, seen);
-        return kind ? { lock, shell: target.shell, key, kind } : [];
-      });
-    });
-  });
+function knownIn(shell: CachedShell, record: ScriptRecord): LockState {
+  if (cannotLaunch(shell, record)) return 'fails';
+  return worstOf(shell.programs.filter((it) => !lacks(record, it)).map((program) => knownResult(record, program)));
 }
 
-/**
- * The result of one program under a lock, from its results in all records of a shell, oldest first. Undefined if that
- * says nothing about the lock, as when the program has never worked, or an edit has removed it.
- */
-export function resultUnder(lock: string, records: readonly ResultInRecord[]): Result['kind'] | undefined {
-  const kinds = records.filter((it) => it.lock === lock).map(({ kind }) => kind);
-  // If any version of the shell works with the lock, then what breaks the others is an edit.
-  if (kinds.includes('works')) return 'works';
-  if (kinds.includes('fails')) return records.some(({ kind }) => kind === 'works') ? 'fails' : undefined;
-  if (kinds.includes('not known')) return 'not known';
-  const earlier = records.slice(
-    0,
-    records.findIndex((it) => it.lock === lock),
-  );
-  const last = earlier.findLastIndex(({ isListed }) => isListed);
-  return last >= 0 && records[last]?.lock !== records[last + 1]?.lock ? 'missing' : undefined;
+async function checkIn(shell: CachedShell, record: ScriptRecord): Promise<LockState> {
+  if (cannotLaunch(shell, record)) return 'fails';
+  const results = [(await parseHook(shell.target, record)).kind];
+  for (const program of shell.programs.filter((it) => !lacks(record, it))) {
+    if (results.includes('fails')) break;
+    const { kind } = await runCheck(shell.target, record, program);
+    markResult(record, program, kind);
+    results.push(kind);
+  }
+  return worstOf(results);
+}
+
+/** A program that is missing counts only if the same Nix code has it with another lock. Otherwise an edit has removed it. */
+function cannotLaunch({ records, programs }: CachedShell, record: ScriptRecord): boolean {
+  if (hasOnlyExited(record.dir)) return true;
+  // Until the hook has run, it may be what provides the program.
+  const missing = hasWorked(record.dir) ? programs.filter((program) => lacks(record, program)) : [];
+  return missing.some((program) => records.some((other) => hasProgram(other, program) && hasSameCode(other, record)));
+}
+
+function hasSameCode(first: ScriptRecord, second: ScriptRecord): boolean {
+  const [before, after] = [readSnapshot(first.dir), readSnapshot(second.dir)];
+  if (!before || !after) return false;
+  const code = onlyFiles(before.files.map(({ path }) => path).filter((path) => path.endsWith('.nix')));
+  return changeOfFiles(before.files, after.files, code) === undefined;
 }

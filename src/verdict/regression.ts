@@ -20,20 +20,11 @@ export async function findRegression(
   program: Program,
 ): Promise<string | undefined> {
   const known = knownResult(record, program);
-  if (known === 'works' || known === 'missing') return undefined;
+  if (known === 'works' || lacks(record, program)) return undefined;
   const others = otherRecords(target, record, program);
   // A check that fails in every shell is not worth a wait at each launch.
   if (others.length === 0 || (known === 'fails' && !others.some((it) => knownResult(it, program) === 'works')))
     return undefined;
-  return checkAndCompare(target, record, program);
-}
-
-/** Runs a check in a record, and notes the result. Returns the problem if this shell is to blame for one. */
-export async function checkAndCompare(
-  target: Target,
-  record: ScriptRecord,
-  program: Program,
-): Promise<string | undefined> {
   const result = await runCheck(target, record, program);
   const blame = result.kind === 'fails' ? await findBlame(target, record, program, { marksOthers: true }) : undefined;
   if (blame !== 'outside') markResult(record, program, result.kind);

@@ -3,68 +3,53 @@
 import type { Settings } from '../config/settings.ts';
 import { emsCommand, type Target } from '../config/target.ts';
 import { isHiddenFromNix } from '../git/repository.ts';
-import { lockBeforeInGit } from '../locks/committed.ts';
-import { type Generation, listGenerations, rolledBackFrom } from '../locks/history.ts';
+import { type EarlierLock, earlierLocks, isDamaged } from '../locks/earlier.ts';
+import { listGenerations } from '../locks/history.ts';
 import { readPosition } from '../locks/position.ts';
 import { checkWritable } from '../locks/replace-lock.ts';
 import { haveSameSources, readLock } from '../nix/lockfile.ts';
-import { isObject, parseJson } from '../system/json.ts';
-import { chooseLock, type Judged } from './choose-lock.ts';
-import { hasUnrunChecks, keepVerdicts, readVerdicts, runChecksUnder } from './lock-state.ts';
+import { chooseLock, mayWork } from './choose-lock.ts';
+import { cachedShells, checkState, knownState, type LockState } from './lock-state.ts';
 
-/** A generation, or a lock that only a commit has. */
-export type EarlierLock = { lock: Buffer } & ({ number: number; commit?: never } | { number?: never; commit: string });
-
-export interface WayBack {
+export interface RollbackChoice {
   to: EarlierLock | undefined;
-  /** The locks on the way there, which do not work or are not known to. */
+  /** The locks on the way there, each with its `whyNot`. */
   passedOver: EarlierLock[];
+  /** Whether a real rollback has somewhere to go, whatever the checks say that have not run yet. */
+  isCertain: boolean;
 }
 
-/** The locks that were in use before `lock`, the latest first. If ems knows of none, git's history stands in. */
-export function earlierLocks(flake: string, lock: Buffer | undefined): EarlierLock[] {
-  const generations = listGenerations(flake).filter((generation) => !lock?.equals(generation.lock));
-  const { order } = readPosition(flake);
-  const used = order.toReversed().flatMap((wanted) => generations.find(({ number }) => number === wanted) ?? []);
-  const committed = used.length === 0 ? lockBeforeInGit(flake, lock) : undefined;
-  // A lock that the user has rolled back from is no step back.
-  return committed && rolledBackFrom(flake, committed.lock) === undefined ? [committed] : used;
+type Candidates = ReturnType<typeof earlierLocks>;
+
+/** Where a rollback goes by what is known now. It runs nothing, and takes the present lock to fit flake.nix. */
+export function knownChoice(settings: Settings, target: Target, lock: Buffer | undefined): RollbackChoice {
+  const shells = cachedShells(settings, target);
+  return choose(knownState(shells, lock), earlierLocks(target.dir, lock, lock), (it) => knownState(shells, it.lock));
 }
 
-/** Where a rollback goes by what is known now. It runs nothing. */
-export function findWayBack(settings: Settings, target: Target, lock: Buffer | undefined): WayBack {
-  const verdictOf = readVerdicts(settings, target);
-  const judge = (it: EarlierLock): Judged<EarlierLock> => ({ lock: it, verdict: verdictOf(it.lock) });
-  const earlier = earlierLocks(target.dir, lock);
-  const isLeft = ({ lock: other }: Generation): boolean =>
-    ![lock, ...earlier.map((it) => it.lock)].some((it) => it?.equals(other));
-  const left = listGenerations(target.dir).filter(isLeft).toReversed();
-  const to = chooseLock(verdictOf(lock), earlier.map(judge), left.map(judge));
-  return { to, passedOver: to && earlier.includes(to) ? earlier.slice(0, earlier.indexOf(to)) : earlier };
-}
-
-/** Runs the checks that bear on where a rollback goes. A lock may have been used without them. */
-export async function checkWayBack(settings: Settings, target: Target): Promise<void> {
-  const lock = readLock(target.dir);
-  await runChecksUnder(settings, target, lock);
-  const generations = listGenerations(target.dir).toReversed();
-  for (const other of [...earlierLocks(target.dir, lock), ...generations]) {
-    if (lock?.equals(other.lock)) continue;
-    await runChecksUnder(settings, target, other.lock);
-    if (
-      findWayBack(settings, target, lock).to?.lock.equals(other.lock) &&
-      readVerdicts(settings, target)(other.lock) === 'works'
-    )
-      break;
+/** The same after running the checks that bear on it. */
+export async function checkedChoice(
+  settings: Settings,
+  target: Target,
+  lock: Buffer | undefined,
+  candidates: Candidates,
+): Promise<RollbackChoice> {
+  const shells = cachedShells(settings, target);
+  const current = await checkState(shells, lock);
+  const states = new Map<EarlierLock, LockState>();
+  for (const candidate of usable(mayWork(current) ? candidates.earlier : [...candidates.earlier, ...candidates.left])) {
+    const state = await checkState(shells, candidate.lock);
+    states.set(candidate, state);
+    if (mayWork(state) || (mayWork(current) && state !== 'fails')) break;
   }
-  await keepVerdicts(settings, target);
+  return choose(current, candidates, (it) => states.get(it) ?? 'not cached');
 }
 
 /** The rollback to advise. Undefined if there is none that works. */
 export function rollbackCommand(settings: Settings, target: Target): string | undefined {
   return unlessUnreadable(() => {
-    const { to } = findWayBack(settings, target, readLock(target.dir));
-    return to && rollbackTo(settings, target, to, true);
+    const { to, isCertain } = knownChoice(settings, target, readLock(target.dir));
+    return to && rollbackTo(target, to, isCertain);
   });
 }
 
@@ -72,23 +57,40 @@ export function rollbackCommand(settings: Settings, target: Target): string | un
 export function undoCommand(settings: Settings, target: Target): string | undefined {
   return unlessUnreadable(() => {
     const previous = listGenerations(target.dir).find(({ number }) => number === readPosition(target.dir).previous);
-    const { to } = findWayBack(settings, target, readLock(target.dir));
-    return previous && rollbackTo(settings, target, previous, to?.number === previous.number);
+    if (!previous) return undefined;
+    const { to, passedOver } = knownChoice(settings, target, readLock(target.dir));
+    const works = knownState(cachedShells(settings, target), previous.lock) === 'works';
+    return rollbackTo(target, previous, works && to?.number === previous.number && passedOver.length === 0);
   });
 }
 
-/** Whether a generation's JSON is cut short or garbled. Text that is not even meant as JSON is what the user had there. */
-export function isDamaged({ lock }: EarlierLock): boolean {
-  return /^\s*(\{|\0|$)/.test(lock.toString()) && !isObject(parseJson(lock));
+function choose(
+  current: LockState,
+  { earlier, left }: Candidates,
+  stateOf: (lock: EarlierLock) => LockState,
+): RollbackChoice {
+  const to = chooseLock(current, usable(earlier), usable(left), stateOf);
+  const reasonFor = (it: EarlierLock): string =>
+    it.whyNot ?? (stateOf(it) === 'fails' ? 'has a cached shell that fails its checks' : 'has no cached shell');
+  const passed = to && earlier.includes(to) ? earlier.slice(0, earlier.indexOf(to)) : earlier;
+  const hasStepBack = !mayWork(current) && usable(earlier).length > 0;
+  return {
+    to,
+    passedOver: passed.map((it) => ({ ...it, whyNot: reasonFor(it) })),
+    isCertain: to !== undefined && (hasStepBack || stateOf(to) !== 'not known'),
+  };
 }
 
-/** It names the generation unless a plain rollback is sure to go there. That one would first run the checks. */
-function rollbackTo(settings: Settings, target: Target, to: EarlierLock, isChosen: boolean): string | undefined {
+function usable(locks: readonly EarlierLock[]): EarlierLock[] {
+  return locks.filter(({ whyNot }) => whyNot === undefined);
+}
+
+/** It names the generation unless a plain rollback `isEnough`. */
+function rollbackTo(target: Target, to: EarlierLock, isEnough: boolean): string | undefined {
   checkWritable(target.dir, 'by rename');
-  const canWork = !isDamaged(to) && haveSameSources(readLock(target.dir), to.lock);
+  const canWork = !isDamaged(to.lock) && haveSameSources(readLock(target.dir), to.lock);
   if (!canWork || isHiddenFromNix(target.dir, 'flake.lock')) return undefined;
-  const isSure = isChosen && !hasUnrunChecks(settings, target, to.lock);
-  return emsCommand(target, 'rollback', ...(isSure || to.number === undefined ? [] : [`${to.number}`]));
+  return emsCommand(target, 'rollback', ...(isEnough || to.number === undefined ? [] : [`${to.number}`]));
 }
 
 /** A lock or history that cannot be read or written is no reason to withhold the rest of a message. */

@@ -1,15 +1,15 @@
-import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { generationDir, lockKey, stateDir } from '../../src/cache/places.ts';
-import { listGenerations, moveHistory, rolledBackFrom } from '../../src/locks/history.ts';
+import { markCheck } from '../../src/cache/state.ts';
+import { EMACS } from '../../src/config/launchers.ts';
+import { listGenerations, locksForRollback, moveHistory, rolledBackFrom } from '../../src/locks/history.ts';
 import { generationPath, historyDir } from '../../src/locks/history-files.ts';
 import { noteLockInUse } from '../../src/locks/note-use.ts';
 import { restore } from '../../src/updates/rollback.ts';
-import { releaseOldRoots } from '../../src/updates/roots.ts';
 import { installUpdate } from '../../src/updates/transaction.ts';
-import { findWayBack, rollbackCommand } from '../../src/verdict/rollback-choice.ts';
-import { saveResults } from '../../src/verdict/store.ts';
+import { knownChoice, rollbackCommand } from '../../src/verdict/rollback-choice.ts';
+import { addRecord } from '../support/records.js';
 import { test } from '../support/scratch.js';
 
 /** A lock that pins nixpkgs to `rev`. The letters of `rev` name its branch. */
@@ -25,23 +25,26 @@ const install = ({ target }, old, rev) => installUpdate(target.dir, old, lockAt(
 const STEPS = {
   edit: (scratch, rev) => scratch.write('flake.lock', lockAt(rev)),
   pull: (scratch, rev) => STEPS.edit(scratch, rev) && noteLockInUse(scratch.target.dir),
-  fail: (scratch) =>
-    saveResults(scratch.target.dir, [
-      { lock: lockKey(currentLock(scratch)), shell: 'lisp', key: 'run', kind: 'fails' },
-    ]),
+  fail: (scratch) => {
+    const { dir } = addRecord(scratch, 1, { hasEmacs: true, lock: currentLock(scratch) });
+    markCheck(dir, EMACS.check, 'failed');
+  },
+  cache: (scratch) => addRecord(scratch, 2, { hasEmacs: true, lock: currentLock(scratch) }),
+  git: (scratch, ...words) => scratch.git(words.join(' ')),
+  commit: (scratch) => scratch.commit(),
   update: (scratch, rev) => install(scratch, currentLock(scratch), rev),
   rollback: (scratch, named) => {
     const lock = currentLock(scratch);
     const { settings, target } = scratch;
-    const to = named ? listGenerations(target.dir)[named - 1] : findWayBack(settings, target, lock).to;
-    return restore(target.dir, [], lock, to);
+    const to = named ? listGenerations(target.dir)[named - 1] : knownChoice(settings, target, lock).to;
+    return restore(target.dir, lock, to);
   },
 };
 
 async function play(scratch, steps) {
   for (const step of `edit a1${steps && ', '}${steps}`.split(', ')) {
-    const [name, argument] = step.split(' ');
-    await STEPS[name](scratch, argument);
+    const [name, ...words] = step.split(' ');
+    await STEPS[name](scratch, ...words);
   }
 }
 
@@ -57,7 +60,10 @@ test.for([
   ['update a2, pull a3, pull a4, rollback', 'a3', 'a1 a2 a3 a4'],
   ['pull a1, pull a2, pull a3, pull a1, pull a2, rollback', 'a1', 'a1 a2 a3'],
   ['update a2, update a3, pull a2, rollback', 'a3', 'a1 a2 a3'],
-  ['pull a1, pull a2, fail, pull a3, rollback', 'a1', 'a1 a2 a3'],
+  ['pull a1, pull a2, fail, pull a3, cache, rollback', 'a1', 'a1 a2 a3'],
+  ['pull a1, cache, pull a2, pull a3, rollback', 'a1', 'a1 a2 a3'],
+  ['pull a1, pull b2, pull a3, rollback', 'a1', 'a1 b2 a3'],
+  ['update a2, update a3, cache, rollback, rollback', 'a1', 'a1 a2 a3'],
   ['update a2, update a3, rollback 1, rollback 3, rollback', 'a2', 'a1 a2 a3'],
   ['update a2, edit a3, rollback', 'a2', 'a1 a2 a3'],
   ['update a2, edit a3, update a4, rollback', 'a3', 'a1 a2 a3 a4'],
@@ -65,6 +71,41 @@ test.for([
   await play(scratch, steps);
   expect(revOf(currentLock(scratch))).toBe(current);
   expect(listGenerations(scratch.target.dir).map(({ lock }) => revOf(lock))).toEqual(saved.split(' '));
+});
+
+const TO_SIDE = 'commit, git branch -M main, pull a1, git checkout -qb side';
+
+test.for([
+  ['a side branch', `${TO_SIDE}, pull a2, commit, git checkout -q main`, 'a1'],
+  ['a lock that was never committed there', `${TO_SIDE}, pull a2, git checkout -qf main`, 'a1'],
+  ['a branch that was merged', `${TO_SIDE}, pull a2, commit, git checkout -q main, git merge side`, 'a2'],
+  ['a new branch', TO_SIDE, 'a1'],
+  [
+    'an old branch',
+    `${TO_SIDE}, git checkout -q main, pull a2, commit, git checkout -q side, pull a1, git checkout -q main`,
+    'a2',
+  ],
+  [
+    'an old commit',
+    'commit, git branch -M main, pull a2, commit, git checkout -q HEAD~, pull a1, git checkout -q main',
+    'a2',
+  ],
+  ['a branch that was renamed', `${TO_SIDE}, pull a2, commit, git branch -m other`, 'a2'],
+])('after a launch on %s and a pull, a rollback stays on this branch', async ([, steps, expected], { scratch }) => {
+  await play(scratch, `${steps}, pull a9, commit, rollback`);
+  expect(revOf(currentLock(scratch))).toBe(expected);
+});
+
+test.for([
+  ['a copy of the current lock that is cut short', '3.lock', '{"nodes"', 'a2'],
+  ['a copy of the previous lock that is garbage', '2.lock', 'garbage', 'a1'],
+  ['notes that hold no shell', '2.json', '{"version": 1, "shells": [null]}', 'a2'],
+])('with %s, a rollback goes to an intact lock', async ([, name, text, expected], { scratch }) => {
+  await play(scratch, 'update a2, update a3');
+  writeFileSync(join(historyDir(scratch.target.dir), name), text);
+  await STEPS.rollback(scratch);
+  expect(revOf(currentLock(scratch))).toBe(expected);
+  expect(listGenerations(scratch.target.dir).flatMap(({ shells }) => shells)).toEqual([]);
 });
 
 test.for([
@@ -81,15 +122,12 @@ test.for([
 
 test.for([
   ['update a2, update a3', 'a2 a3'],
-  ['update a2, update a3, rollback 1', 'a1 a3'],
-  ['update a2, update a3, update a4, edit a2', 'a1 a2 a4'],
-])('after "%s", the shells of %s stay rooted', async ([steps, kept], { scratch }) => {
-  const revs = ['a1', 'a2', 'a3', 'a4'];
+  ['update a2, update a3, rollback 1', 'a1 a2 a3'],
+  ['pull a1, pull a2, pull a3', 'a2 a3'],
+  ['update a2, pull a3, pull a4, pull a5', 'a1 a2 a4 a5'],
+])('after "%s", the shells of %s are kept', async ([steps, kept], { scratch }) => {
   await play(scratch, steps);
-  for (const rev of revs) mkdirSync(generationDir(scratch.target, lockAt(rev)), { recursive: true });
-  releaseOldRoots(scratch.target.dir);
-  const left = readdirSync(join(stateDir(scratch.target.dir), 'generations'));
-  expect(revs.filter((rev) => left.includes(lockKey(lockAt(rev)))).join(' ')).toBe(kept);
+  expect(locksForRollback(scratch.target.dir).map(revOf).join(' ')).toBe(kept);
 });
 
 test('a lock that changes just before the rename is kept, and the update leaves nothing behind', async ({
@@ -134,7 +172,7 @@ test('without any notes, a rollback of a removed lock goes to the newest generat
   await play(scratch, 'update a2, update a3');
   for (const name of ['1', '2', '3', 'position']) writeFileSync(join(historyDir(dir), `${name}.json`), '{');
   rmSync(scratch.path('flake.lock'));
-  expect(findWayBack(scratch.settings, scratch.target, undefined).to.number).toBe(3);
+  expect(knownChoice(scratch.settings, scratch.target, undefined).to.number).toBe(3);
 });
 
 test('notes of a newer format are refused', async ({ scratch }) => {
@@ -151,12 +189,12 @@ test('a history that is moved keeps its locks', async ({ scratch }) => {
 
 test.for([
   ['an empty order of use', { order: [] }, 2],
-  ['a failure that an earlier release has noted', { failed: [2] }, 1],
+  ['a failure that an earlier release has noted', { failed: [2] }, 2],
 ])('with %s, a rollback from generation 3 goes where it should', async ([, notes, expected], { scratch }) => {
   const { settings, target } = scratch;
   await play(scratch, 'update a2, update a3');
   writeFileSync(join(historyDir(target.dir), 'position.json'), JSON.stringify({ version: 1, current: 3, ...notes }));
-  expect(findWayBack(settings, target, currentLock(scratch)).to.number).toBe(expected);
+  expect(knownChoice(settings, target, currentLock(scratch)).to.number).toBe(expected);
 });
 
 test('a lock that is not JSON does not count as having been in use', async ({ scratch }) => {

@@ -3,26 +3,29 @@ import { existsSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './host.js';
 
-// The commit that released config 1, trust 1, history 1 and records 1.
-const COMMIT = 'ba6b950';
-const DIR = join(ROOT, '.cache/released', `${COMMIT}-${process.version}`);
+// The first released config 1, trust 1, history 1 and records 1. The second rooted generations apart from the records.
+export const RELEASES = {
+  0.1: { commit: 'ba6b950', program: 'dist/ems.cjs' },
+  0.3: { commit: '84479b2', program: 'bin/ems' },
+};
 
-/** The program of the first release, built from this repository's history the first time that it is needed. */
-export function buildReleased() {
-  const program = join(DIR, 'dist/ems.cjs');
-  if (existsSync(join(DIR, 'dist/LICENSES.txt'))) return program;
-  rmSync(DIR, { recursive: true, force: true });
-  mkdirSync(DIR, { recursive: true });
-  execFileSync('tar', ['-x', '-C', DIR], { input: archive() });
-  symlinkSync(join(ROOT, 'node_modules'), join(DIR, 'node_modules'));
-  execFileSync(process.execPath, [join(DIR, 'scripts/build.js')], { stdio: 'inherit' });
-  return program;
+/** The program of a release, built from this repository's history the first time that it is needed. */
+export function buildReleased(version = '0.1') {
+  const { commit, program } = RELEASES[version];
+  const dir = join(ROOT, '.cache/released', `${commit}-${process.version}`);
+  if (existsSync(join(dir, 'dist/LICENSES.txt'))) return join(dir, program);
+  rmSync(dir, { recursive: true, force: true });
+  mkdirSync(dir, { recursive: true });
+  execFileSync('tar', ['-x', '-C', dir], { input: archive(commit) });
+  symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
+  execFileSync(process.execPath, [join(dir, 'scripts/build.js')], { stdio: 'inherit' });
+  return join(dir, program);
 }
 
-function archive() {
+function archive(commit) {
   try {
-    return execFileSync('git', ['archive', COMMIT], { cwd: ROOT, maxBuffer: 2 ** 26 });
+    return execFileSync('git', ['archive', commit], { cwd: ROOT, maxBuffer: 2 ** 26 });
   } catch {
-    throw new Error(`The tests need the commit ${COMMIT}. In a shallow clone, run "git fetch --unshallow".`);
+    throw new Error(`The tests need the commit ${commit}. In a shallow clone, run "git fetch --unshallow".`);
   }
 }

@@ -108,7 +108,7 @@ test.for([
   ['that has not failed it', [{ ...WORKS, mark: 'failed' }, WORKS], WORKS, [2]],
 ])('ems keeps %s', ([, old, later, expected], { scratch }) => {
   addRecords(scratch, [...old, later, later, later, later]);
-  const kept = recordsToKeep(listRecords(scratch.target), [EMACS]);
+  const kept = recordsToKeep(listRecords(scratch.target), [EMACS], []);
   expect([...new Set(kept.map(numberOf))]).toEqual([6, 5, 4, 3, ...expected]);
   expect(checksRun(scratch)).toBe('');
 });
@@ -116,7 +116,16 @@ test.for([
 test('of the earlier locks, ems keeps the last one that has not failed a check', ({ scratch }) => {
   const now = { ...WORKS, lock: 'now', mark: 'passed' };
   addRecords(scratch, [{ ...WORKS, lock: 'good' }, { ...WORKS, lock: 'bad', mark: 'failed' }, now, now, now, now]);
-  expect([...new Set(recordsToKeep(listRecords(scratch.target), [EMACS]).map(numberOf))]).toEqual([6, 5, 4, 3, 1]);
+  expect([...new Set(recordsToKeep(listRecords(scratch.target), [EMACS], []).map(numberOf))]).toEqual([6, 5, 4, 3, 1]);
+});
+
+test('a shell that was never launched is kept only while a rollback may need its lock', ({ scratch }) => {
+  const [first] = addRecords(scratch, [{ lock: 'a' }, { lock: 'b' }, { lock: 'c' }, { lock: 'd' }]);
+  const kept = (locks) => [...new Set(recordsToKeep(listRecords(scratch.target), [], locks).map(numberOf))].sort();
+  expect([kept([]), kept([first.lock])]).toEqual([
+    [3, 4],
+    [1, 3, 4],
+  ]);
 });
 
 test.for([
@@ -124,7 +133,7 @@ test.for([
   ['that is not looked up on PATH, the last that has passed', { check: EMACS.check }, [1]],
 ])('for a program %s is kept', ([, program, expected], { scratch }) => {
   addRecords(scratch, [{ mark: 'passed' }, WORKS, {}, {}, {}, {}]);
-  expect([...new Set(recordsToKeep(listRecords(scratch.target), [program]).map(numberOf))]).toEqual([
+  expect([...new Set(recordsToKeep(listRecords(scratch.target), [program], []).map(numberOf))]).toEqual([
     6,
     5,
     4,

@@ -33,6 +33,19 @@ test.for([
   expect(calls()).toEqual([]);
 });
 
+test('a build that fails costs two evaluations, and no line about waiting follows the error', ({ world }) => {
+  world.addFlake().mustEms(['sv']);
+  world.write('myflake/untracked.nix', '');
+  // The second evaluation lasts until ems would have said what it is waiting for.
+  const pause = `node -e 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1700)'`;
+  const calls = spyOnNix(world, `case "$*" in *drvPath*) ${pause};; esac`);
+  world.setShells('lisp = mkShell { packages = [ (runCommand "untracked.nix" { } "exit 1") ]; };');
+  expect(world.ems(['sv']).stderr).not.toMatch(/error:.*waiting for/s);
+  expect(
+    calls().filter((call) => call.includes('lisp') && call.includes('#') && !call.startsWith('build')),
+  ).toHaveLength(2);
+});
+
 test('--last-good needs a record', ({ world }) => {
   expectFailure(world.addFlake().ems(['--last-good', 'sv']), 1, `there is no last good shell of ${world.flake}`);
 });

@@ -74,10 +74,14 @@ test.for([[], ['--no-verify']].map((args) => ({ args })))(
   },
 );
 
-test('--no-verify roots the old shell, so that it outlasts its record', ({ world }) => {
+test('after --no-verify, the old shell outlasts newer records', ({ world }) => {
   world.addFlake().mustEms(['sv']);
   update(world, '3', '--no-verify');
-  world.remove(world.tree('.local/state/ems/flakes').find((path) => path.endsWith('/shells')));
+  world.configure('commands: { sbcl-version: [emacs, --version] }');
+  for (const round of [1, 2, 3, 4, 5]) {
+    world.setShells(`lisp = mkShell { packages = [ emacs ]; ROUND = ${round}; };`);
+    world.mustEms(['sv']);
+  }
   world.collectGarbage();
   expect(inStore(world)).toEqual(['sbcl-2.2.9']);
 });
@@ -150,7 +154,7 @@ test('a rollback is offered only where it works, and goes to the same flake', ({
   world.git(['branch', 'next'], world.nixpkgs);
   world.edit('dots/flake.nix', 'ref=main', 'ref=next');
   expect(ems('u').stderr).toMatch(/updated to generation \d\n$/);
-  expect(ems('rollback').status).toBe(1);
+  expect(ems('rollback').stderr).toContain('does not fit flake.nix');
 
   world.addFlake({ repository: null }).write(LOCK, '{');
   expect(world.ems(['doctor']).stdout).not.toContain('rollback');

@@ -92,7 +92,7 @@ test('a rollback to the lock of an earlier rollback works offline, although noth
 test('a rollback keeps a working lock if the only earlier one crashes', ({ world }) => {
   startWithCrashThenFix(world);
   const { status, stderr } = world.ems(['rollback']);
-  expect(stderr).toMatch(/no earlier generation .* that has not failed a check/);
+  expect(stderr).toMatch(/no earlier generation .*\n.*generation 1 has a cached shell that fails its checks/);
   expect(status).toBe(1);
   expect(world.mustEms(EMACS)).toBe('(emacs-30 nil)');
 });

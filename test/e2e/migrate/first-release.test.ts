@@ -49,6 +49,24 @@ test('what the first release stored is taken over offline, with every root', ({ 
   expect(sbclOf(world)).toBe('2.2.9');
 });
 
+test('what version 0.3 has rooted for a rollback works offline, also after many edits', ({ world }) => {
+  world.addFlake().release({ sbcl: { version: '3' } });
+  world.must(buildReleased('0.3'), ['u']);
+  goOffline(world);
+  restoreInputsIfLazy(world);
+  for (const round of [1, 2, 3, 4, 5]) {
+    world.setShells(`lisp = mkShell { packages = [ emacs sbcl rlwrap ]; ROUND = ${round}; };`);
+    world.mustEms(['sv']);
+  }
+  world.collectGarbage();
+  world.mustEms(['rollback']);
+  expect(world.ems(['sv']).stderr).not.toMatch(/building .*sbcl/);
+  expect([sbclOf(world), world.tree('.local/state/ems').filter((path) => path.endsWith('/generations'))]).toEqual([
+    '2.2.9',
+    [],
+  ]);
+});
+
 test('without Nix, the old roots stay until it can root the new ones', ({ world }) => {
   world.addFlake().must(buildReleased(), ['sv']);
   expect(world.ems(['--last-good', 'sv'], { env: { EMS_NIX: 'none' } })).toMatchObject(SBCL);

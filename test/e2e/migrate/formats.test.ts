@@ -47,7 +47,7 @@ test('history, version 1', ({ world }) => {
   expect(world.read('myflake/flake.lock')).toBe('first');
 });
 
-test('results by lock, version 1', ({ world }) => {
+test('results by lock, version 1, do not keep a history from opening', ({ world }) => {
   const store = (name, data) => world.write(`.local/state/ems/history/${keyOf(world.flake)}/${name}`, data);
   const lock = createHash('sha256').update('first').digest('hex').slice(0, 16);
   store('1.lock', 'first');
@@ -55,7 +55,7 @@ test('results by lock, version 1', ({ world }) => {
     'results.json',
     JSON.stringify({ version: 1, results: [{ lock, shell: 'lisp', key: 'run', kind: 'missing' }] }),
   );
-  expect(world.mustEms(['history'])).toContain('failed a check');
+  expect(world.mustEms(['history'])).toMatch(/^1 .* made outside ems$/);
 });
 
 test('record, version 1', ({ world }) => {

@@ -13,7 +13,7 @@ import {
 
 const UNHARMED = /flake.lock is unchanged\n.*--no-verify/;
 const INTERRUPTED = /ems: interrupted; flake.lock is unchanged\n {2}Run the command again to continue.\n$/;
-const STEPS = ['flake update', 'eval', 'print-dev-env git+file', 'print-dev-env .#', 'store diff-closures'];
+const STEPS = ['flake update', 'eval', 'print-dev-env git+file', 'store diff-closures'];
 const at = (step, code) => `case "$*" in '${step}'*) ${code};; esac`;
 
 /** A flake that has been launched and has an update waiting. Returns the check that nothing has come to harm. */
@@ -76,9 +76,9 @@ const FAULT = `
   };
 `;
 
-function updateWithFault(world, fault, FILE) {
+function updateWithFault(world, fault, FILE, command = 'u') {
   if (!world.exists('fault.cjs')) spyOnNode(world, `--require ${world.write('fault.cjs', FAULT)}`);
-  return world.ems(['u'], { env: { FAULT: fault, FILE } });
+  return world.ems([command], { env: { FAULT: fault, FILE } });
 }
 
 test('a full disk at any write up to the lock’s leaves it as it was', ({ world }) => {
@@ -95,6 +95,25 @@ test('a full disk at any write up to the lock’s leaves it as it was', ({ world
   expect(JSON.parse(world.ems(['history', '--json']).stdout).generations).toMatchObject([
     { generation: 1, current: true },
   ]);
+});
+
+test('with a full disk, the message says whether the lock has changed, and another try goes the same way', ({
+  world,
+}) => {
+  withUpdate(world);
+  const old = world.read(LOCK);
+  expect(updateWithFault(world, 'full', 'position.json')).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/flake.lock is updated, but .*no space/),
+  });
+  const updated = world.read(LOCK);
+  world.mustEms(['sv']);
+  for (const file of ['position.json', 'flake.lock']) {
+    expectFailure(updateWithFault(world, 'full', file, 'rollback'), 1, /no space.*flake.lock is unchanged/);
+    expect(world.read(LOCK)).toBe(updated);
+  }
+  world.mustEms(['rollback']);
+  expect(world.read(LOCK)).toBe(old);
 });
 
 test('the new lock is on the disk before it replaces the old one', ({ world }) => {

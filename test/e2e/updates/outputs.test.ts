@@ -73,6 +73,11 @@ test('the packages of an output are compared where the old one is in the store, 
   ]);
 });
 
+test('an output that does not evaluate shows the whole error of Nix', ({ world }) => {
+  addOutputs(world, 'homeConfigurations.me = throw "Failed assertions:\\n- The option old.name was removed.";');
+  expectFailure(world.ems(['verify', 'homeConfigurations']), 1, /Failed assertions:\n.*old.name was removed/);
+});
+
 test('an error says whether its entry came from the config or the command line', ({ world }) => {
   world.addFlake().configure('verify: devShells');
   expectFailure(world.ems(['verify', 'checks']), 78, 'you have named checks, but the flake has no "checks"');

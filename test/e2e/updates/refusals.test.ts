@@ -1,6 +1,6 @@
 import { chmodSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectFailure, followAdvice, LOCK, SBCL, spyOnNix, test } from '../../support/fixtures.js';
+import { expectFailure, followAdvice, LOCK, pull, SBCL, spyOnNix, test } from '../../support/fixtures.js';
 
 /** Runs an update that has to fail and leave the lock alone, and returns what it said. */
 function refused(world, ...texts) {
@@ -36,21 +36,71 @@ test('a shell that has a record is built, while the flake offers it', ({ world }
 });
 
 test('an Emacs that builds and then crashes is refused, unless it crashed before', ({ world }) => {
-  world.addFlake({ shells: 'lisp = mkShell { packages = [ emacs ]; shellHook = ": >~/hooked"; };' });
+  world.addFlake({ shells: 'lisp = mkShell { packages = [ emacs ]; };' });
   world.release({ emacs: { version: '30', crashes: true } });
   refused(world, /emacs is crashing\n(.*\n)*ems: with the new lock, emacs crashes \(SIGSEGV\)/);
   expect(world.ems(['u', '--no-verify']).status).toBe(0);
   world.release({ emacs: { version: '31' } });
   expect(world.ems(['u'])).toMatchObject({
     status: 0,
-    stderr: expect.stringContaining('It fails with the old lock too'),
+    stderr: expect.stringContaining('The old shell fails in the same way'),
   });
-  expect(world.exists('hooked')).toBe(false);
+});
+
+test('a crash is refused if there is no old shell to compare with', ({ world }) => {
+  world.addFlake().release({ slime: { version: '1' }, emacs: { crashes: true } });
+  world.edit('myflake/shell.nix', 'pkgs.rlwrap', 'pkgs.slime');
+  refused(world, 'emacs crashes', /no old shell.*--no-verify/);
+});
+
+test('a crash is refused if the old shell fails in another way', ({ world }) => {
+  world.addFlake().configure('commands: { run: { check: [emacs, --batch, --eval, (kill-emacs 3)] } }');
+  world.release({ emacs: { crashes: true } });
+  refused(world, 'emacs crashes', '--no-verify');
 });
 
 test.for([
+  [
+    'no longer evaluates',
+    'web = mkShell { packages = if pkgs ? gone then throw "it was removed" else [ ]; };',
+    'it was removed',
+  ],
+  ['is taken away', '${if pkgs ? gone then null else "web"} = mkShell { };', "attribute 'web' missing"],
+])('a dev shell that was never used and %s stops the update', ([, web, error], { world }) => {
+  world.addFlake({ shells: `lisp = mkShell { }; never = throw "always"; ${web}` }).release({});
+  world.mustEms(['u', '--commit']);
+  world.release({ gone: { version: '1' } });
+  refused(world, error, 'the dev shell "web" evaluates with the old lock, but not with the new', '--no-verify');
+});
+
+test('verify fails for a lock with which a dev shell that was never used no longer evaluates', ({ world }) => {
+  world.addFlake({ shells: 'lisp = mkShell { }; web = mkShell { X = assert !pkgs ? gone; 1; }; never = oops: 1;' });
+  pull(world, { gone: { version: '1' } });
+  expectFailure(world.ems(['verify']), 1, 'the dev shell "web" no longer evaluates', 'ems rollback');
+});
+
+test.for([[[]], [['--no-verify']]])(
+  'with %j, a lock that Nix declines to write is not up to date',
+  ([args], { world }) => {
+    world.addFlake({ inputs: addData(world).replace('?ref=main', '') }).release({});
+    world.write('data/file', 'edited');
+    world.write('.config/nix/nix.conf', 'warn-dirty = false');
+    const lock = world.read(LOCK);
+    world.nix(['flake', 'update']);
+    // Nix 2.8 locks the edited files.
+    const isDeclined = world.read(LOCK) === lock;
+    world.write(LOCK, lock);
+    const result = world.ems(['u', ...args]);
+    if (isDeclined) expectFailure(result, 1, /Nix does not write the lock, because .*\/data.*\n.*Commit/);
+    world.commit(world.path('data'));
+    world.mustEms(['u', ...args]);
+    expect([result.status, world.read(LOCK) === lock]).toEqual([isDeclined ? 1 : 0, false]);
+  },
+);
+
+test.for([
   ['crashes', { crashes: true }, 'with the new lock, emacs crashes'],
-  ['is gone', { programs: [] }, 'unlike the last good shell, there is no emacs in the dev shell'],
+  ['is gone', { programs: [] }, 'emacs is no longer in the dev shell'],
 ])('if the old shell no longer builds, an Emacs that %s is still refused', ([, emacs, message], { world }) => {
   world.addFlake().mustEms(['sv']);
   world.release({ slime: { version: '1' }, emacs });
@@ -61,7 +111,7 @@ test.for([
 test('an update that takes a launcher’s program away is refused', ({ world }) => {
   world.addFlake().configure('commands: { repl: [rlwrap, sbcl] }');
   world.release({ rlwrap: { programs: [] } });
-  refused(world, 'the update removes rlwrap from the dev shell "lisp"');
+  refused(world, 'rlwrap is no longer in the dev shell "lisp"');
 });
 
 test('an input that cannot be reached is named, and the others can be updated', ({ world }) => {

@@ -2,7 +2,7 @@
 import { EventEmitter, once } from 'node:events';
 import { createServer } from 'node:http';
 import { expect, onTestFinished } from 'vitest';
-import { LOCK, test, withoutLixNotices } from '../../support/fixtures.js';
+import { expectFailure, LOCK, test, withoutLixNotices } from '../../support/fixtures.js';
 import { openTerminal } from '../../support/terminal.js';
 
 /** The input's other branch has Emacs 30, and flake.nix now names it. */
@@ -28,7 +28,8 @@ test('after a change of branch in flake.nix, the summary and a rollback tell the
   const emacsOf = (...args) => /emacs-([\d.]+)/.exec(world.ems([...args, 'x', 'printenv', 'PATH']).stdout)[1];
   expect(emacsOf()).toBe('30.1');
 
-  const rollback = world.ems(['rollback']);
+  expectFailure(world.ems(['rollback']), 1, /generation 1 does not fit flake.nix.\n.*back to: .*ref = "main"/);
+  const rollback = world.ems(['rollback', '1']);
   expect(rollback).toMatchObject({
     status: 1,
     stderr: expect.stringMatching(/input "nixpkgs" back to: .*ref = "main".*\n.*--last-good/),
@@ -37,6 +38,15 @@ test('after a change of branch in flake.nix, the summary and a rollback tell the
   const lock = world.read(LOCK);
   world.edit('myflake/flake.nix', 'ref=next', 'ref=main');
   expect(emacsOf()).toBe('28.2');
+  expect(world.read(LOCK)).toBe(lock);
+});
+
+test('once flake.nix is changed back, a rollback goes to the lock that fits it', ({ world }) => {
+  const lock = world.addFlake().read(LOCK);
+  switchBranch(world);
+  world.mustEms(['u']);
+  world.edit('myflake/flake.nix', 'ref=next', 'ref=main');
+  world.mustEms(['rollback']);
   expect(world.read(LOCK)).toBe(lock);
 });
 

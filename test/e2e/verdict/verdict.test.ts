@@ -24,16 +24,77 @@ test.for([
     world.ems([command]);
   }
   expect(world.ems(['rollback']).stderr).toMatch(/passing over generation 2[\s\S]*now generation 1/);
-  expect([world.mustEms(EMACS), failedOnes(world)]).toEqual(['emacs-28.2', ['2', '3']]);
+  expect(world.mustEms(EMACS)).toBe('emacs-28.2');
 });
 
-test('a verdict outlives the cached shells', ({ world }) => {
+test.for([
+  ['a typo in a new shell', 'web = mkShell { packages = [ typo ]; };'],
+  ['a download that fails', 'web = mkShell { packages = [ (runCommand "download" { } "exit 1") ]; };'],
+])('a lock with which verify has failed after %s is not condemned', ([, web], { world }) => {
   addLaunched(world);
-  pull(world, { emacs: { version: '29', crashes: true } });
-  world.ems(EMACS);
-  pull(world, { emacs: { version: '30', crashes: false } });
-  world.mustEms(['clean']);
-  expect(world.ems(['rollback']).stderr).toContain('now generation 1');
+  pull(world, { emacs: { version: '29' } });
+  world.setShells(SHELL + web);
+  expect(world.ems(['--shell', 'web', 'verify']).status).not.toBe(0);
+  world.setShells(SHELL);
+  world.release({ emacs: { version: '30' } });
+  for (const command of ['u', 'rollback']) world.mustEms([command]);
+  expect([world.mustEms(EMACS), failedOnes(world)]).toEqual(['emacs-29', []]);
+});
+
+test('a rollback passes over a lock whose shell fails now, although it has passed before', ({ world }) => {
+  world.configure(`commands: { run: { check: '[ "$VALUE" != "$BROKEN" ]' } }`);
+  addLaunched(world);
+  for (const version of ['29', '30']) {
+    world.release({ emacs: { version } });
+    world.mustEms(['u']);
+    world.mustEms(EMACS);
+  }
+  const { stderr } = world.ems(['rollback'], { env: { BROKEN: 'emacs-29' } });
+  expect(stderr).toMatch(/passing over generation 2, which .* fails its checks\n.*now generation 1/);
+});
+
+test('a program that an edit has removed does not send a rollback to the last lock that had it', ({ world }) => {
+  addLaunched(world);
+  pull(world, { emacs: { version: '29' } });
+  world.setShells(SHELL.replace('sbcl', ''));
+  world.release({ emacs: { version: '30' } });
+  for (const command of ['u', 'rollback']) world.mustEms([command]);
+  expect(world.mustEms(EMACS)).toBe('emacs-29');
+});
+
+test('a rollback does not go to the lock of a branch that was only visited', ({ world }) => {
+  addLaunched(world);
+  world.git(['branch', 'old']);
+  pull(world, { emacs: { version: '29' } });
+  world.mustEms(EMACS);
+  world.git(['checkout', '-q', 'old']);
+  expect(world.mustEms(EMACS)).toBe('emacs-28.2');
+  world.git(['checkout', '-q', 'main']);
+  pull(world, { emacs: { version: '30', crashes: true } });
+  world.mustEms(['rollback']);
+  expect(world.mustEms(EMACS)).toBe('emacs-29');
+});
+
+test('in a partial clone, the lock before is not fetched', ({ world }) => {
+  const origin = world.path('origin');
+  world.addFlake({ dir: origin });
+  pull(world, {}, origin);
+  world.git(['config', 'uploadpack.allowFilter', 'true'], origin);
+  world.git(['clone', '-q', '--filter=blob:none', `file://${origin}`, world.flake], world.home);
+  const packs = world.tree('myflake/.git/objects');
+  expectFailure(world.ems(['rollback']), 1, 'no earlier generation');
+  expect(world.tree('myflake/.git/objects')).toEqual(packs);
+});
+
+test('verify replaces a cached shell that differs from what Nix builds', ({ world }) => {
+  world.write('myflake/data', 'old');
+  world.addFlake({ shells: 'lisp = mkShell { VALUE = builtins.readFile ./data; };' }).configure('watch: shell.nix');
+  const value = () => world.mustEms(['x', 'printenv', 'VALUE']);
+  value();
+  world.write('myflake/data', 'new');
+  expect(value()).toBe('old');
+  world.mustEms(['verify']);
+  expect(value()).toBe('new');
 });
 
 test('the advice on undoing an update works, also if the old lock crashes', ({ world }) => {
@@ -54,15 +115,6 @@ test('a dry run of a rollback runs no check and writes nothing', ({ world }) => 
   const before = world.tree('.local/state');
   expect(world.ems(['-n', 'rollback']).stderr).toMatch(/would go to generation 1\n.*first runs the launchers' checks/);
   expect([world.exists('checks'), world.tree('.local/state')]).toEqual([false, before]);
-});
-
-test('verifying one shell leaves the failure of another', ({ world }) => {
-  addLaunched(world, 'web = mkShell { };');
-  pull(world, { emacs: { version: '29', crashes: true } });
-  expect(world.ems(['verify']).status).toBe(1);
-  world.mustEms(['clean']);
-  world.mustEms(['--shell', 'web', 'verify']);
-  expect(failedOnes(world)).toEqual(['2']);
 });
 
 test('an edit that broke the program leaves no mark on the lock once it is undone', ({ world }) => {
@@ -87,11 +139,12 @@ test('a typo in init.el is blamed on neither the shell nor the lock, and doctor 
   expect(failedOnes(world)).toEqual([]);
 });
 
-test('an update that brings a hook with a syntax error is refused, and no hook runs', ({ world }) => {
+test('an update that brings a hook with a syntax error is refused', ({ world }) => {
   world.addFlake({ shells: SHELL }).release({ emacs: { hook: ': >~/hooked; if' } });
   expectFailure(world.ems(['u']), 1, 'the shellHook has a syntax error', 'flake.lock is unchanged');
-  world.release({ emacs: { hook: ': >~/hooked\nshopt -s extglob\necho @(a|b)' } });
-  expect([world.ems(['u']).status, world.exists('hooked')]).toEqual([0, false]);
+  expect(world.exists('hooked')).toBe(false);
+  world.release({ emacs: { hook: 'shopt -s extglob\necho @(a|b)' } });
+  world.mustEms(['u']);
 });
 
 test('with whenBroken, a hook that exits starts the last good shell, and the next launch tries again', ({ world }) => {
@@ -156,6 +209,27 @@ test.for([
   expect(buildsAfter(() => world.setShells(failing(2))).builds).toBe(1);
   const download = failing(3, `outputHashMode = "flat"; outputHashAlgo = "sha256"; outputHash = "${'0'.repeat(64)}";`);
   for (const _ of [1, 2]) expect(buildsAfter(() => world.setShells(download)).builds).toBe(1);
+});
+
+test.for([
+  ['plain Nix has built the shell', (world) => world.nix(['develop', '.#lisp', '-c', 'env'])],
+  [
+    'an hour has passed',
+    (world) => {
+      const note = world.tree('.local/state/ems').find((path) => path.endsWith('/failed-build.json'));
+      world.write(note, JSON.stringify({ ...JSON.parse(world.read(note)), date: new Date(Date.now() - 3_660_000) }));
+    },
+  ],
+])('a failed build is forgotten once %s', ([, step], { world }) => {
+  world.configure('whenBroken: last-good');
+  addLaunched(world);
+  const app = `runCommand "app" { } "[ -e ${world.path('fixed')} ]; mkdir $out"`;
+  world.setShells(`lisp = mkShell { packages = [ emacs (${app}) ]; VALUE = "new"; };`);
+  expect(world.mustEms(EMACS)).toBe('emacs-28.2');
+  world.write('fixed', '');
+  expect(world.mustEms(EMACS)).toBe('emacs-28.2');
+  step(world);
+  expect(world.mustEms(EMACS)).toBe('new');
 });
 
 test('a launch whose folder "ems clean" removes during the build still starts', ({ world }) => {

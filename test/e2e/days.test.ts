@@ -149,6 +149,17 @@ const DAYS = {
       'update; launch; job off',
     ],
   },
+  'updates from inside the shell, and a rollback after a visit to a branch': {
+    uses: [],
+    steps: [
+      'nothing; launch; job off',
+      'visit-branch; nested; job off',
+      'update-fault a; launch; job off',
+      'pull a; nested; job off',
+      'rollback; launch; job off',
+      'update a; launch; job off',
+    ],
+  },
   'worktrees come and go': {
     uses: ['read a'],
     steps: [
@@ -173,7 +184,7 @@ test.for(Object.keys(DAYS))('%s', async (name, { world }) => {
 });
 
 // Most short days have neither of these. After a change to script.js, you may have to choose other seeds.
-test.for([1, 9])('on the random day %i, which pulls a lock, ems agrees with Nix', async (seed, { world }) => {
+test.for([6, 7])('on the random day %i, which pulls a lock, ems agrees with Nix', async (seed, { world }) => {
   const day = randomDay(seed, 6);
   expect(day.steps).toContainEqual(expect.stringMatching(/^pull/));
   expect((await liveThrough(world, day)).comparisons).toBeGreaterThan(0);

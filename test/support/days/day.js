@@ -45,6 +45,7 @@ class Day {
   /** By directory: whether a launch has worked, and what direnv has loaded there. */
   #flakes = new Map();
   #worktrees = [];
+  #sideLocks = [];
 
   constructor(world, { setting, uses }) {
     Object.assign(this, { world, setting: SETTINGS[setting], uses });
@@ -80,7 +81,7 @@ class Day {
     const expected = this.#underNix(dir);
     for (const { way, value } of results) this.#compare(dir, way, value, expected);
     if (this.setting.isPersonal || this.hasHidden) this.#flakes.get(dir).hasNixMissedEdit ||= this.#isNixBehind(dir);
-    const hasCached = expected !== FAILED && /launch|env( |$)/.test(ways.replaceAll('direnv', ''));
+    const hasCached = expected !== FAILED && /launch|nested|env( |$)/.test(ways.replaceAll('direnv', ''));
     const isSettled = needsNoNix || (hasCached && job === 'finished' && this.#flakes.size === 1);
     this.#flakes.get(dir).isSettled = isSettled && !this.#isLimit('mayAskNix', dir);
   }
@@ -126,6 +127,41 @@ class Day {
     this.world.run(hostProgram('nix'), ['flake', 'update'], { cwd: dir });
   }
 
+  /** An update that passes has to leave an Emacs that starts, if one started before. It may run inside the dev shell. */
+  update(dir, fault, isInside) {
+    const starts = () => this.ems(dir, ['r', '--batch'], { CI: 'true' }).status === 0;
+    const didStart = starts();
+    const lock = this.world.read(`${dir}/flake.lock`);
+    this.world.release({ sbcl: { version: `${++this.edits}` }, emacs: { ...HEALTHY, ...fault } });
+    const flake = dir === this.world.flake ? [] : ['--flake', dir];
+    const { stderr } = this.followAdvice(dir, [...(isInside && didStart ? ['x', 'ems', ...flake] : []), 'u']);
+    if (!didStart || this.#isLimit('hidesLock', dir)) return;
+    assert(starts(), `Emacs does not start after an update:\n${stderr}`);
+    const isUpdated = this.world.read(`${dir}/flake.lock`) !== lock;
+    assert.equal(isUpdated, fault === undefined, `the update has come to the wrong end:\n${stderr}`);
+  }
+
+  /** Launches with another lock on a branch of its own, and comes back. */
+  visitBranch(dir) {
+    const branch = `side-${++this.edits}`;
+    if (this.setting.isPersonal || !this.git(dir, 'diff', '--quiet', 'HEAD')) return;
+    if (!this.git(dir, 'checkout', '-qb', branch)) return;
+    this.pull(dir, {});
+    this.git(dir, 'commit', '-qam', 'Another lock');
+    this.#sideLocks.push(this.world.read(`${dir}/flake.lock`));
+    this.ems(dir, ['r', '--batch'], { CI: 'true' });
+    // "git checkout -" is to go on switching between the two usual branches.
+    const [here, other] = ['@{-1}', '@{-2}'].map((name) => this.world.git(['rev-parse', '--abbrev-ref', name], dir));
+    for (const name of [other, here]) if (!name.startsWith('side-')) this.git(dir, 'checkout', '-q', name);
+  }
+
+  rollBack(dir) {
+    const result = this.ems(dir, ['rollback']);
+    const isAstray = result.status === 0 && this.#sideLocks.includes(this.world.read(`${dir}/flake.lock`));
+    assert(!isAstray, `a rollback went to the lock of another branch:\n${result.stderr}`);
+    return result;
+  }
+
   /** Whatever the day has brought, one rollback from a lock that does not work has to give an Emacs that starts. */
   escapeFromFault() {
     const dir = this.world.flake;
@@ -136,7 +172,7 @@ class Day {
     const faults = Object.values(FAULTS);
     this.pull(dir, faults[this.edits % faults.length]);
     if (this.followAdvice(dir, ['r', '--batch']).status === 0) return;
-    const rollback = this.ems(dir, ['rollback']);
+    const rollback = this.rollBack(dir);
     const { status, stderr } = this.ems(dir, ['r', '--batch']);
     assert.equal(status, 0, `Emacs does not start after a rollback:\n${rollback.stderr}${stderr}`);
     this.comparisons++;
@@ -164,8 +200,8 @@ class Day {
     return this.world.run('git', args, { cwd: dir }).status === 0;
   }
 
-  ems(dir, args) {
-    return this.world.ems([...(dir === this.world.flake ? [] : ['--flake', dir]), ...args]);
+  ems(dir, args, env = {}) {
+    return this.world.ems([...(dir === this.world.flake ? [] : ['--flake', dir]), ...args], { env });
   }
 
   /** Each returns the shell's VALUE, or undefined if it has nothing to compare with Nix. */
@@ -176,6 +212,11 @@ class Day {
       const flake = this.#flakes.get(dir);
       flake.hasWorked ||= status === 0;
       flake.hasHadEmacs ||= status === 0 && this.ems(dir, ['r', '--batch']).status === 0;
+      return status === 0 ? stdout : FAILED;
+    },
+    nested: (dir) => {
+      const flake = dir === this.world.flake ? [] : ['--flake', dir];
+      const { status, stdout } = this.ems(dir, ['x', 'ems', ...flake, 'say']);
       return status === 0 ? stdout : FAILED;
     },
     env: (dir) => {

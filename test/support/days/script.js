@@ -131,16 +131,15 @@ export const CHANGES = {
   unhide: (day, dir, file) =>
     day.git(dir, 'update-index', file === 'a' ? '--no-skip-worktree' : '--no-assume-unchanged', file),
   variable: (day) => (day.world.env.GPU = day.world.env.GPU ? undefined : '1'),
-  update: (day, dir) => {
-    day.world.release({ sbcl: { version: `${++day.edits}` }, emacs: HEALTHY });
-    day.followAdvice(dir, ['u']);
-  },
+  update: (day, dir, file) => day.update(dir, undefined, file === 'a'),
+  'update-fault': (day, dir, file) => day.update(dir, FAULTS[{ a: 'hook', b: 'hook', c: 'crash' }[file]], file !== 'b'),
+  'visit-branch': (day, dir) => day.visitBranch(dir),
   'add-worktree': (day, dir) => day.visitWorktree(dir),
   'remove-worktree': (day, dir) => day.removeWorktree(dir),
   pull: (day, dir, file) => day.pull(dir, file === 'a' ? FAULTS.crash : {}),
   'pull-fault': (day, dir, file) => day.pull(dir, FAULTS[{ a: 'lost program', b: 'hook', c: 'build' }[file]]),
   verify: (day, dir) => day.followAdvice(dir, ['verify']),
-  rollback: (day, dir) => day.ems(dir, ['rollback']),
+  rollback: (day, dir) => day.rollBack(dir),
   collect: (day) => day.world.collectGarbage(),
 };
 
@@ -193,7 +192,7 @@ const change = withFile([
   'verify',
   'variable',
 ]);
-const ways = fc.array(pick('launch', 'launch', 'env', 'direnv', 'direnv'), { minLength: 1, maxLength: 2 });
+const ways = fc.array(pick('launch', 'launch', 'nested', 'env', 'direnv', 'direnv'), { minLength: 1, maxLength: 2 });
 const extra = pick([], [], ['last-good'], ['dry-run']);
 const job = pick('finished', 'finished', 'finished', 'running', 'killed', 'off');
 

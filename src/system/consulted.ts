@@ -83,18 +83,19 @@ export function consultAnswer(argv: readonly string[], output: string): void {
 export function consultPath(path: string, depth: Depth, follow = true): void {
   if (!isAbsolute(path)) disableMemo(`${path} is relative`);
   if (!isObserving) return;
-  const steps = path.split('/');
+  const steps = stepsOf(path);
+  // The system follows a link before a final "/" or "/.".
+  const followsLast = follow || /\/\.?$/.test(path);
   let dir = '/';
   let links = 0;
   for (let step = steps.shift(); step !== undefined; step = steps.shift()) {
-    if (step === '' || step === '.') continue;
     const next = step === '..' ? dirname(dir) : `${dir === '/' ? '' : dir}/${step}`;
     const isLast = steps.length === 0;
     const seen = recordPath(next, isLast ? depth : 'kind');
     const link = seen.kind === 'stamped' ? seen.link : undefined;
-    if (link !== undefined && (follow || !isLast)) {
+    if (link !== undefined && (followsLast || !isLast)) {
       if (++links > MAX_LINKS) return;
-      steps.unshift(...link.split('/'));
+      steps.unshift(...stepsOf(link));
       if (isAbsolute(link)) dir = '/';
     } else if (seen.kind === 'directory' || (seen.kind === 'stamped' && seen.stats.isDirectory())) {
       dir = next;
@@ -102,6 +103,10 @@ export function consultPath(path: string, depth: Depth, follow = true): void {
       return;
     }
   }
+}
+
+function stepsOf(path: string): string[] {
+  return path.split('/').filter((step) => step !== '' && step !== '.');
 }
 
 /** Records the state of a path. An earlier entry is kept, unless this caller needs more detail. */

@@ -1,4 +1,4 @@
-import { mkdirSync, rmSync } from 'node:fs';
+import { mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { expect, vi } from 'vitest';
 import { test } from '../support/scratch.js';
 
@@ -8,6 +8,17 @@ async function observe() {
   const module = await import('../../src/system/consulted.ts');
   return { ...module, consulted: module.startObserving() };
 }
+
+test.for(['it', 'it/', 'it/.', 'link', 'link/.'])(
+  'the entries of the directory "%s" go into the memo',
+  async (name, { scratch }) => {
+    const { consultPath, consulted } = await observe();
+    mkdirSync(scratch.path('it'));
+    symlinkSync('it/', scratch.path('link'));
+    consultPath(`${scratch.target.dir}/${name}`, 'all');
+    expect(consulted.paths.get(scratch.path('it')).kind).toBe('stamped');
+  },
+);
 
 test.for([
   ['appears', () => {}, ({ write }) => write('it', ''), true],

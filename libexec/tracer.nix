@@ -21,6 +21,10 @@ let
   tracingFetch = fetch: source:
     see "fetch" (if builtins.isAttrs source then source.url or source.path or source.outPath or "" else source) (fetch source);
 
+  # A copy with another commit cannot show that these count: it may have as many commits, or a date on the same side of a condition.
+  tracingHistory = info: mapAttrs (_: see "history" root)
+    (builtins.intersectAttrs { revCount = 1; lastModified = 1; lastModifiedDate = 1; } info);
+
   # Unlike import, scopedImport evaluates a file again at each call. These nested sets keep the value of each file.
   # Determinate Nix's lazy trees give the inputs other paths, so there their files are evaluated at each import.
   treeOf = load: dir: mapAttrs
@@ -82,7 +86,9 @@ let
 
   callAgain = node: original:
     let
-      inherit (original) outPath sourceInfo;
+      inherit (original) outPath;
+      isInSource = node.names or null == [ ] || node ? place;
+      sourceInfo = original.sourceInfo // (if isInSource then tracingHistory original.sourceInfo else { });
       # For an old Nix, the outPath of a flake in a subdirectory is the root of its repository.
       dir = if outPath == sourceInfo.outPath then "${outPath}/${node.dir or ""}" else outPath;
       inputs = mapAttrs
@@ -94,7 +100,7 @@ let
     in
     if original ? outputs then self
     # When the flake is itself an input, as it is here, Nix 2.26 gives the root of the source for such an input.
-    else if node ? place then original // { outPath = "${nodes.${node.place.parent}.outPath}/${node.place.path}"; }
+    else if node ? place then original // tracingHistory original // { outPath = "${nodes.${node.place.parent}.outPath}/${node.place.path}"; }
     else original;
 
   # An input that several others follow is evaluated once.

@@ -86,14 +86,14 @@ function compareContents(comparison: Comparison, dir: string): string | undefine
   debug('cache', 'comparing file contents');
   const before = readSnapshot(dir);
   if (!before) return 'the cached shell is damaged';
-  const dependencies = readDependencies(dir) ?? before.reads;
+  const dependencies = readDependencies(dir);
   try {
     comparison.survey ??= surveySource(comparison.target, before);
     const now = snapshotOf(comparison.survey, dependencies);
     const change = changeBetween(before, now, dependencies);
     if (change !== undefined || comparison.readOnly) return change;
     const statCache = makeStatCache(comparison.survey, dependencies);
-    trySaving(() => saveSnapshot(dir, { ...now, reads: before.reads }, statCache));
+    trySaving(() => saveSnapshot(dir, now, statCache));
     return undefined;
   } catch (error) {
     return cannotCheckFiles(error);

@@ -4,7 +4,7 @@ import { basename, join } from 'node:path';
 import { listDir, mayAccess, readBytes, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { writeCached } from '../system/write.ts';
-import { hasCurrentDependencies, readFailure } from './stored-source.ts';
+import { readDependencies, readFailure } from './stored-source.ts';
 
 /** After this many failures, launches leave the search to `ems prepare`. */
 const MAX_ATTEMPTS = 3;
@@ -29,7 +29,7 @@ type CheckOutcome = keyof typeof CHECKS;
 export type ProbeState = { kind: 'done' | 'pending' } | { kind: 'failed' | 'given up'; cause: string };
 
 export function probeStateOf(dir: string): ProbeState {
-  if (hasCurrentDependencies(dir)) return { kind: 'done' };
+  if (readDependencies(dir)) return { kind: 'done' };
   const failure = readFailure(dir);
   if (!failure) return { kind: 'pending' };
   return { kind: failure.isAtLimit || failure.attempts >= MAX_ATTEMPTS ? 'given up' : 'failed', cause: failure.cause };

@@ -9,16 +9,11 @@ import { remove, replaceFile } from '../system/write.ts';
 // The files in which a record describes its source. None of this makes a directory, so that the background job
 // cannot bring back a record that was removed.
 const SNAPSHOT = 'snapshot.json';
-const STAT_CACHE = 'shortcut.json';
+const STAT_CACHE = 'stat-cache.json';
 const DEPENDENCIES = 'dependencies.json';
 const FAILURE = 'probe-failure.json';
-const DEPENDENCIES_VERSION = 3;
+const DEPENDENCIES_VERSION = 4;
 const FAILURE_VERSION = 1;
-
-// An earlier release stored these as findings, although it had seen no cause.
-const NO_CAUSE = /^the dev shell uses the whole source or its commit$|^this Nix does not show which|^the search for/;
-// It also stored this advice, which names no config.
-const OLD_ADVICE = / ?If you know which files matter.*/;
 
 /** Why the probe has found nothing so far. */
 export interface ProbeFailure {
@@ -28,19 +23,16 @@ export interface ProbeFailure {
   isAtLimit: boolean;
 }
 
-/** `reads` is where a record that has no dependencies.json may keep its dependencies. */
-export type StoredSnapshot = Snapshot & { reads?: Dependencies };
-
 /** Undefined if it is missing or damaged. */
-export function readSnapshot(dir: string): StoredSnapshot | undefined {
+export function readSnapshot(dir: string): Snapshot | undefined {
   const data = readJson(join(dir, SNAPSHOT));
   if (!isObject(data) || typeof data.time !== 'number' || !isObject(data.facts)) return undefined;
   if (!Array.isArray(data.files) || !data.files.every(isStrings)) return undefined;
   const files = data.files.map(([path = '', stamp = '', digest = '']) => ({ path, stamp, digest }));
-  return { time: data.time, facts: data.facts, files, reads: isDependencies(data.reads) ? data.reads : undefined };
+  return { time: data.time, facts: data.facts, files };
 }
 
-export function saveSnapshot(dir: string, snapshot: StoredSnapshot, statCache: StatCache | undefined): void {
+export function saveSnapshot(dir: string, snapshot: Snapshot, statCache: StatCache | undefined): void {
   const files = snapshot.files.map(({ path, stamp, digest }) => [path, stamp, digest]);
   replaceFile(join(dir, SNAPSHOT), JSON.stringify({ ...snapshot, files }));
   saveStatCache(dir, statCache);
@@ -58,16 +50,7 @@ export function saveStatCache(dir: string, statCache: StatCache | undefined): vo
 /** Undefined until the probe has found them. */
 export function readDependencies(dir: string): Dependencies | undefined {
   const data = readJson(join(dir, DEPENDENCIES));
-  const version = isObject(data) ? data.version : undefined;
-  if (![1, 2, DEPENDENCIES_VERSION].some((known) => known === version) || !isDependencies(data)) return undefined;
-  if (data.kind === 'some' || version !== 1) return data;
-  return NO_CAUSE.test(data.reason) ? undefined : { ...data, advice: data.advice?.replace(OLD_ADVICE, '') };
-}
-
-/** Whether the dependencies come from today's probe. Older ones serve until it has run again. */
-export function hasCurrentDependencies(dir: string): boolean {
-  const data = readJson(join(dir, DEPENDENCIES));
-  return isObject(data) && data.version === DEPENDENCIES_VERSION && isDependencies(data);
+  return isObject(data) && data.version === DEPENDENCIES_VERSION && isDependencies(data) ? data : undefined;
 }
 
 export function saveDependencies(dir: string, dependencies: Dependencies): void {

@@ -6,7 +6,6 @@ import { isNixFile, type Survey, surveySource } from '../source/survey.ts';
 import { cannotCheckFiles } from './freshness.ts';
 import type { ShellRecord } from './record.ts';
 import {
-  hasCurrentDependencies,
   readDependencies,
   readFailure,
   readSnapshot,
@@ -58,7 +57,7 @@ export function saveSource(
 function earlierReasonForAllFiles(records: readonly ShellRecord[], now: Snapshot): Dependencies | undefined {
   for (const record of records) {
     const found = readDependencies(record.dir);
-    if (found?.kind !== 'all' || !hasCurrentDependencies(record.dir)) continue;
+    if (found?.kind !== 'all') continue;
     const then = readSnapshot(record.dir);
     if (then && changeOfFiles(then.files, now.files, seenByProbe(found)) === undefined) return found;
   }
@@ -67,7 +66,7 @@ function earlierReasonForAllFiles(records: readonly ShellRecord[], now: Snapshot
 
 /** If the job has run out of time or memory, it would do so again after each edit, until the Nix code changes. */
 function limitOfEarlierJob(record: ShellRecord | undefined, now: Snapshot): string | undefined {
-  if (!record || hasCurrentDependencies(record.dir)) return undefined;
+  if (!record || readDependencies(record.dir)) return undefined;
   const failure = readFailure(record.dir);
   const then = failure?.isAtLimit ? readSnapshot(record.dir) : undefined;
   const code = onlyFiles(now.files.filter(isNixFile).map(({ path }) => path));

@@ -7,7 +7,7 @@ import type { SomeFiles } from '../source/dependencies.ts';
 import { changeOfFiles, readsUnchecked, type Snapshot } from '../source/snapshot.ts';
 import { conditionsOf, whyUnfit } from './conditions.ts';
 import { type ScriptRecord, scriptRecords } from './record.ts';
-import { hasCurrentDependencies, readDependencies, readSnapshot } from './stored-source.ts';
+import { readDependencies, readSnapshot } from './stored-source.ts';
 import { candidatesFor } from './which-shell.ts';
 
 /** A record in another worktree, which Nix would build again if it were asked for `target`. */
@@ -24,7 +24,7 @@ export function findTwin(asked: Target, here: Snapshot): Twin | undefined {
     for (const target of candidatesFor(asked)) {
       for (const record of scriptRecords({ ...target, dir })) {
         const dependencies = readDependencies(record.dir);
-        if (dependencies?.kind !== 'some' || !hasCurrentDependencies(record.dir)) continue;
+        if (dependencies?.kind !== 'some') continue;
         // Only the directory may differ.
         if (whyUnfit(target, record, { ...conditionsOf(target), dir: `${record.conditions.dir}` })) continue;
         const then = readSnapshot(record.dir);

@@ -6,13 +6,21 @@ import { lastError, placesOfShells } from '../nix/evaluate.ts';
 import { readNixConfig } from '../nix/flake-settings.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { sourceInStore } from '../nix/relock.ts';
+import { isAtLeast, nixVersion } from '../nix/version.ts';
 import { copyReference } from '../source/copy.ts';
 import { type Dependencies, dependsOn } from '../source/dependencies.ts';
 import { isDeleted, isRegularFile, type Survey } from '../source/survey.ts';
 import { witnessesOf } from '../source/view.ts';
 import { withScratchDir } from '../system/scratch.ts';
 import { contentsOf, ownPartOf } from './copies.ts';
-import { explainDifference, explainWholeSource, isConvertedByGit, type Reason } from './reasons.ts';
+import {
+  explainDifference,
+  explainWholeSource,
+  hasOwnNixPath,
+  isConvertedByGit,
+  type Reason,
+  whatCleanTreeChanges,
+} from './reasons.ts';
 import { dependenciesSeen, readByNix, type Seen } from './sightings.ts';
 import { makeSmallCopy } from './small-copy.ts';
 import { type Copy, findLogLevel, type Sighting, type Subject, type Trace, type Traced, traceShell } from './tracer.ts';
@@ -77,7 +85,7 @@ async function confirm(original: Original, first: Claim): Promise<Dependencies> 
   let claim = first;
   for (let round = 1; ; round++) {
     const seen = seenUnder(original, claim);
-    const obstacle = whyNoList(original, seen);
+    const obstacle = await whyNoList(original, seen);
     if (obstacle) return allFiles(seen.dependencies, obstacle);
     const copied = await traceSmallCopy(original, claim);
     if (!copied) return allFiles(seen.dependencies, { reason: 'the dev shell uses every one of them' });
@@ -131,10 +139,14 @@ function traceSmallCopy(original: Original, claim: Claim): Promise<Traced | unde
 }
 
 /** Says why a list of files cannot stand for what was seen. Undefined if it can. */
-function whyNoList({ survey, trace }: Original, seen: Seen): Reason | undefined {
+async function whyNoList({ target, survey, trace }: Original, seen: Seen): Promise<Reason | undefined> {
   const { source } = survey;
   const paths = filesOf(survey, seen);
   if (seen.beyondList) return explainWholeSource(`the dev shell ${seen.beyondList}`, source, paths);
+  if (hasOwnNixPath(source, paths)) return { reason: 'the flake has a __nixPath of its own, which ems cannot follow' };
+  const unsteady = whatCleanTreeChanges(source, seen.dependencies);
+  if (unsteady && !isAtLeast(await nixVersion(target), 20))
+    return { reason: `this Nix sees ${unsteady} only while the git tree is clean` };
   if (isConvertedByGit(source, paths)) return { reason: 'git converts a file that the dev shell reads' };
   const deleted = trace.isClean ? lastFileDeleted(survey, seen.dependencies) : undefined;
   return deleted === undefined ? undefined : { reason: `${deleted} is deleted, but git still tracks it` };

@@ -1,7 +1,8 @@
-import { join } from 'node:path';
-import { git } from '../git/repository.ts';
+import { dirname, join } from 'node:path';
+import { git, tryGit } from '../git/repository.ts';
 import { needsBuild } from '../nix/derivation.ts';
 import { type Evaluation, lastError, NEEDS_COMMIT } from '../nix/evaluate.ts';
+import type { SomeFiles } from '../source/dependencies.ts';
 import type { Source } from '../source/listing.ts';
 import { readText } from '../system/files.ts';
 
@@ -46,6 +47,20 @@ export function explainDifference({ kind, log }: Evaluation, source: Source, pat
   const outcome = hasFailed ? `does not evaluate (${lastError(log)})` : 'comes out differently';
   const found = `the dev shell ${outcome} in a copy that has another commit and only the files that it was seen to use`;
   return explainWholeSource(found, source, paths);
+}
+
+/** Whether `<name>` may search the flake's own directories. The tracer does not see what that search looks at. */
+export function hasOwnNixPath(source: Source, paths: readonly string[]): boolean {
+  return findInCode(source, paths, /\b__nixPath\b/) !== undefined;
+}
+
+/** Nix 2.8 reads the commit while the tree is clean, and the disk otherwise. Says what may differ between the two. */
+export function whatCleanTreeChanges({ root, repository }: Source, found: SomeFiles): string | undefined {
+  const submodule = repository?.submodules.find((dir) => found.names?.listed.includes(dirname(dir)));
+  if (submodule) return `the submodule ${submodule}`;
+  const ignoresModes =
+    repository && found.copiesFiles && tryGit(root, ['config', '--bool', 'core.fileMode']) === 'false\n';
+  return ignoresModes ? 'the mode of a file in the commit' : undefined;
 }
 
 /** In a clean tree Nix may read what git has stored, which a filter makes differ from the file. */

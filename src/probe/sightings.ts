@@ -33,7 +33,7 @@ export function dependenciesSeen(survey: Survey, sightings: readonly Sighting[],
   const links = new Set<string>();
   let beyondList: string | undefined;
 
-  function note(look: Exclude<Look, 'fetch'>, start: string): void {
+  function note(look: Exclude<Look, 'fetch' | 'history'>, start: string): void {
     const path = followLinks(root, kinds, start, links);
     if (path === undefined) return;
     if (!kinds.has(path) || look === 'test') found.test.add(path);
@@ -46,6 +46,7 @@ export function dependenciesSeen(survey: Survey, sightings: readonly Sighting[],
 
   for (const { look, path } of sightings) {
     if (look === 'fetch') beyondList = 'fetches its own source, as getFlake and fetchGit do';
+    else if (look === 'history') beyondList ??= "uses the number of the flake's commits, or its date";
     else note(look, path);
   }
 

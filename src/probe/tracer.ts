@@ -15,7 +15,7 @@ import { writeCached } from '../system/write.ts';
 type LogLevel = '-vv' | '-vvv';
 
 /** How an evaluation has looked at a path. */
-export type Look = 'import' | 'read' | 'copy' | 'list' | 'test' | 'fetch';
+export type Look = 'import' | 'read' | 'copy' | 'list' | 'test' | 'fetch' | 'history';
 
 export interface Sighting {
   look: Look;

@@ -1,7 +1,7 @@
 // What a shell can see of its source. Snapshots, stat caches, direnv's watches and the probe's copy all go by this.
 import { basename, dirname } from 'node:path';
 import { ancestors } from '../system/paths.ts';
-import { type Dependencies, dependsOn, namedPaths, parentsOf } from './dependencies.ts';
+import { type Dependencies, dependsOn, isAmong, namedPaths, parentsOf } from './dependencies.ts';
 import { type FileState, isDeleted, isDirectory, isRegularFile, UNKNOWN } from './survey.ts';
 
 // Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
@@ -33,7 +33,7 @@ export function viewOf(files: readonly FileState[], dependencies: Dependencies |
 export function witnessesOf(files: readonly FileState[], dependencies: Dependencies | undefined): FileState[] {
   const counts = dependsOn(dependencies);
   const witnesses = new Set([...viewOf(files, dependencies).values()].map(({ witness }) => witness));
-  return [...witnesses].filter(({ path }) => !counts(path));
+  return [...witnesses].filter((file) => isDeleted(file) || !counts(file.path));
 }
 
 /** Returns a test of whether the shell might notice if a file came or went. */
@@ -67,7 +67,9 @@ function nameFinder(dependencies: Dependencies | undefined): (file: FileState) =
   const copied = dependencies.files.flatMap((path) => (path.endsWith('/') ? path.slice(0, -1) : []));
   const tested = new Set([...copied, ...names.listed, ...names.present, ...names.missing, ...names.links]);
   const onTheWay = new Set(namedPaths(dependencies).flatMap(parentsOf));
-  const isSeen = (path: string): boolean => path !== '.' && (tested.has(path) || listed.has(dirname(path)));
+  const isInCopied = isAmong(copied.map((dir) => `${dir}/`));
+  const isSeen = (path: string): boolean =>
+    path !== '.' && (tested.has(path) || listed.has(dirname(path)) || isInCopied(path));
   return (file) => {
     const seen = ancestors(file.path).filter(isSeen);
     // A link in the place of a directory can make a missing path exist.

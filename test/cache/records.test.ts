@@ -35,7 +35,7 @@ test.for([
   ],
   [
     'the snapshot',
-    (_, { dir }) => ['snapshot', 'shortcut'].map((name) => writeFileSync(join(dir, `${name}.json`), '{')),
+    (_, { dir }) => ['snapshot', 'stat-cache'].map((name) => writeFileSync(join(dir, `${name}.json`), '{')),
     DAMAGED,
   ],
   ['its version', damage({ version: 3 }), DAMAGED],

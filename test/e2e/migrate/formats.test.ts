@@ -4,7 +4,7 @@ import { statSync } from 'node:fs';
 import { expect } from 'vitest';
 import { shortHash } from '../../../src/system/hash.ts';
 import { keyOf } from '../../../src/system/paths.ts';
-import { eventually, test } from '../../support/fixtures.js';
+import { test } from '../../support/fixtures.js';
 import { hostProgram } from '../../support/host.js';
 
 test('the names of stored files stay the same', () => {
@@ -99,37 +99,6 @@ test('record, version 2, and the copy of a config, version 1', ({ world }) => {
   expect(JSON.parse(world.ems(['list', '--json']).stdout).shells).toMatchObject([{ flake: world.flake, shell: 'web' }]);
 });
 
-test('dependencies, version 1, and those that a record of version 2 keeps in its snapshot', ({ world }) => {
-  world.write('myflake/init.el', '');
-  world.addFlake().mustEms(['sv']);
-  const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
-  const found = { kind: 'some', files: ['flake.lock', 'flake.nix', 'shell.nix'] };
-  const expectNoWait = (text) => {
-    world.write('myflake/init.el', text);
-    expect(world.ems(['sv'])).toMatchObject({ status: 0, stderr: '' });
-  };
-  const file = world.write(`${snapshot}/../dependencies.json`, JSON.stringify({ version: 1, ...found }));
-  expectNoWait('first');
-  world.remove(file);
-  world.write(snapshot, JSON.stringify({ ...JSON.parse(world.read(snapshot)), reads: found }));
-  expectNoWait('second');
-});
-
-test('dependencies, version 1, with all files and the advice of that release', ({ world }) => {
-  world.addFlake().mustEms(['sv']);
-  const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
-  const useWatch = 'If you know which files matter, list them under "watch" in';
-  const found = {
-    version: 1,
-    kind: 'all',
-    files: [],
-    reason: 'it has a cause',
-    advice: `Do this. ${useWatch} the config.`,
-  };
-  world.write(`${snapshot}/../dependencies.json`, JSON.stringify(found));
-  expect(world.ems(['-vn', 'sv']).stderr).toContain(`because it has a cause\nDo this. ${useWatch} your own config.\n`);
-});
-
 test('the note of a directory, version 1', ({ world }) => {
   world.write('myflake/flake.nix', '');
   const old = world.path('old');
@@ -140,31 +109,15 @@ test('the note of a directory, version 1', ({ world }) => {
   expect(world.mustEms(['history'])).toMatch(/^1 .* made outside ems$/);
 });
 
-test('dependencies, version 1, count every name until the job has searched again', async ({ world }) => {
+test.for([1, 2, 3])('dependencies, version %i, count as not searched yet', (version, { world }) => {
   world.addFlake().mustEms(['sv']);
   const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
-  const found = { version: 1, kind: 'some', files: ['flake.lock', 'flake.nix', 'shell.nix'], listsDirectory: false };
-  world.write(`${snapshot}/../dependencies.json`, JSON.stringify(found));
-  const afterNewFile = () => {
-    world.write('myflake/new', '');
-    world.git(['add', 'new']);
-    const { stderr } = world.ems(['-vn', 'sv']);
-    world.git(['rm', '-qf', 'new']);
-    return stderr;
-  };
-  expect(afterNewFile()).toContain('new was added');
-  world.allowBackground().mustEms(['sv']);
-  await eventually(() => expect(world.jobs()).toEqual([]));
-  expect(afterNewFile()).toContain('which is fresh');
-});
-
-test.for([2, 3])('dependencies, version %i', (version, { world }) => {
-  world.addFlake().mustEms(['sv']);
-  const snapshot = world.tree('.local/state/ems').find((path) => path.endsWith('/snapshot.json'));
-  const names = { listed: [], present: ['shell.nix'], missing: ['no'], links: [] };
-  const found = { version, kind: 'some', files: ['flake.nix'], names, copiesFiles: false };
-  world.write(`${snapshot}/../dependencies.json`, JSON.stringify(found));
-  expect(world.ems(['-vn', 'sv']).stderr).toContain(
-    'flake.nix; and on the presence of shell.nix; and on the absence of no',
+  const names = { listed: [], present: [], missing: [], links: [] };
+  world.write(
+    `${snapshot}/../dependencies.json`,
+    JSON.stringify({ version, kind: 'some', files: ['flake.nix'], names }),
   );
+  expect(world.ems(['-vn', 'sv']).stderr).toContain('all files of the flake for now');
+  world.setShells('lisp = oops;');
+  expect(world.ems(['-vn', 'sv']).stderr).toContain('shell.nix changed');
 });

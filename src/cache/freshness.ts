@@ -1,13 +1,18 @@
+import { relative } from 'node:path';
 import type { Target } from '../config/target.ts';
+import { repositoryOf } from '../git/repository.ts';
+import { missingWatch } from '../source/listing.ts';
 import { changeBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, statCacheHolds } from '../source/stat-cache.ts';
 import { type Survey, surveySource } from '../source/survey.ts';
+import { onlyRead, untrackedChange } from '../source/untracked.ts';
 import { disableMemo, inMemoOnlyIf, outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
 import { debug } from '../system/output.ts';
 import { type Conditions, conditionsOf, whyUnfit } from './conditions.ts';
 import { shellDir, stateDir } from './places.ts';
 import { dirsByUse, isRecordOf, readRecord, type ShellRecord, whyNoRecord } from './record.ts';
+import { madeAt } from './state.ts';
 import { readDependencies, readSnapshot, readStatCache, saveSnapshot } from './stored-source.ts';
 import { candidatesFor, lastUsedTarget } from './which-shell.ts';
 
@@ -69,7 +74,7 @@ function examine(comparison: Comparison, dir: string): Examined | undefined {
   const { record } = reading;
   const target = { ...comparison.target, shell: record.shell };
   if (!isRecordOf(target, record)) return undefined;
-  const unfit = whyUnfit(target, record, comparison.conditions);
+  const unfit = whyUnfit(target, record, comparison.conditions) ?? changeOutsideGit(target, dir);
   if (unfit !== undefined) return { target, record, change: unfit };
   const isUntouched = (): boolean => statCacheHolds(readStatCache(dir), comparison.target.dir);
   if (inMemoOnlyIf(isUntouched, Boolean)) {
@@ -80,6 +85,19 @@ function examine(comparison: Comparison, dir: string): Examined | undefined {
   // A memo cannot compare contents, but it can check the stat cache that has just been saved.
   if (change === undefined && !isUntouched()) disableMemo('file contents were compared');
   return { target, record, change };
+}
+
+/** Until the search has shown which untracked files an impure shell looks at, any may count. */
+function changeOutsideGit(target: Target, dir: string): string | undefined {
+  const root = target.cache.watchEnv ? repositoryOf(target.dir) : undefined;
+  if (root === undefined) return undefined;
+  const watched = missingWatch(target) ? [] : target.cache.watch.map((path) => relative(root, path));
+  const untracked = watched.length > 0 ? onlyRead(watched) : (readDependencies(dir)?.untracked ?? onlyRead(['.']));
+  try {
+    return untrackedChange(root, untracked, madeAt(dir));
+  } catch (error) {
+    return cannotCheckFiles(error);
+  }
 }
 
 function compareContents(comparison: Comparison, dir: string): string | undefined {

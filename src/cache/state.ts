@@ -141,11 +141,16 @@ export function writeMarks(dir: string, marks: Marks): void {
   for (const [name, content] of marks) writeCached(join(dir, name), content);
 }
 
-/** A time in the future comes from a wrong clock. All that is known then is when the record was made: its name says so. */
+/** When ems asked Nix for the shell. A record's name begins with that time. */
+export function madeAt(dir: string): number {
+  return Number.parseInt(basename(dir), 10) || 0;
+}
+
+/** A time in the future comes from a wrong clock. All that is known then is when the record was made. */
 function timeOf(dir: string, name: string): number | undefined {
   const time = statOf(join(dir, name))?.mtimeMs;
   if (time === undefined || time <= Date.now() + CLOCK_SLACK_MS) return time;
-  return Math.min(Number.parseInt(basename(dir), 10) || 0, Date.now() - CLOCK_SLACK_MS);
+  return Math.min(madeAt(dir), Date.now() - CLOCK_SLACK_MS);
 }
 
 /** Otherwise a record that was made under a fast clock would stay ahead of the ones that follow it. */

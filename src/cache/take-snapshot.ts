@@ -46,7 +46,8 @@ export function saveSource(
     statCache = changeBetween(snapshot, after.snapshot) === undefined ? after.statCache : undefined;
   }
   saveSnapshot(dir, snapshot, statCache);
-  const known = earlierReasonForAllFiles(comparable, snapshot);
+  // An impure shell may look at other untracked files now.
+  const known = target.cache.watchEnv ? undefined : earlierReasonForAllFiles(comparable, snapshot);
   if (known) saveDependencies(dir, known);
   const limit = limitOfEarlierJob(comparable[0], snapshot);
   if (limit) saveFailure(dir, limit, true);

@@ -12,6 +12,7 @@ import { packageFile } from '../system/paths.ts';
 import { sudoUser } from '../system/sudo.ts';
 
 const SHOWN_PATHS = 50;
+const LONGEST_LINE = 160;
 export const MEMORY_LIMIT_GIB = 2;
 
 // --offline still lets Nix fetch an input that it lacks. curl refuses this proxy without opening a connection.
@@ -77,19 +78,23 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
   };
 }
 
-function describeList({ files, names }: SomeFiles): string {
-  const list = (paths: readonly string[]): string =>
-    paths.slice(0, SHOWN_PATHS).join(', ') +
-    (paths.length > SHOWN_PATHS ? ` and ${paths.length - SHOWN_PATHS} more` : '');
+function describeList({ files, names, untracked }: SomeFiles): string {
   const { listed = [], present = [], missing = [] } = names ?? {};
-  return [
-    list(files),
-    listed.length > 0 && `which files are in ${list(listed.map((dir) => `${dir}/`))}`,
-    present.length > 0 && `the presence of ${list(present)}`,
-    missing.length > 0 && `the absence of ${list(missing)}`,
-  ]
-    .filter(Boolean)
-    .join('; and on ');
+  const parts: [string, string[]][] = [
+    ['', files],
+    ['which files are in ', listed.map((dir) => `${dir}/`)],
+    ['the presence of ', present],
+    ['the absence of ', missing],
+    ['these paths, which git does not track: ', Object.values(untracked ?? {}).flat<string[][]>()],
+  ];
+  const lists = parts.filter(([, paths]) => paths.length > 0);
+  const line = lists.map(([start, paths]) => start + paths.join(', ')).join('; and on ');
+  if (line.length <= LONGEST_LINE) return line;
+  const blocks = lists.map(([start, paths]) => {
+    const more = paths.length > SHOWN_PATHS ? [`… and ${paths.length - SHOWN_PATHS} more`] : [];
+    return [`${start.replace(/:? $/, '') || 'these files'}:`, ...paths.slice(0, SHOWN_PATHS), ...more].join('\n  ');
+  });
+  return blocks.join('\nand on ');
 }
 
 export function prepareCommand(target: Target): string {

@@ -1,6 +1,8 @@
 // A look into a copy is a look at the original. This finds the files of the flake that the paths in a trace stand for.
 import { dirname, isAbsolute, join, normalize, relative } from 'node:path';
-import { listDir, lstatIfPresent } from '../system/files.ts';
+import { isRegularFile, type Survey } from '../source/survey.ts';
+import type { Untracked } from '../source/untracked.ts';
+import { kindOf, listDir, lstatIfPresent } from '../system/files.ts';
 import { ancestors, isWithin, realPath } from '../system/paths.ts';
 import type { Copy, Sighting, Trace } from './tracer.ts';
 
@@ -12,8 +14,10 @@ export interface OwnTrace {
 
 type Original = Omit<Copy, 'storePath'>;
 
-/** `root` is the root of the source on the disk. */
-export function ownPartOf(trace: Trace, root: string): OwnTrace {
+/** It leaves out the looks at untracked paths on the disk. `untrackedPartOf` has those. */
+export function ownPartOf(trace: Trace, survey: Survey): OwnTrace {
+  const { root } = survey.source;
+  const isInSource = sourceTester(survey);
   // Nix also logs its own fetch of the flake. That copy is the source itself.
   const copies = trace.copies.filter(({ storePath }) => storePath !== trace.source);
   const storeDir = dirname(trace.source);
@@ -35,7 +39,8 @@ export function ownPartOf(trace: Trace, root: string): OwnTrace {
     sightings: trace.sightings.flatMap(({ look, path }) => {
       const absolute = look === 'fetch' ? path.replace(/^[\w+]+:(\/\/(?=\/))?|\?.*/g, '') : path;
       const originals = isAbsolute(absolute) ? originalsOf(normalize(absolute), []) : [];
-      return originals.map(({ original }) => ({ look, path: original }));
+      const isUntracked = look !== 'fetch' && !isWithin(storeDir, path) && !onDisk(path, root).every(isInSource);
+      return isUntracked ? [] : originals.map(({ original }) => ({ look, path: original }));
     }),
     copies: copies.flatMap((copy) => {
       // An impure shell can copy a directory above the flake.
@@ -44,6 +49,34 @@ export function ownPartOf(trace: Trace, root: string): OwnTrace {
       return originals.map((found) => ({ ...found, storePath: copy.storePath }));
     }),
   };
+}
+
+/** What an impure shell has looked at on the disk, apart from tracked files. */
+export function untrackedPartOf({ source, sightings, copies }: Trace, survey: Survey): Untracked {
+  const { root } = survey.source;
+  const isInSource = sourceTester(survey);
+  const found = {
+    read: new Set<string>(),
+    listed: new Set<string>(),
+    present: new Set<string>(),
+    missing: new Set<string>(),
+  };
+  const copied = copies
+    .filter(({ storePath }) => storePath !== source)
+    .map(({ original }) => ({ look: 'copy', path: original }));
+  for (const { look, path } of [...sightings, ...copied]) {
+    if (look === 'fetch' || isWithin(dirname(source), path)) continue;
+    const file = look === 'import' && kindOf(path) === 'other' ? join(path, 'default.nix') : path;
+    const kind = !kindOf(file) ? 'missing' : look === 'test' ? 'present' : look === 'list' ? 'listed' : 'read';
+    for (const name of onDisk(file, root)) if (!isInSource(name)) found[kind].add(name);
+  }
+  return { read: [...found.read], listed: [...found.listed], present: [...found.present], missing: [...found.missing] };
+}
+
+/** Returns a test of whether a look at a path on the disk shows just what a look into Nix's source would. */
+function sourceTester({ source, files }: Survey): (path: string) => boolean {
+  const tracked = new Set(files.filter(isRegularFile).map(({ path }) => path));
+  return (path) => !source.repository || tracked.has(path);
 }
 
 /** What a copy holds. A filter lists each directory that it keeps, and copies each file. */
@@ -61,6 +94,7 @@ export function contentsOf({ original, storePath, isFiltered }: Copy): Sighting[
 
 /** An impure shell can also name the files in the user's own directory. */
 function onDisk(path: string, root: string): string[] {
+  if (!isAbsolute(path)) return [];
   const top = ancestors(path).findLast((parent) => isWithin(root, realPath(parent)));
   return top ? [relative(root, join(realPath(top), relative(top, path))) || '.'] : [];
 }

@@ -12,7 +12,7 @@ import { type Dependencies, dependsOn } from '../source/dependencies.ts';
 import { isDeleted, isRegularFile, type Survey } from '../source/survey.ts';
 import { witnessesOf } from '../source/view.ts';
 import { withScratchDir } from '../system/scratch.ts';
-import { contentsOf, ownPartOf } from './copies.ts';
+import { contentsOf, ownPartOf, untrackedPartOf } from './copies.ts';
 import {
   explainDifference,
   explainWholeSource,
@@ -59,7 +59,7 @@ export async function findDependencies(target: Target, survey: Survey, cached?: 
     level,
   };
   const { result, trace } = await traceShell(target, '.', subject);
-  const own = ownPartOf(trace, survey.source.root);
+  const own = ownPartOf(trace, survey);
   const sightings = [...readByNix(subject), ...own.sightings];
   if (result.kind !== 'found') {
     if (!needsBuild(result.log)) throw new Error(lastError(result.log));
@@ -74,8 +74,9 @@ export async function findDependencies(target: Target, survey: Survey, cached?: 
   const reaching = own.copies.filter(({ storePath }) => closure.includes(storePath));
   const claim = withUsed({ sightings, used: [], unused: own.copies }, reaching);
   const found = await confirm({ target, survey, subject, trace, derivation }, claim);
-  if (found.kind === 'all' || !cached || (await storedEnv(target, derivation))?.storePath === cached.storePath)
-    return found;
+  const untracked = target.cache.watchEnv ? untrackedPartOf(trace, survey) : undefined;
+  if ((found.kind === 'all' && !untracked) || !cached) return found;
+  if ((await storedEnv(target, derivation))?.storePath === cached.storePath) return { ...found, untracked };
   return allFiles(found, { reason: 'the dev shell comes out differently while ems traces it' });
 }
 
@@ -93,7 +94,7 @@ async function confirm(original: Original, first: Claim): Promise<Dependencies> 
     const { result, trace } = copied;
     const isSame = result.kind === 'found' && result.value === derivation;
     // A clean tree may lead the shell to other files than a dirty one.
-    claim = { ...claim, sightings: [...claim.sightings, ...ownPartOf(trace, survey.source.root).sightings] };
+    claim = { ...claim, sightings: [...claim.sightings, ...ownPartOf(trace, survey).sightings] };
     const sawMore = JSON.stringify(seenUnder(original, claim)) !== JSON.stringify(seen);
     // A copy is shown to be unused only if it was another one this time, and the derivation was the same.
     const unproven = claim.unused.filter(

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { ancestors } from '../system/paths.ts';
+import type { Untracked } from './untracked.ts';
 
 /** What a shell looks at in its flake. All paths are relative to the root of the source, which is ".". */
 export type Dependencies =
   | SomeFiles
   /** All files and the commit count. The `reason` holds for as long as `files` and `names` stay as they are. */
-  | { kind: 'all'; files: string[]; names?: Names; reason: string; advice?: string };
+  | { kind: 'all'; files: string[]; names?: Names; reason: string; advice?: string; untracked?: Untracked };
 
 export interface SomeFiles {
   kind: 'some';
@@ -13,6 +14,8 @@ export interface SomeFiles {
   files: string[];
   /** Which other names count. If this is not set, every name does. */
   names?: Names;
+  /** Set for a shell that may be impure. */
+  untracked?: Untracked;
   /** Whether the shell copies a file, whose mode then counts. */
   copiesFiles?: boolean;
   /** Where every name counts, whether the shell is known to look at names. */

@@ -14,7 +14,7 @@ test.for([
 ])('a shell that fetches itself is told so, also if Nix logs a copy of %s', ([, copied], { scratch }) => {
   const { target } = scratch;
   const copies = [{ original: copied(target.dir), storePath: `${source}-copy`, isFiltered: false }];
-  const own = ownPartOf({ source, sightings: [{ look: 'fetch', path: target.dir }], copies }, target.dir);
+  const own = ownPartOf({ source, sightings: [{ look: 'fetch', path: target.dir }], copies }, surveySource(target));
   const [[fetch], [copy]] = [own.sightings, own.copies.flatMap(contentsOf)];
   const causeOf = (...sightings) => dependenciesSeen(surveySource(target), sightings, false).beyondList;
   expect(causeOf(copy)).toBe('copies the whole source');
@@ -27,7 +27,7 @@ test('a look into a copy is a look at each of its originals', () => {
   const copies = [copy(`${source}/a`), copy(`${source}/b`), copy('/nix/store/copy')];
   const { sightings } = ownPartOf(
     { source, copies, sightings: [{ look: 'read', path: '/nix/store/copy/x' }] },
-    '/flake',
+    { source: { root: '/flake' }, files: [] },
   );
   expect(new Set(sightings.map(({ path }) => path))).toEqual(new Set(['a/x', 'b/x']));
 });

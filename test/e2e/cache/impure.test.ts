@@ -106,6 +106,32 @@ test('with an empty watchEnv, a file that is read through PWD is a dependency', 
   expect(launch(world).stdout).toBe('new\n');
 });
 
+test.for([
+  ['reads', 'builtins.readFile (builtins.getEnv "PWD" + "/local/.env")', 'local/.env'],
+  ['looks for', 'toString (builtins.pathExists (builtins.getEnv "PWD" + "/local/new"))', 'local/new'],
+  ['lists', 'toString (builtins.attrNames (builtins.readDir (builtins.getEnv "PWD" + "/local")))', 'local/new'],
+  ['copies', '"${/. + builtins.getEnv "PWD" + "/local"}"', 'local/.env'],
+])(
+  'a file that git ignores and that the shell %s is seen, before and after the search',
+  ([, value, file], { world }) => {
+    world.write('myflake/.gitignore', 'local\nbuild');
+    world.write('myflake/local/.env', 'old');
+    world.addFlake({ shells: `lisp = mkShell { FOO = ${value}; };` }).configure('nixArgs: --impure\nwatchEnv: []');
+    const args = ['develop', '.#lisp', '--impure', '-c', 'printenv', 'FOO'];
+    const underNix = () => world.run('nix', args, { cwd: world.flake, env: { PWD: world.flake } }).stdout;
+    const first = launch(world).stdout;
+    world.write(`myflake/${file}`, 'new');
+    expect([launch(world).stdout, underNix() === first]).toEqual([underNix(), false]);
+
+    expect(world.mustEms(['prepare'])).toMatch(/shell.nix; and on .*which git does not track: local/);
+    world.write('myflake/build/output', '');
+    expect(launch(world).stderr).toBe('');
+    if (file.endsWith('new')) world.remove(`myflake/${file}`);
+    else world.write(`myflake/${file}`, 'old');
+    expect(launch(world).stdout).toBe(first);
+  },
+);
+
 test('an impure shell that fetches its own repository depends on all files', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { FOO = fetchGit (builtins.getEnv "PWD"); };' });
   world.configure('nixArgs: --impure\nwatchEnv: []');

@@ -251,6 +251,55 @@ test.for([
   expect(printed).toMatch(reason);
 });
 
+test.for([
+  'toString (self.lastModified > 1)',
+  'builtins.substring 0 0 self.sourceInfo.lastModifiedDate',
+  'toString ((self.revCount or 0) > 100)',
+])('a condition on %s makes all files count', (expression, { world }) => {
+  expect(addExamined(world, expression)).toContain('all files of the flake, because the dev shell uses the number');
+});
+
+test('a file that is found as <name> through a __nixPath of the flake is seen', ({ world }) => {
+  world.write('myflake/second/it', 'second');
+  const entries = '[ { prefix = ""; path = ./first; } { prefix = ""; path = ./second; } ]';
+  world.write('myflake/first/other', '');
+  addExamined(world, `let __nixPath = ${entries}; in builtins.readFile <it>`);
+  world.write('myflake/first/it', 'first');
+  world.git(['add', '.']);
+  expect(value(world).stdout).toBe(underNix(world));
+});
+
+test.for([
+  [
+    'a submodule in a listed directory',
+    'toString (builtins.attrNames (builtins.readDir ./.))',
+    (world) => [world.write('myflake/lib/text', ''), world.commit(world.path('myflake/lib'))],
+    (world) => append(world, 'myflake/init.el'),
+  ],
+  [
+    'a mode that only the commit has',
+    '"${./init.el}"',
+    (world) => [world.write('myflake/init.el', ''), world.commit(), world.git(['config', 'core.fileMode', 'false'])],
+    (world) => [world.git(['update-index', '--chmod=+x', 'init.el']), world.git(['commit', '-qm', 'Mode'])],
+  ],
+])(
+  'with %s, which an old Nix sees only in a clean tree, ems agrees with Nix',
+  ([, expression, setUp, change], { world }) => {
+    setUp(world);
+    addExamined(world, expression);
+    change(world);
+    expect(value(world).stdout).toBe(underNix(world));
+  },
+);
+
+test('a long list has one path a line', ({ world }) => {
+  const files = Array.from({ length: 60 }, (_, index) => `a-long-name-for-some-data/${index}`);
+  for (const file of files) world.write(`myflake/${file}`, '');
+  const lines = addExamined(world, files.map((file) => `builtins.readFile ./${file}`).join(' + ')).split('\n');
+  expect(lines.slice(1).filter((line) => line.length > 60)).toEqual([]);
+  expect(lines.at(-1)).toContain('13 more');
+});
+
 test('the search builds nothing, and says so if the evaluation would', ({ world }) => {
   const script = `echo 1 >$out; echo >>${world.path('builds')}`;
   world

@@ -28,8 +28,7 @@ __ems_read_dependencies() {
 __ems_hook_touched_source() {
   local path
   while IFS='' read -r -d '' path; do
-    # The mark "used" is written just before the hook.
-    [[ ! -e $__ems_repository/$path || $__ems_record/used -nt $__ems_repository/$path ]] || return 0
+    [[ ! -e $__ems_repository/$path || $__ems_start_file -nt $__ems_repository/$path ]] || return 0
   done < <(git -C "$__ems_repository" ls-files -z 2>/dev/null)
   return 1
 }
@@ -42,6 +41,13 @@ __ems_find_watchable() {
   __ems_watchable=$1
   [[ -e $1 || (-d $nearest && -x $nearest) ]] || __ems_watchable=${nearest%/*}/
 }
+
+# A file from just before the hook. A launch from a record writes the mark "used" then.
+__ems_start_file=$__ems_record/used
+if [[ -z $__ems_record ]]; then
+  __ems_start_file=$(mktemp "${TMPDIR:-/tmp}/ems.XXXXXX" 2>/dev/null)
+  trap 'rm -f "$__ems_start_file"' EXIT
+fi
 
 __ems_read_dependencies
 __ems_contents_before=$__ems_contents

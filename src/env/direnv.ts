@@ -26,11 +26,12 @@ export function loadLastGood(options: PlaceOptions): string {
   return `eval "$(${shellLine([...lastGoodWords(options), 'env', 'direnv'])})"`;
 }
 
-/** While the dependencies are not known, direnv watches all files. If they are too many, the search cannot wait. */
+/** While the dependencies are not known, direnv watches all tracked files. If those do not do, the search cannot wait. */
 export async function narrowForDirenv(choice: Choice): Promise<void> {
   if (choice.kind !== 'record') return;
   const { target, record } = choice;
-  if (!needsProbe(target, record) || (readSnapshot(record.dir)?.files.length ?? 0) <= MAX_TRIGGERS) return;
+  const canWatchAll = !target.cache.watchEnv && (readSnapshot(record.dir)?.files.length ?? 0) <= MAX_TRIGGERS;
+  if (canWatchAll || !needsProbe(target, record)) return;
   say(`finding the dependencies of the dev shell "${target.shell}", since direnv cannot watch all files`);
   const { probeRecord } = await import('../probe/probe-record.ts');
   // After a failure, the list of triggers comes with a warning.

@@ -24,24 +24,33 @@ export interface Triggers {
 
 export function triggersFor(choice: Choice['kind'], source: Snapshot, found?: Dependencies): Triggers {
   const wanted = allTriggers(choice, source, found);
-  const triggers = { ...wanted, places: wanted.places.slice(0, MAX_TRIGGERS) };
-  const all = [...triggers.dependencies, ...triggers.others];
-  if (all.length <= MAX_TRIGGERS) return triggers;
+  const places = [...Object.values(found?.untracked ?? {}).flat<string[][]>(), ...wanted.places].slice(0, MAX_TRIGGERS);
+  const all = [...wanted.dependencies, ...wanted.others];
+  if (all.length <= MAX_TRIGGERS) return { ...wanted, places };
   warn(
     `${all.length} files can affect the dev shell, which is too many for direnv`,
-    'After a change to one that is not a Nix file, run "direnv reload".',
+    'It watches 1,000 of them, and git. If it misses an edit, run "git add" or "direnv reload".',
   );
-  const kept = triggers.dependencies.length > MAX_TRIGGERS ? all.filter(isNixFile) : triggers.dependencies;
-  return { ...triggers, dependencies: kept.slice(0, MAX_TRIGGERS), others: [] };
+  // First comes what the shell was seen to read, then the other Nix files, then what it copies.
+  const tests = [({ path }: FileState) => found?.files.includes(path), isNixFile];
+  const ranked = new Set([...tests.flatMap((test) => all.filter(test)), ...all]);
+  const kept = [...ranked].slice(0, MAX_TRIGGERS);
+  const dependencies = new Set(wanted.dependencies);
+  return {
+    dependencies: kept.filter((file) => dependencies.has(file)),
+    others: kept.filter((file) => !dependencies.has(file)),
+    places,
+    index: true,
+    commit: true,
+  };
 }
 
 function allTriggers(choice: Choice['kind'], source: Snapshot, found: Dependencies | undefined): Triggers {
   const files = source.files.filter((file) => !isDirectory(file));
   const nixFiles = files.filter(isNixFile);
   const isInGit = Boolean(source.facts.repository);
-  if (choice === 'plain') return { dependencies: nixFiles, others: [], places: [], index: false, commit: false };
   // Anything may fix a broken flake, and anything may matter while the dependencies are not known.
-  if (choice === 'last-good' || found?.kind !== 'some') {
+  if (choice !== 'record' || found?.kind !== 'some') {
     const others = files.filter((file) => !isNixFile(file));
     // In git, the index shows that a file has come.
     return { dependencies: nixFiles, others, places: isInGit ? [] : placesOf(source.files), index: true, commit: true };

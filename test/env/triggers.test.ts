@@ -26,7 +26,7 @@ test.for([
   ['a shell whose dependencies are not known', ['record', undefined], EVERYTHING],
   ['a shell that depends on all files', ['record', { kind: 'all', files: [] }], EVERYTHING],
   ['a broken flake', ['last-good', some()], EVERYTHING],
-  ['a shell that is not cached', ['plain', undefined], 'flake.nix other.nix'],
+  ['a shell that is not cached', ['plain', undefined], EVERYTHING],
   ['a copied directory', ['record', some({ files: ['lib/'] })], 'lib/a.el link new-files'],
   ['a listed directory', ['record', some({ listsDirectory: true })], 'flake.nix data link ./ lib/ new-files'],
   [
@@ -49,7 +49,12 @@ test.for([
   expect(watched(...args)).toBe(expected);
 });
 
-test('of over 1,000 files, direnv watches only the Nix files', () => {
-  const many = Object.fromEntries(Array.from({ length: 1000 }, (_, index) => [`${index}`, 'file -a']));
-  expect(watched('record', undefined, {}, { ...FILES, ...many })).toBe('flake.nix other.nix new-files commit');
+test.for([
+  ['all files count', { kind: 'all', files: ['flake.nix', 'data'] }],
+  ['it copies them', some({ files: ['bulk/', 'flake.nix', 'data'] })],
+])('if %s, and they are over 1,000, direnv first watches what the shell reads', ([, found]) => {
+  const many = Object.fromEntries(Array.from({ length: 1000 }, (_, index) => [`bulk/${index}`, 'file -a']));
+  const words = watched('record', found, {}, { ...many, ...FILES }).split(' ');
+  expect(words.slice(1000)).toEqual(['new-files', 'commit']);
+  expect(words).toEqual(expect.arrayContaining(['flake.nix', 'data']));
 });

@@ -178,16 +178,21 @@ test.for(['hook', 'evaluation'])('a dependency that is saved during the %s is no
   expect([world.env.VALUE, prompt()]).toEqual(['222', '']);
 });
 
-test('a shell that cannot be cached watches only its Nix files', ({ world }) => {
-  world.configure('nixArgs: --impure');
-  const { save, saveShell, git, prompt } = addProject(world, shellWith('1'));
-  expect(prompt()).toContain('plain "nix develop"');
-  save('main.c', '2');
-  git('commit', '-qam', 'More');
-  expect(prompt()).toBe('');
-  saveShell(shellWith('2'));
+test('where all of 1,100 files count, direnv sees one that the shell reads, and a commit', ({ world }) => {
+  for (let index = 0; index < 1100; index++) world.write(`myflake/bulk/${index}`, '');
+  const { save, git, prompt } = addProject(world, shellWith('builtins.readFile ./data; REV = self.rev or ""'));
+  expect(prompt()).toContain('too many for direnv');
+  save('data', '2');
   prompt();
   expect(world.env.VALUE).toBe('2');
+  git('commit', '-qam', 'More');
+  prompt();
+  expect(world.env.REV).toBe(world.git(['rev-parse', 'HEAD']));
+});
+
+test('with strict_env, a hook may export UID', ({ world }) => {
+  addProject(world, shellWith('1', 'export UID'), { envrc: `strict_env\n${RECIPE}` });
+  expect(world.must('direnv', ['exec', world.flake, 'printenv', 'VALUE', 'UID'])).toBe(`1\n${process.getuid()}`);
 });
 
 test('in a repository of 1,100 files, direnv sees an edit after the first load', ({ world }) => {

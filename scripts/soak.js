@@ -8,7 +8,7 @@ import { removeTree } from '../test/support/world.js';
 const STEPS_A_DAY = 20;
 const { MINUTES, SEED } = process.env;
 const end = SEED ? 0 : Date.now() + Number(MINUTES || 15) * 60_000;
-const total = { days: 0, comparisons: 0, quietSteps: 0, failures: 0 };
+const total = { days: 0, comparisons: 0, quietSteps: 0, memos: 0, failures: 0 };
 const runDir = makeRunDir();
 process.once('exit', () => removeTree(runDir));
 
@@ -29,8 +29,8 @@ do {
   }
 } while (Date.now() < end);
 
-const { days, comparisons, quietSteps, failures } = total;
+const { days, comparisons, quietSteps, memos, failures } = total;
 console.log(
-  `${days} days went well, with ${days * STEPS_A_DAY} steps, ${comparisons} comparisons and ${quietSteps} steps that had to start no Nix. ${failures} failed.`,
+  `${days} days went well, with ${days * STEPS_A_DAY} steps, ${comparisons} comparisons, ${quietSteps} steps that had to start no Nix and ${memos} that left a memo. ${failures} failed.`,
 );
 process.exitCode = failures > 0 ? 1 : 0;

@@ -160,6 +160,46 @@ const DAYS = {
       'update a; launch; job off',
     ],
   },
+  'outside git, a memo sees a new file at the top': {
+    setting: 'outside git',
+    uses: ['list'],
+    steps: ['nothing; launch; job finished; memo', 'add c; launch; job finished; memo', 'remove c; launch; job off'],
+    memos: 2,
+  },
+  'the number of commits counts, also if the search was in a dirty tree': {
+    uses: ['rev-count'],
+    steps: ['edit a; launch; job finished; memo', 'commit; launch; job off'],
+  },
+  'an impure shell sees a file that git does not track': {
+    setting: 'impure',
+    uses: ['read-through-pwd a'],
+    steps: [
+      'remove a; launch; job off',
+      'edit a; launch; job off',
+      'edit a; launch; job finished',
+      'nothing; direnv; job off',
+      'edit a; direnv launch; job off',
+    ],
+  },
+  'direnv sees a file that a shell without a cache reads': {
+    setting: 'impure',
+    uses: ['read a', 'exists'],
+    steps: [
+      'nothing in project; direnv; job off',
+      'edit a in project; direnv; job off',
+      'add c in project; direnv; job off',
+    ],
+  },
+  'the empty directory that a deleted file leaves in a copy counts': {
+    uses: ['copy-directory'],
+    steps: [
+      'edit a; launch; job finished',
+      'add-deep; launch; job off',
+      'delete-deep; launch; job finished',
+      'commit; launch; job finished',
+      'edit b; launch; job off',
+    ],
+  },
   'worktrees come and go': {
     uses: ['read a'],
     steps: [
@@ -178,9 +218,10 @@ const DAYS = {
 
 test.for(Object.keys(DAYS))('%s', async (name, { world }) => {
   const day = { setting: 'ordinary', ...DAYS[name] };
-  const { comparisons, quietSteps } = await liveThrough(world, day);
+  const { comparisons, quietSteps, memos } = await liveThrough(world, day);
   expect(comparisons).toBeGreaterThanOrEqual(day.steps.length);
   expect(quietSteps).toBeGreaterThanOrEqual(day.quietSteps ?? 0);
+  expect(memos).toBeGreaterThanOrEqual(day.memos ?? 0);
 });
 
 // Most short days have neither of these. After a change to script.js, you may have to choose other seeds.

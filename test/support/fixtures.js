@@ -1,6 +1,5 @@
 import { renameSync, rmSync } from 'node:fs';
 import { test as base, expect, inject, vi } from 'vitest';
-import { hostProgram } from './host.js';
 import { PreparedWorld } from './prepared.js';
 import { keepsInputsOutsideStore } from './world.js';
 
@@ -60,23 +59,7 @@ export function spyOnNix(world, before = '') {
   };
 }
 
-/** Has ems start its Node through a script that counts the starts, and gives Node the `options`. */
-export function spyOnNode(world, options = '') {
-  const node = `${world.installCopy()}/dist/node`;
-  const log = world.write(`${world.root}/node-starts`, '');
-  world.remove(node);
-  world.write(
-    node,
-    `#!${hostProgram('bash')} -p\necho >>'${log}'\nexec '${process.execPath}' ${options} "$@"\n`,
-    0o755,
-  );
-  /** How often Node has started since it was last asked. */
-  return () => {
-    const starts = world.read(log).length;
-    world.write(log, '');
-    return starts;
-  };
-}
+export const spyOnNode = (world, options) => world.countNodeStarts(options);
 
 /** Launches until the front replays a memo, which it does only once no file is too new to trust. */
 export function untilMemo(nodeStarts, launch) {

@@ -123,6 +123,21 @@ export class World {
     return dir;
   }
 
+  /** Has ems start its Node through a script that counts the starts, and gives Node the `options`. */
+  countNodeStarts(options = '') {
+    const node = `${this.installCopy()}/dist/node`;
+    const log = this.write(`${this.root}/node-starts`, '');
+    this.remove(node);
+    const script = `#!${hostProgram('bash')} -p\necho >>'${log}'\nexec '${process.execPath}' ${options} "$@"\n`;
+    this.write(node, script, 0o755);
+    /** How often Node has started since it was last asked. */
+    return () => {
+      const starts = this.read(log).length;
+      this.write(log, '');
+      return starts;
+    };
+  }
+
   /** From here on, programs run as a user who is not root and owns the world. Call it again after writing files. */
   dropRoot() {
     if (process.getuid() !== 0) return this;

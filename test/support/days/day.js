@@ -23,7 +23,9 @@ const SAY = `commands: { say: [sh, -c, 'echo >>~/started; printf %s "$VALUE"'] }
 const HOLD_JOB = 'case "$*" in *ems-probe*drvPath*) [ ! -e ~/hold ] || { : >~/held; kill -STOP $$; };; esac';
 const FAILED = Symbol('no dev shell');
 
-/** Returns how many comparisons were made, and how many steps had to start no Nix. An error names the day and the step. */
+const MAX_LAUNCHES_FOR_MEMO = 4;
+
+/** Counts the comparisons, the steps that had to start no Nix, and those that left a memo. An error names the day and the step. */
 export async function liveThrough(world, script) {
   const day = new Day(world, script);
   for (const [index, step] of script.steps.entries()) {
@@ -35,13 +37,14 @@ export async function liveThrough(world, script) {
     }
   }
   if (script.steps.some((step) => step.startsWith('pull'))) day.escapeFromFault();
-  return { comparisons: day.comparisons, quietSteps: day.quietSteps };
+  return { comparisons: day.comparisons, quietSteps: day.quietSteps, memos: day.memos };
 }
 
 class Day {
   edits = 1;
   comparisons = 0;
   quietSteps = 0;
+  memos = 0;
   /** By directory: whether a launch has worked, and what direnv has loaded there. */
   #flakes = new Map();
   #worktrees = [];
@@ -55,12 +58,15 @@ class Day {
     world.configure(`${SAY}\n${config}`);
     if (uses.some((use) => use.includes('through-root'))) world.env.ROOT = world.flake;
     world.allowBackground().wrapNix(`echo "$*" >>~/nix-calls; ${HOLD_JOB}`);
+    this.nodeStarts = world.countNodeStarts();
     world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
     for (const dir of this.#flakes.keys()) world.must('direnv', ['allow', dir]);
   }
 
   async take(step) {
-    const [, change, file, project, ways, job] = /^(\S+) ?(\w?)( in project)?; (.*); job (\w+)$/.exec(step);
+    const [, change, file, project, ways, job, memo] = /^(\S+) ?(\w?)( in project)?; (.*); job (\w+)(; memo)?$/.exec(
+      step,
+    );
     const dir = project ? this.world.path('project') : this.world.flake;
     this.world.env.CI = job === 'off' ? 'true' : undefined;
     if (job === 'running' || job === 'killed') this.world.write('hold', '');
@@ -84,11 +90,22 @@ class Day {
     const hasCached = expected !== FAILED && /launch|nested|env( |$)/.test(ways.replaceAll('direnv', ''));
     const isSettled = needsNoNix || (hasCached && job === 'finished' && this.#flakes.size === 1);
     this.#flakes.get(dir).isSettled = isSettled && !this.#isLimit('mayAskNix', dir);
+    if (memo && expected !== FAILED) await this.#launchUntilMemo(dir);
+  }
+
+  /** The next step then meets the front's own checks. Some launches can have no memo. */
+  async #launchUntilMemo(dir) {
+    for (let round = 0; round < MAX_LAUNCHES_FOR_MEMO; round++) {
+      this.nodeStarts();
+      this.ems(dir, ['say', '-n']);
+      if (this.nodeStarts() === 0) return this.memos++;
+      await this.#leaveJobs('finished');
+    }
   }
 
   /** The other half of the oracle: once the job is done, a step that the shell cannot notice must start no Nix. */
   #needsNoNix(dir, change, file) {
-    this.hasHidden ||= change === 'hide';
+    this.hasHidden ||= change === 'hide' && !this.setting.isOutsideGit;
     const touched = touchedBy(change, file);
     if (!this.#flakes.get(dir).isSettled || this.hasHidden || this.setting.isPersonal || !touched) return false;
     const isQuiet = [...touched, { path: 'the commit' }].every((it) => !this.uses.some((use) => looksAt(use, it)));
@@ -200,6 +217,16 @@ class Day {
     return this.world.run('git', args, { cwd: dir }).status === 0;
   }
 
+  remove(dir, path) {
+    if (this.setting.isOutsideGit) rmSync(`${dir}/${path}`, { force: true });
+    else this.git(dir, 'rm', '-qf', path);
+  }
+
+  move(dir, from, to) {
+    if (!this.setting.isOutsideGit) return this.git(dir, 'mv', from, to);
+    return !this.world.exists(`${dir}/${to}`) && this.world.run('mv', [from, to], { cwd: dir }).status === 0;
+  }
+
   ems(dir, args, env = {}) {
     return this.world.ems([...(dir === this.world.flake ? [] : ['--flake', dir]), ...args], { env });
   }
@@ -255,17 +282,16 @@ class Day {
   #isLimit(kind, dir, change) {
     const { setting, uses } = this;
     const isCached = !setting.isImpure || dir === this.world.flake;
-    const tracked = setting.isImpure ? this.world.git(['ls-files']).split('\n') : FILES;
-    const untracked = FILES.filter((file) => !tracked.includes(file));
     const emptied = () => this.#emptiedDirectories(dir);
     const nixVersion = () => this.world.must(hostProgram('nix'), ['--version']);
     return LIMITS.some((limit) =>
-      limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, untracked, emptied, nixVersion }),
+      limit[kind]?.({ ...this.#flakes.get(dir), setting, uses, change, isCached, emptied, nixVersion }),
     );
   }
 
   /** The directories whose files are all deleted, but still tracked. */
   #emptiedDirectories(dir) {
+    if (this.setting.isOutsideGit) return [];
     const deleted = this.world.git(['ls-files', '--deleted'], dir).split('\n').filter(Boolean);
     const parents = deleted.map((path) => dirname(path));
     return parents.filter((parent) => this.world.tree(`${dir}/${parent}`).length === 0);
@@ -349,15 +375,16 @@ class Day {
     world.addFlake({
       dir,
       inputs,
+      repository: this.setting.isOutsideGit ? null : dir,
       shells: `lisp = mkShell { packages = [ emacs sbcl ]; inherit (emacs) shellHook; VALUE = ${value}; };`,
     });
     if (isUsed('exists-in-copy')) {
       world.edit(`${dir}/flake.nix`, '@inputs: {', `@inputs: builtins.seq (${EXISTS_IN_COPY}) {`);
-      world.commit(dir);
+      this.git(dir, 'commit', '-qam', 'Look into a copy');
     }
     if (this.setting.isPersonal) this.#hideFlake(dir);
     // "git checkout -" then switches between two branches.
-    world.git(['checkout', '-qb', 'next'], dir);
+    this.git(dir, 'checkout', '-qb', 'next');
     this.#flakes.set(dir, { direnv: {} });
   }
 

@@ -11,10 +11,6 @@ export const LIMITS = [
     blindsDirenv: ({ change }) => change === 'hide' || change === 'unhide',
   },
   {
-    manual: ['limits.md', 'direnv watches only the Nix files and the lock'],
-    blindsDirenv: ({ change, isCached }) => !isCached && change !== 'edit-shell',
-  },
-  {
     manual: ['limits.md', 'the load fails; fix the flake and run `direnv reload`'],
     blindsDirenv: ({ hasLoadFailed }) => hasLoadFailed,
   },
@@ -27,12 +23,6 @@ export const LIMITS = [
     mayAskNix: ({ uses, emptied }) => emptied().some((path) => uses.some((use) => looksAt(use, { path, moved: true }))),
   },
   {
-    manual: ['limits.md', 'an empty directory inside one that the shell copies'],
-    blindsCache: ({ uses, emptied }) =>
-      uses.some((use) => /^(copy-directory|discard-context)/.test(use)) &&
-      emptied().some((path) => path.startsWith('mods/')),
-  },
-  {
     manual: ['limits.md', 'That Nix misses the edit at first'],
     blindsCache: ({ hasNixMissedEdit, nixVersion }) => hasNixMissedEdit && nixVersion().includes(' 2.26.'),
   },
@@ -40,9 +30,5 @@ export const LIMITS = [
     // Other versions read such a file from the disk while the tree is dirty, as it always is in this setting.
     manual: ['limits.md', 'Nix may not see a new lock'],
     hidesLock: ({ setting, nixVersion }) => setting.isPersonal && nixVersion().includes(' 2.26.'),
-  },
-  {
-    manual: ['limits.md', 'a file that git does not track'],
-    blindsCache: ({ uses, untracked }) => uses.some((use) => untracked.includes(/through-\w+ (.)/.exec(use)?.[1])),
   },
 ];

@@ -43,6 +43,7 @@ export const USES = {
   'exists-in-relative-input': () => 'toString (builtins.pathExists "${inputs.mods}/b")',
   'discard-context': () => 'builtins.unsafeDiscardStringContext "${./mods}"',
   rev: () => '(self.shortRev or "")',
+  'rev-count': () => '"0.1.${toString (self.revCount or 1)}"',
   'dirty-rev': () => '(self.dirtyShortRev or "")',
   source: () => '"${self}"',
 };
@@ -86,6 +87,7 @@ export function expressionOf(use) {
  */
 export const SETTINGS = {
   ordinary: {},
+  'outside git': { isOutsideGit: true },
   personal: { isPersonal: true },
   'two flakes': { second: true },
   watch: { second: true, config: 'watch: [shell.nix]', isWatched: true },
@@ -108,7 +110,7 @@ export const CHANGES = {
   'edit-module': (day, dir) => day.world.write(`${dir}/mods/a`, `${++day.edits}`),
   'edit-shell': (day, dir) => day.world.edit(`${dir}/shell.nix`, 'VALUE = "', `VALUE = "${++day.edits} `),
   add: (day, dir, file) => addFile(day, dir, file === 'c' ? 'extra' : `mods/${file}`),
-  remove: (day, dir, file) => day.git(dir, 'rm', '-qf', { a: 'a', b: 'mods/b', c: 'extra' }[file]),
+  remove: (day, dir, file) => day.remove(dir, { a: 'a', b: 'mods/b', c: 'extra' }[file]),
   delete: (_, dir, file) => rmSync(`${dir}/${{ a: 'mods/a', b: 'mods/b', c: 'extra' }[file]}`, { force: true }),
   'add-other': (day, dir, file) => addFile(day, dir, `notes/${file}`),
   'delete-other': (_, dir, file) => rmSync(`${dir}/notes/${file}`, { force: true }),
@@ -116,7 +118,7 @@ export const CHANGES = {
   'delete-deep': (_, dir) => rmSync(`${dir}/mods/deep/default.nix`, { force: true }),
   rename: (day, dir, file) => {
     const [from, to] = RENAMES[file];
-    return day.git(dir, 'mv', from, to) || day.git(dir, 'mv', to, from);
+    return day.move(dir, from, to) || day.move(dir, to, from);
   },
   relink: (day, dir, file) => {
     rmSync(`${dir}/link-${file}`);
@@ -194,9 +196,9 @@ const change = withFile([
 ]);
 const ways = fc.array(pick('launch', 'launch', 'nested', 'env', 'direnv', 'direnv'), { minLength: 1, maxLength: 2 });
 const extra = pick([], [], ['last-good'], ['dry-run']);
-const job = pick('finished', 'finished', 'finished', 'running', 'killed', 'off');
+const job = pick('finished', 'finished; memo', 'finished; memo', 'running', 'killed', 'off');
 
-/** A step reads "<change> <file>[ in project]; <way in> …; job <state>". */
+/** A step reads "<change> <file>[ in project]; <way in> …; job <state>[; memo]". */
 function steps({ second }, length) {
   const step = fc
     .tuple(change, second ? pick('', ' in project') : pick(''), ways, extra, job)

@@ -131,6 +131,8 @@ if [[ -n $__ems_record && ${shellHook-} == *[![:space:]]* ]]; then
   __ems_note_variables
 fi
 
+# shellcheck source=libexec/again.bash
+[[ -z ${!__ems_marker-} ]] || builtin source "$__ems_libexec/again.bash"
 __ems_find_own_path
 export "$__ems_marker=$__ems_own"
 __ems_mark passed "$__ems_own"

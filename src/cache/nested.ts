@@ -18,10 +18,16 @@ export function markerOf({ dir, shell }: Pick<NixShell, 'dir' | 'shell'>): strin
   return MARKER + shortHash(`${dir}#${shell}`);
 }
 
-/** If the caller is inside this very shell, these changes keep its PATH entries from piling up. */
+/**
+ * If the caller is inside this very shell, this takes its old packages off PATH. What its hook has added stays, since a
+ * hook may run only once. libexec/activate.bash finds those entries in the marker, and keeps them from piling up.
+ */
 export function enteringAgain(target: NixShell): Environment {
   const own = variable(markerOf(target));
-  return own === undefined ? {} : { PATH: withoutEntries(variable('PATH'), own), [markerOf(target)]: '' };
+  if (own === undefined) return {};
+  const root = variable('NIX_GCROOT');
+  const rest = withoutEntries(own, (root && readDevEnv(root)?.variables.PATH) ?? '');
+  return { PATH: withoutEntries(variable('PATH'), withoutEntries(own, rest)), [markerOf(target)]: rest };
 }
 
 /** The changes that undo what dev shells have done to the caller's environment. A check must not see any of that. */

@@ -100,7 +100,7 @@ if [[ -n $__ems_record ]]; then
   __ems_outer=$PATH __ems_shell=$SHELL __ems_data_dirs=${XDG_DATA_DIRS-}
   # shellcheck source=/dev/null
   { [[ -r $__ems_record/env.sh ]] && builtin source "$__ems_record/env.sh"; } || __ems_record_is_gone
-  SHELL=$__ems_shell
+  __ems_hook_shell=$SHELL SHELL=$__ems_shell
   __ems_dedupe_data_dirs
 elif __ems_has_mode interactive; then
   __ems_outer=$PATH

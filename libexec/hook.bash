@@ -15,6 +15,9 @@ __ems_outlasts_exit() {
 __ems_before_hook() {
   # Inside this very shell, the hook's variables are set already.
   [[ -e $__ems_record/hook-variables || -v $__ems_marker ]] || __ems_save_variables
+  # A hook may ask a tool for code in the syntax of SHELL.
+  [[ $__ems_hook_shell == */bash ]] || __ems_hook_shell=$BASH
+  SHELL=$__ems_hook_shell
   __ems_enter_tmp
   __ems_tell_env running
   [[ -t 1 || $- == *i* ]] || __ems_has_mode print-env || __ems_divert_stdout
@@ -58,6 +61,7 @@ __ems_tell_env() {
 
 __ems_after_hook() {
   __ems_tell_env ended
+  [[ ${SHELL-} != "$__ems_hook_shell" ]] || SHELL=$__ems_shell
   # `set -a` in the hook would have exported these.
   export -n __ems_options __ems_status
   ! __ems_outlasts_exit || builtin trap - HUP INT TERM

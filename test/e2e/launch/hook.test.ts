@@ -103,6 +103,28 @@ test.for([[], ['--no-cache']].map((mode) => ({ mode })))('$mode OLDPWD is as und
   }
 });
 
+test.for([
+  ['a launch', 'ems x ems x pytest'],
+  ['ems env', 'eval "$(ems env)"; eval "$(ems env)"; ems x pytest'],
+  ['plain nix develop', 'eval "$(ems --no-cache env)"; ems --no-cache x pytest'],
+  ['another shell on top', 'ems x ems --shell web x ems x pytest'],
+])('inside its own shell, after %s, a hook that runs only once keeps its PATH entries', ([, line], { world }) => {
+  const shellHook = '[ -n \\"$VIRTUAL_ENV\\" ] || export VIRTUAL_ENV=~/venv PATH=~/venv:$PATH';
+  world.addFlake({ shells: `lisp = mkShell { shellHook = "${shellHook}"; }; web = mkShell { };` });
+  world.write('venv/pytest', '#!/bin/sh\necho "$PATH" | tr : "\\n" | grep -c venv', 0o755);
+  expect(world.must('sh', ['-c', line])).toBe('1');
+});
+
+test('the hook sees bash as SHELL, and the program gets the caller’s', ({ world }) => {
+  withHook(world, 'export SEEN=$SHELL');
+  const env = { SHELL: '/my/fish' };
+  const seen = world.must('nix', ['develop', '.#lisp', '-c', 'printenv', 'SEEN'], { cwd: world.flake, env });
+  expect(seen).toMatch(/bash$/);
+  expect(world.mustEms(['x', 'printenv', 'SEEN', 'SHELL'], { env })).toBe(`${seen}\n/my/fish`);
+  const changes = JSON.parse(world.mustEms(['env', '--json'], { env }));
+  expect([changes.SEEN, changes.SHELL]).toEqual([seen, undefined]);
+});
+
 test('with --impure, PWD is the flake directory', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { ROOT = builtins.getEnv "PWD"; };' }).configure('nixArgs: --impure');
   expect(world.ems(['x', 'printenv', 'ROOT'], { env: { PWD: world.cwd } }).stdout).toBe(`${world.flake}\n`);

@@ -75,10 +75,28 @@ __ems_print() {
     printf '%s\0' "$1"
   elif [[ $1 == *=* ]]; then
     __ems_quote "${1#*=}"
-    printf 'export %s=%s\n' "${1%%=*}" "$__ems_quoted"
+    __ems_print_export "${1%%=*}" "$__ems_quoted"
   else
     printf 'unset %s\n' "$1"
   fi
+}
+
+# The shell that reads this must not fail on a name that it keeps for itself.
+# shellcheck disable=SC2016 # for that shell to expand
+__ems_print_export() {
+  case $1 in
+    # Read-only in bash or zsh. Such a shell exports its own value.
+    UID | EUID | GID | EGID | PPID | USERNAME | TMOUT | LINENO | HISTCMD | ARGC | TTYIDLE | BASH_VERSINFO | ZSH_*)
+      printf 'if (%s=%s) 2>/dev/null; then %s=%s; fi; export %s\n' "$1" "$2" "$1" "$2" "$1"
+      return
+      ;;
+    # zsh's own arrays. An attribute of a dev shell can have such a name, and `path` would replace PATH.
+    aliases | argv | builtins | cdpath | commands | fignore | fpath | functions | history | mailpath | manpath | \
+      module_path | modules | options | parameters | path | pipestatus | prompt | psvar | signals | status | watch)
+      printf '[ -n "${ZSH_VERSION-}" ] || '
+      ;;
+  esac
+  printf 'export %s=%s\n' "$1" "$2"
 }
 
 # Sets __ems_quoted to $1 as one word for a POSIX shell.

@@ -12,7 +12,8 @@ interface Change {
 
 const IDENTIFIER = /^[A-Za-z_]\w*$/;
 // A shell's attributes become variables, and `version` is a common one.
-const READ_ONLY_IN_FISH = ['fish_pid', 'history', 'hostname', 'pipestatus', 'status', 'umask', 'version'];
+const READ_ONLY_IN_FISH =
+  /^(fish_(pid|kill_signal|killring)|history|hostname|pipestatus|status(_generation)?|umask|version)$/;
 
 export function isFormat(word: string): word is Format {
   return FORMATS.some((format) => format === word);
@@ -27,7 +28,7 @@ export function asJson(raw: Buffer): Record<string, string | null> {
 
 /** fish itself splits a variable whose name ends in PATH at its colons. */
 export function asFish(raw: Buffer): Buffer {
-  const settable = parseChanges(raw).filter(({ name }) => IDENTIFIER.test(name) && !READ_ONLY_IN_FISH.includes(name));
+  const settable = parseChanges(raw).filter(({ name }) => IDENTIFIER.test(name) && !READ_ONLY_IN_FISH.test(name));
   const lines = settable.map(({ name, value }) =>
     value === null
       ? `set -e -g ${name}\n`

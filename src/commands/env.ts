@@ -2,10 +2,9 @@ import { hasLastGood } from '../cache/which-shell.ts';
 import { direnvArgs, FAIL_LOAD, loadLastGood, narrowForDirenv } from '../env/direnv.ts';
 import { asFish, asJson, FORMATS, type Format, isFormat } from '../env/formats.ts';
 import { dryRunPlan, environmentPlan } from '../launch/plan.ts';
-import { chooseFor } from '../launch/start.ts';
+import { chooseFor, hookDirFor } from '../launch/start.ts';
 import { didYouMean, type Exit, usageError } from '../system/errors.ts';
 import { printJson, say, write } from '../system/output.ts';
-import { callerDir } from '../system/paths.ts';
 import { type Plan, printPlan } from '../system/plan.ts';
 import { type Context, defineCommand } from './command.ts';
 import { JSON_OPTION, START_OPTIONS, type StartOptions } from './options.ts';
@@ -30,7 +29,7 @@ export const env = defineCommand({
 async function run(context: Context<typeof OPTIONS>): Promise<Exit | Plan> {
   const { options, settings } = context;
   const format = formatOf(context);
-  const start = { command: [], args: [], hookDir: options.here ? callerDir() : undefined };
+  const start = { command: [], args: [], hookDir: hookDirFor(context) };
   const choice = await chooseFor(context, start, { fallsBack: format === 'direnv' });
   if (options.dryRun) return printPlan(dryRunPlan(choice.target, { ...start, command: ['env'] }));
   if (format === 'direnv') {

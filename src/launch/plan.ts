@@ -45,7 +45,7 @@ export function environmentPlan(choice: Choice, hookDir: string | undefined, for
     ...launch,
     program: choice.kind === 'plain' ? hostBash() : choice.record.bash,
     args: ['--norc', '-p', packageFile('libexec/env.bash'), ...formatArgs, launch.program, ...launch.args],
-    env: Object.fromEntries(changes),
+    env: { ...Object.fromEntries(changes), PWD: launch.cwd },
   };
 }
 

@@ -3,7 +3,7 @@ import { checkTarget, type TypedCommand } from '../config/check-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
 import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
 import { type Settings, startsLastGoodUnasked } from '../config/settings.ts';
-import { callerDir, workingDir } from '../system/paths.ts';
+import { ancestors, callerDir, realPath, workingDir } from '../system/paths.ts';
 import { type Plan, shellLine } from '../system/plan.ts';
 import { lastGoodWords, type PlaceOptions } from './again.ts';
 import type { Choice, Launch } from './choice.ts';
@@ -18,7 +18,7 @@ export interface StartContext extends TypedCommand {
 
 /** The plan that starts a program in the dev shell, for launchers, `exec` and `shell`. */
 export async function startInShell(context: StartContext, wanted: Start, launcher?: Launcher): Promise<Plan> {
-  const start = context.options.here ? { ...wanted, hookDir: callerDir(), dir: launcher?.dir } : wanted;
+  const start = { ...wanted, hookDir: hookDirFor(context), dir: context.options.here ? launcher?.dir : wanted.dir };
   const fallsBack = startsLastGoodUnasked(context.settings, launcher);
   const choice = await chooseFor(context, start, { launcher, fallsBack });
   if (context.options.dryRun && choice.kind === 'plain') return dryRunPlan(choice.target, start);
@@ -32,6 +32,13 @@ export async function startInShell(context: StartContext, wanted: Start, launche
     );
   const fallback = fallsBack && choice.kind === 'record' ? again() : undefined;
   return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]), fallback });
+}
+
+/** Undefined for the flake's own path. If the user has entered the flake through a link, the hook sees that path. */
+export function hookDirFor({ options, target }: StartContext): string | undefined {
+  if (options.here) return callerDir();
+  const entered = workingDir() ? ancestors(callerDir()).find((dir) => realPath(dir) === target.dir) : undefined;
+  return entered === target.dir ? undefined : entered;
 }
 
 export async function chooseFor(

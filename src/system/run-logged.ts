@@ -10,7 +10,7 @@ const WITH_RAW_WORDS = 'mapfile -d "" _ems_words <"/proc/$1/cmdline" && exec -- 
 /** With --log-file, Node stays as the program's parent. It can then pass on only what the arguments ask for. */
 export function runLogged(plan: Plan, forwarded: number): Promise<Exit> {
   if (plan.notice) say(plan.notice);
-  return run(withRawWords(plan, forwarded), namedDescriptors(plan.args));
+  return run({ ...withRawWords(plan, forwarded), env: { ...plan.env, PWD: plan.cwd } }, namedDescriptors(plan.args));
 }
 
 function withRawWords(plan: Plan, forwarded: number): Plan {

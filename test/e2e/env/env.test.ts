@@ -48,6 +48,40 @@ test.for([[], ['--no-cache'], ['--last-good']].map((mode) => ({ mode })))(
   },
 );
 
+test.for([
+  ['bash', 'set -e; eval "$(ems env)"'],
+  ['sh', 'set -e; eval "$(ems env)"'],
+  ['zsh', 'set -e; eval "$(ems env)"'],
+  ['fish', 'ems env fish | source'],
+])('%s loads a shell whose variables have names that it keeps for itself', ([shell, load], { world }) => {
+  const names = 'path = "x"; status = "x"; options = "x"; fish_kill_signal = "x"; zzz = "last";';
+  world.addFlake({ shells: `lisp = mkShell { ${names} shellHook = "export UID EUID PPID"; };` }).mustEms(['prepare']);
+  world.write('.local/share/fish/generated_completions/none', '');
+  expect(world.run(hostProgram(shell), ['-c', `${load}; printenv UID zzz`])).toMatchObject({
+    stdout: `${process.getuid()}\nlast\n`,
+    stderr: '',
+  });
+});
+
+test.for([[], ['--no-cache']].map((mode) => ({ mode })))(
+  '$mode through a link, the hook sees the path as it was entered',
+  ({ mode }, { world }) => {
+    world.write('myflake/sub/file', '');
+    world.addFlake({ shells: 'lisp = mkShell { shellHook = "export ROOT=$PWD"; };' }).link('myflake', 'link');
+    const from = (dir, line) => world.must('sh', ['-c', `cd ~/${dir}; ${line}`]);
+    const ems = ['ems', ...mode].join(' ');
+    const nixs = from('link', 'nix develop .#lisp -c printenv ROOT');
+    expect(nixs).toBe(world.path('link'));
+    for (const [dir, line] of [
+      ['link', `${ems} --here x printenv ROOT`],
+      ['link', `eval "$(${ems} --here env)"; echo $ROOT`],
+      ['link/sub', `${ems} x printenv ROOT`],
+      ['link/sub', `${ems} x --log-file ~/log printenv ROOT`],
+    ])
+      expect(from(dir, line), line).toBe(nixs);
+  },
+);
+
 test('bad usage, and a hook that ends early, print no environment', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { shellHook = "exit"; };' });
   expectFailure(world.ems(['env', 'fsh']), 64, 'Did you mean "fish"?');

@@ -37,6 +37,7 @@ __ems_enter_shell() {
 __ems_hand_over_bash() {
   local name options=${__ems_options-} IFS=$'\n'
   [[ -z $__ems_dir ]] || __ems_cd "$__ems_dir"
+  [[ -z ${PS1-} ]] || PS1=${__ems_prompt_prefix-}${__ems_prompt:-$PS1}${__ems_prompt_suffix-}
   for name in $(compgen -A function __ems_); do unset -f "$name"; done
   unset "${!__ems_@}"
   builtin shopt -s expand_aliases
@@ -73,7 +74,7 @@ if [[ $- != *i* ]]; then
   __ems_nix_bash=${__ems_record:+$BASH}
   if [[ ${__ems_command[0]##*/} == bash ]] && __ems_will_prompt; then __ems_become_bash; fi
 fi
-export -n __ems_load __ems_nix_bash
+export -n __ems_load __ems_nix_bash __ems_prompt __ems_prompt_prefix __ems_prompt_suffix
 
 # ~/.bashrc runs in no function, where `declare` would make its variables local.
 if [[ $- == *i* ]]; then

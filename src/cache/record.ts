@@ -37,6 +37,8 @@ interface Notes {
   conditions: Record<string, unknown>;
   /** The settings of the flake's nixConfig that the user has allowed for this build. */
   accepted?: readonly NixSetting[];
+  /** Nix's three settings for the prompt of bash, if any is set. */
+  prompt?: readonly string[];
   /** The key of the lock that it was made with; empty for none. */
   lock: string;
   /** If not empty, why this record can never be fresh. It is then used only as a last good shell. */

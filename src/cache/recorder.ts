@@ -4,6 +4,7 @@ import type { Settings } from '../config/settings.ts';
 import { launchersIn, preferredShells, type Target, useWatchEnv } from '../config/target.ts';
 import { locksForRollback } from '../locks/history.ts';
 import type { Evaluation } from '../nix/evaluate.ts';
+import { promptSettings } from '../nix/flake-settings.ts';
 import { readLock } from '../nix/lockfile.ts';
 import { nixFlakeMetadata } from '../nix/plans.ts';
 import { turnsPureEvalOff } from '../nix/purity.ts';
@@ -155,6 +156,7 @@ async function build(
     insteadOf: preferredShells(target),
     conditions,
     accepted: twin ? twin.record.accepted : target.consent?.accepted,
+    prompt: twin ? twin.record.prompt : await promptSettings(target),
     lock: lockKey(readLock(target.dir)),
     doubt: sourceDoubt ?? (built.kind === 'script' ? built.doubt : undefined) ?? '',
   };

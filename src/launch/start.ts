@@ -31,7 +31,18 @@ export async function startInShell(context: StartContext, wanted: Start, launche
       ['exec', ...lastGoodWords(context.options), context.word, ...(isBuiltIn ? ['--'] : [])],
     );
   const fallback = fallsBack && choice.kind === 'record' ? again() : undefined;
-  return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]), fallback });
+  const plan = planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, context.word]), fallback });
+  return start.modes?.includes('interactive') ? withPrompt(plan, choice) : plan;
+}
+
+/** Passes Nix's settings for the prompt on to libexec/interactive.bash. */
+async function withPrompt(plan: Plan, choice: Choice): Promise<Plan> {
+  const prompt =
+    choice.kind === 'plain'
+      ? await (await import('../nix/flake-settings.ts')).promptSettings(choice.target)
+      : choice.record.prompt;
+  const [__ems_prompt, __ems_prompt_prefix, __ems_prompt_suffix] = prompt ?? [];
+  return { ...plan, env: { ...plan.env, __ems_prompt, __ems_prompt_prefix, __ems_prompt_suffix } };
 }
 
 /** Undefined for the flake's own path. If the user has entered the flake through a link, the hook sees that path. */

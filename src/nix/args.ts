@@ -26,6 +26,7 @@ const KNOWN: readonly { kind: Kind; values: number; names: string }[] = [
   { kind: 'display', values: 0, names: '--quiet' },
   { kind: 'display', values: 1, names: '--log-format' },
   { kind: 'setting', values: 1, names: '--store --commit-lock-file-summary --commit-lockfile-summary' },
+  { kind: 'setting', values: 1, names: '--bash-prompt --bash-prompt-prefix --bash-prompt-suffix' },
   { kind: 'setting', values: 2, names: '--option' },
 ];
 

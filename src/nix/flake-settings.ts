@@ -4,12 +4,14 @@ import { readText } from '../system/files.ts';
 import { isObject, parseJson } from '../system/json.ts';
 import { settingArgs } from './args.ts';
 import { KEEP_LOCK, type NixFlake, type NixSetting, nixPlan } from './command.ts';
+import { settingsText } from './identity.ts';
 
 const IGNORED = /ignoring untrusted flake configuration setting '([^']+)'/g;
 // Lix lists the settings after this line, each as "- name = value". Some versions print that list on stdout.
 const LIX_QUESTION = 'The following settings require your decision';
 const LIX_SETTING = /^\s*- (\S+) = /gm;
 const SUMMARY_NAMES = ['commit-lock-file-summary', 'commit-lockfile-summary'];
+const PROMPT_NAMES = ['bash-prompt', 'bash-prompt-prefix', 'bash-prompt-suffix'];
 const SAVED = /Using saved setting for '(\S+) = /g;
 
 /** The settings of a flake's nixConfig, by what Nix would do with them. */
@@ -40,15 +42,29 @@ export async function readFlakeSettings(target: NixFlake): Promise<FlakeSettings
   };
 }
 
-/** Returns Nix's setting for the subject of a commit of the lock. As in Nix, the flake's own value wins. */
+/** Returns Nix's setting for the subject of a commit of the lock. */
 export async function commitSummary(target: NixFlake): Promise<string | undefined> {
-  const own = readText(join(target.dir, 'flake.nix'))?.includes('commit-lock') ? await readNixConfig(target) : {};
+  const { own, general } = await readSettings(target);
+  const values = [...SUMMARY_NAMES.map((name) => own[name]), ...SUMMARY_NAMES.map((name) => general[name])];
+  return values.find((it): it is string => typeof it === 'string' && it !== '');
+}
+
+/** Returns the settings bash-prompt, bash-prompt-prefix and bash-prompt-suffix. Undefined if none can be set. */
+export async function promptSettings(target: NixFlake): Promise<string[] | undefined> {
+  const texts = [readText(join(target.dir, 'flake.nix')), settingsText(), ...target.nixArgs];
+  if (!texts.some((text) => text?.includes('bash-prompt'))) return undefined;
+  const { own, general } = await readSettings(target);
+  // An old Nix does not know the prefix.
+  return PROMPT_NAMES.map((name) => (name in general ? `${own[name] ?? general[name]}` : ''));
+}
+
+/** The flake's own settings, which win, and all of Nix's. */
+async function readSettings(target: NixFlake): Promise<Record<'own' | 'general', Record<string, unknown>>> {
   const plan = nixPlan({ ...target, nixArgs: settingArgs(target.nixArgs) }, 'query', ['show-config', '--json']);
   const settings = parseJson((await query(plan)).stdout);
-  const general = SUMMARY_NAMES.map((name) => isObject(settings) && isObject(settings[name]) && settings[name].value);
-  return [...SUMMARY_NAMES.map((name) => own[name]), ...general].find(
-    (it): it is string => typeof it === 'string' && it !== '',
-  );
+  const entries = Object.entries(isObject(settings) ? settings : {});
+  const general = Object.fromEntries(entries.map(([name, it]) => [name, isObject(it) ? it.value : '']));
+  return { own: await readNixConfig(target), general };
 }
 
 /** A quick test that saves calls to Nix for most flakes. */

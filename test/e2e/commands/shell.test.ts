@@ -90,6 +90,21 @@ test.for(['cd ~/myflake; nix develop .#lisp', 'ems sh', 'ems --no-cache sh'])(
   },
 );
 
+test.for([
+  ['bash-prompt-prefix = "[it\'s $(a)] "; bash-prompt-suffix = "then> ";', ''],
+  ['bash-prompt = "own ";', 'bash-prompt-suffix = then>'],
+])('bash has the prompt of nix develop, with the nixConfig %s', async ([nixConfig, nixConf], { world }) => {
+  world.addFlake({ inputs: `nixConfig = { ${nixConfig.replace('$(a)', '\\\\W')} };` }).write(...RC_FILES.bash);
+  // An old Nix would ask about the prefix, which it does not know.
+  world.write('.config/nix/nix.conf', `accept-flake-config = true\n${nixConf}`);
+  const prompts = [];
+  for (const command of ['nix develop .#lisp', 'ems sh', 'ems --last-good sh', 'ems --no-cache sh']) {
+    const terminal = await enter(world, `cd ~/myflake; ${command}`, /then>$/);
+    prompts.push(terminal.screen().split('\n').at(-1));
+  }
+  expect(prompts).toEqual(Array(4).fill(prompts[0]));
+});
+
 test('typing bash starts the interactive one, and the rc file keeps its EXIT trap', async ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { shellHook = "set -u"; };' });
   world.write('.bashrc', `PS1="in> "; trap 'echo "bye $((6 * 7))"' EXIT`);

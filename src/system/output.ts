@@ -10,6 +10,7 @@ export const TOPICS = ['config', 'nix', 'cache'] as const;
 const MAX_SILENCE_MS = 1500;
 // A step that is over sooner than this is not what the user is waiting for.
 const MIN_WAIT_MS = 300;
+const LONGEST_LINE = 65_536;
 const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
 
 type Stream = 1 | 2;
@@ -18,6 +19,8 @@ export type Colour = keyof typeof COLOURS;
 let verbosity = 0;
 let debugTopic: string | undefined;
 let logFd: number | undefined;
+// A secret may arrive in pieces, so the log gets whole lines.
+const unlogged: Record<Stream, string> = { 1: '', 2: '' };
 let lastOutput = Date.now();
 let lastWait: string | undefined;
 
@@ -38,6 +41,7 @@ export function isDebugging(): boolean {
 export function copyOutputTo(path: string): void {
   try {
     logFd = openSync(path, 'a', 0o600);
+    process.once('exit', () => appendToLog(unlogged[2] + unlogged[1]));
   } catch (error) {
     throw new EmsError(
       EXIT.failure,
@@ -116,7 +120,7 @@ export function write(stream: Stream, data: string | Buffer): boolean {
   disableMemo('this launch has printed a message');
   noteOutput();
   const bytes = typeof data === 'string' ? Buffer.from(data) : data;
-  appendToLog(bytes);
+  logLines(stream, bytes);
   try {
     writeAll(stream, bytes);
     return true;
@@ -135,10 +139,19 @@ function safe(text: string): string {
   return printable(maskSecrets(text));
 }
 
-function appendToLog(bytes: Buffer): void {
+function logLines(stream: Stream, bytes: Buffer): void {
+  if (logFd === undefined) return;
+  // In latin1, one character stands for one byte.
+  const text = unlogged[stream] + bytes.toString('latin1');
+  const end = text.lastIndexOf('\n') + 1 || (text.length > LONGEST_LINE ? text.length : 0);
+  unlogged[stream] = text.slice(end);
+  appendToLog(text.slice(0, end));
+}
+
+function appendToLog(text: string): void {
   if (logFd === undefined) return;
   try {
-    writeAll(logFd, bytes);
+    writeAll(logFd, Buffer.from(maskSecrets(text), 'latin1'));
   } catch (error) {
     logFd = undefined;
     warn(`cannot write the log file, so ems continues without it: ${messageOf(error)}`);

@@ -31,6 +31,14 @@ test.for([
   expect(world.run('grep', ['-rl', SECRET, ...files])).toMatchObject({ status: 1, stdout: '' });
 });
 
+test('a password in a URL that Nix or a program prints stays out of the log', ({ world }) => {
+  world.addFlake({ shells: `lisp = builtins.trace "https://me:\${"hunter" + "2"}@example.invalid" (mkShell { });` });
+  const inPieces = 'printf "https://me:hun"; cat /dev/null; printf "ter2@example.invalid/end"';
+  world.mustEms(['x', '--log-file', 'log', 'sh', '-c', inPieces]);
+  expect(world.read('work/log')).toMatch(/trace: https:\/\/me:\*\*\*@.*me:\*\*\*@example.invalid\/end$/s);
+  expect(world.read('work/log')).not.toContain('hun');
+});
+
 test('the stack trace that --debug adds to an error is masked too', ({ world }) => {
   const { stderr } = world.ems(['--debug', 'all', '--flake', `git+https://me:${SECRET}@example.invalid/flake`, 'sv']);
   expect(stderr).toMatch(/me:\*\*\*@.*^\s+at /ms);

@@ -59,7 +59,7 @@ const FEATURES = 'extra-experimental-features = nix-command flakes';
 const TASKS: Readonly<Record<string, string>> = {
   build: 'Nix to protect the dev shell from garbage collection',
   flake: "Nix to fetch the flake's inputs",
-  'path-info': 'Nix to add up the sizes of the packages',
+  'path-info': 'Nix to read its store',
   store: 'Nix to read its store',
 };
 

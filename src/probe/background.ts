@@ -58,7 +58,9 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
   const found = readDependencies(record.dir);
   if (found?.kind === 'some') return { files: describeList(found) };
   if (found) {
-    const useWatch = `If you know which files matter, list them under "watch" ${target.advice.placeOfKeys}.`;
+    const useWatch =
+      `To wait less often, list the files that matter under "watch" ${target.advice.placeOfKeys}. ` +
+      'The dev shell then keeps its old copy of all other files, and its old commit, until a listed file changes.';
     return {
       files: `all files of the flake, because ${found.reason}`,
       advice: `${found.advice ?? ''} ${useWatch}`.trim(),

@@ -21,7 +21,7 @@ const WHOLE_SOURCE = [
   { pattern: /\btoString \(?\.\.?\/[\w./-]*/, advice: 'Write "${./file}" instead of toString ./file.' },
   {
     pattern: /(\b\w+ = )?(?<!\broot = )(\.\/\.|\.\.\/\.)(?![\w./])|\$\{self\}|\bself\.outPath|\b(src|path) = self\b/,
-    advice: 'Copy only the files or directories that the dev shell needs, as in src = ./src.',
+    advice: 'If the dev shell needs only some of the files, give it just those.',
   },
 ];
 

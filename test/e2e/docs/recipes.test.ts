@@ -92,14 +92,18 @@ test('a project’s own command works from a subdirectory', ({ world }) => {
   expect(world.mustEms(['test'], { cwd: world.path('work/src') })).toBe(`checked ${world.cwd} in ${world.cwd}`);
 });
 
-test.for(['use flake', 'use flake .#lisp'])('with the direnvrc, "%s" goes through ems', (envrc, { world }) => {
-  world.write('.config/direnv/direnvrc', recipe('direnv')[1]);
-  world.write('work/.envrc', envrc);
-  world.addFlake({ dir: world.cwd, shells: 'lisp = mkShell { }; default = mkShell { };' });
-  const direnv = world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
-  world.must(direnv, ['allow']);
-  expect(world.must(direnv, ['exec', '.', 'printenv', 'EMS_ACTIVE'])).toBe(envrc.includes('#') ? 'lisp' : 'default');
-});
+// nix-direnv's template begins by loading nix-direnv, which defines use_flake.
+test.for(['use flake', 'use flake .#lisp', 'use_flake() { :; }; use flake'])(
+  'with the direnvrc, "%s" goes through ems',
+  (envrc, { world }) => {
+    world.write('.config/direnv/direnvrc', recipe('direnv')[1]);
+    world.write('work/.envrc', envrc);
+    world.addFlake({ dir: world.cwd, shells: 'lisp = mkShell { }; default = mkShell { };' });
+    const direnv = world.link(hostProgram('direnv'), `${world.env.PATH}/direnv`);
+    world.must(direnv, ['allow']);
+    expect(world.must(direnv, ['exec', '.', 'printenv', 'EMS_ACTIVE'])).toBe(envrc.includes('#') ? 'lisp' : 'default');
+  },
+);
 
 test.for(['use flake path:.', 'use flake . --impure', 'use flake ".?submodules=1"', 'use flake templates#go'])(
   'with the direnvrc, "%s" goes to the function that was there before',

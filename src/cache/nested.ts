@@ -7,6 +7,7 @@ import { type Environment, environmentWith, variable } from '../system/environme
 import { shortHash } from '../system/hash.ts';
 import { isWithin } from '../system/paths.ts';
 import { keptShells } from './inventory.ts';
+import { shellDir, subdirs } from './places.ts';
 import { hookVariables } from './state.ts';
 
 const MARKER = 'EMS_PATH_';
@@ -19,15 +20,24 @@ export function markerOf({ dir, shell }: Pick<NixShell, 'dir' | 'shell'>): strin
 }
 
 /**
- * If the caller is inside this very shell, this takes its old packages off PATH. What its hook has added stays, since a
- * hook may run only once. libexec/activate.bash finds those entries in the marker, and keeps them from piling up.
+ * If the caller is inside one of these very shells, this takes its old packages off PATH. What its hook has added stays,
+ * since a hook may run only once. libexec/again.bash finds those entries in the marker, and keeps them from piling up.
  */
-export function enteringAgain(target: NixShell): Environment {
-  const own = variable(markerOf(target));
-  if (own === undefined) return {};
-  const root = variable('NIX_GCROOT');
-  const rest = withoutEntries(own, (root && readDevEnv(root)?.variables.PATH) ?? '');
-  return { PATH: withoutEntries(variable('PATH'), withoutEntries(own, rest)), [markerOf(target)]: rest };
+export function enteringAgain(...shells: readonly NixShell[]): Environment {
+  const changes: Record<string, string> = {};
+  for (const shell of shells) {
+    const own = variable(markerOf(shell));
+    if (own === undefined) continue;
+    // NIX_GCROOT names only the innermost shell.
+    const profiles = [variable('NIX_GCROOT'), ...subdirs(shellDir(shell)).map((dir) => join(dir, 'profile'))];
+    const packages = profiles.flatMap(
+      (profile) => (profile && readDevEnv(profile)?.variables.PATH?.split(delimiter)) || [],
+    );
+    const ofHook = withoutEntries(own, [...new Set(packages)].join(delimiter));
+    changes.PATH = withoutEntries(changes.PATH ?? variable('PATH'), withoutEntries(own, ofHook));
+    changes[markerOf(shell)] = ofHook;
+  }
+  return changes;
 }
 
 /** The changes that undo what dev shells have done to the caller's environment. A check must not see any of that. */

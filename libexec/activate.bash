@@ -77,12 +77,16 @@ __ems_print_env() {
 __ems_exec() {
   if __ems_has_mode print-env; then __ems_print_env >&187; fi # env.bash reads this descriptor
   [[ -z $__ems_dir ]] || __ems_cd "$__ems_dir"
-  if [[ ${__ems_command[0]} != */* ]] && ! PATH=${__ems_own-$PATH} builtin type -P -- "${__ems_command[0]}" >/dev/null; then
+  local __ems_search=${__ems_own-$PATH}${__ems_under:+:${!__ems_under-$PATH}}
+  if [[ ${__ems_command[0]} != */* ]] && ! PATH=$__ems_search builtin type -P -- "${__ems_command[0]}" >/dev/null; then
     # shellcheck source=libexec/not-in-shell.bash
     builtin source "$__ems_libexec/not-in-shell.bash" >&2
   fi
   exec -- "${__ems_command[@]}"
 }
+
+# If this is a project's shell over the user's own, __ems_under names the marker of the user's.
+export -n __ems_under
 
 # With __ems_fallback, a hook that exits starts the last good shell. That gets the variables that this one started with.
 if [[ -n ${__ems_fallback-} ]]; then

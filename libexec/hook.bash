@@ -141,8 +141,8 @@ __ems_die_of() {
 
 __ems_hook_exited() {
   __ems_after_hook
-  builtin printf 'ems: the shellHook of the dev shell "%s" exited with status %s before the program started\n' \
-    "${EMS_ACTIVE-}" "$__ems_status" >&2
+  builtin printf 'ems: the shellHook of the dev shell "%s" of %s exited with status %s before the program started\n' \
+    "${EMS_ACTIVE-}" "${EMS_ACTIVE_FLAKE-}" "$__ems_status" >&2
   (umask 077 && __ems_mark hook-exited)
   ! __ems_has_mode verify || return
   if ! __ems_outlasts_exit; then

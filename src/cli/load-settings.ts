@@ -39,9 +39,11 @@ export async function migrateFor(
 ): Promise<void> {
   const onlyLooks = ['none', 'show'].includes(configUse(command, options)) || (options.dryRun && !options.lastGood);
   if (onlyLooks || !target.isTrusted) return;
-  await outsideMemo(() => {
-    noteWritesInFlake(target.dir);
-    return migrateState(target);
+  await outsideMemo(async () => {
+    for (const layer of target.project ? [target, target.project] : [target]) {
+      noteWritesInFlake(layer.dir);
+      await migrateState(layer);
+    }
   });
 }
 

@@ -5,6 +5,7 @@ import { DeclinedError, UntrustedError } from '../config/questions.ts';
 import { select } from '../config/select.ts';
 import { type Flags, type Settings, startsLastGoodUnasked } from '../config/settings.ts';
 import { targetFor } from '../config/target.ts';
+import { BrokenLayerError, layersOf } from '../launch/layers.ts';
 import { EmsError, EXIT, NoShellError, NotAProgramError, USE_LAST_GOOD } from '../system/errors.ts';
 import { print, say, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
@@ -36,7 +37,8 @@ export async function offerLastGood(
   if (error.exit === EXIT.usage || (await wasInterrupted())) throw error;
   const lacksNix = error.exit === EXIT.notFound && !(error instanceof NotAProgramError);
   const mayHelp = error instanceof NoShellError || error.exit === EXIT.config || lacksNix;
-  const fallback = mayHelp ? await findFallback(invocation, loaded) : undefined;
+  const broken = error instanceof BrokenLayerError ? error.flakes : [];
+  const fallback = mayHelp ? await findFallback(invocation, loaded, broken) : undefined;
   if (fallback && options.lastGood) {
     warn(error.message, 'Using your config as it was at the last launch.');
     return fallback.settings;
@@ -60,15 +62,21 @@ export async function offerLastGood(
 async function findFallback(
   invocation: Invocation,
   loaded: Settings | undefined,
+  broken: readonly string[],
 ): Promise<LastGoodFallback | undefined> {
-  const present = loaded && !invocation.options.lastGood ? await fallbackWith(loaded, invocation) : undefined;
+  const present = loaded && !invocation.options.lastGood ? await fallbackWith(loaded, invocation, broken) : undefined;
   const earlier = present ? undefined : await earlierSettings(invocation.options).catch(() => undefined);
-  const found = earlier && (await fallbackWith(earlier, invocation));
+  const found = earlier && (await fallbackWith(earlier, invocation, broken));
   if (!found) return present;
   return { ...found, description: `${found.description}, with your config as it was at the last launch` };
 }
 
-async function fallbackWith(settings: Settings, { word, options }: Invocation): Promise<LastGoodFallback | undefined> {
+/** `broken` are the flakes that have failed, if the launcher has two shells. */
+async function fallbackWith(
+  settings: Settings,
+  { word, options }: Invocation,
+  broken: readonly string[],
+): Promise<LastGoodFallback | undefined> {
   const command = findCommand(commandTable(settings.launchers), word);
   if (!command || select(settings, command.launcher).question) return undefined;
   const target = targetFor(settings, command.launcher);
@@ -77,8 +85,12 @@ async function fallbackWith(settings: Settings, { word, options }: Invocation): 
     settings.sources.some(({ config }) => !config) && target.isOwn && target.origin.kind !== 'flag';
   if (mayMeanAnother && !command.launcher && !options.lastGood) return undefined;
   await migrateFor(command, target, options);
-  if (!hasLastGood(target)) return undefined;
-  const description = `the last good shell "${lastUsedTarget(target).shell}"`;
+  const layers = layersOf(target);
+  const failed = layers.filter(({ dir }) => broken.includes(dir));
+  const needed = failed.length > 0 ? failed : layers.filter(hasLastGood);
+  if (needed.length === 0 || !needed.every(hasLastGood)) return undefined;
+  const names = needed.map((it) => `"${lastUsedTarget(it).shell}"${layers.length > 1 ? ` of ${it.dir}` : ''}`);
+  const description = `the last good shell ${names.join(' and ')}`;
   return { settings, description, isUnasked: startsLastGoodUnasked(settings, command.launcher) };
 }
 

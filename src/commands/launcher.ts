@@ -24,7 +24,8 @@ export function launcherCommand(launcher: Launcher): Command {
     launcher,
     run(context) {
       const { args } = context;
-      const dir = ownDir(launcher) ?? (startsInFlake && args.length === 0 ? undefined : callerDir());
+      const staysInFlake = startsInFlake && args.length === 0 && !context.target.project;
+      const dir = ownDir(launcher) ?? (staysInFlake ? undefined : callerDir());
       return startInShell(context, { command: commandLine(launcher, args), args, dir }, launcher);
     },
   });

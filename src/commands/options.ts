@@ -35,7 +35,7 @@ export const GLOBAL_OPTIONS = {
   flake: { long: '--flake', value: 'dir', description: 'The flake directory, or <dir>#<shell>' },
   nearest: {
     long: '--nearest',
-    description: 'Use the flake in or above your current directory, without being asked',
+    description: 'Use the flake in or above your current directory; for your launchers, over your own dev shell',
     excludes: ['--flake'],
   },
   shell: {

@@ -94,6 +94,6 @@ export function missingFlake(dir: string, origin: Origin, words: readonly string
   return configError(`the flake directory ${dir} (from ${describeOrigin(origin)}) ${problem}`, hints.join('\n'));
 }
 
-function hasFlake(dir: string): boolean {
+export function hasFlake(dir: string): boolean {
   return kindOf(join(dir, 'flake.nix')) === 'file';
 }

@@ -71,8 +71,8 @@ export function explainUnasked(settings: Settings, launcher: Launcher | undefine
   const showsEffect = 'is untrusted; ems shows its effect here, but uses it only after "ems trust"';
   for (const { path, config } of settings.sources.filter(({ trusted }) => !trusted))
     warn(config ? `${path} ${showsEffect}` : `${path} is an untrusted script; ems runs it only after "ems trust"`);
-  const { question, flake } = select(settings, launcher);
-  if (question === 'trust') warn(`the flake in ${flake.value} ${showsEffect}`);
+  const { question } = select(settings, launcher);
+  if (question === 'trust') warn(`the flake in ${settings.nearest} ${showsEffect}`);
   if (question === 'which flake' && isDryRun)
     say(`this shows your own flake; on a terminal, a real run would ask whether you mean ${settings.nearest}`);
 }

@@ -16,7 +16,7 @@ export const launcherSchema = v.strictObject({
   description: key(text, 'Shown in help and completions.'),
   flake: key(text, 'The flake directory for this launcher.'),
   shell: key(text, 'The dev shell for this launcher.'),
-  nearest: key(v.boolean('true or false'), 'Whether it uses the flake in or above the working directory.'),
+  nearest: key(v.boolean('true or false'), "Whether it gets the project's dev shell over your own."),
   dir: key(text, 'Where it starts, relative to this file.'),
 });
 

@@ -17,17 +17,19 @@ export interface Selection {
   shells: readonly [Setting<string>, ...Setting<string>[]];
   /** What the user has not answered yet. Until then, the flake is the project for 'trust', and else not the project. */
   question?: 'which flake' | 'trust';
+  /** Set for a launcher of the user's that gets the project's shell over this one. */
+  project?: Selection;
 }
 
 /** Selects for a launcher, or else for any other command. */
 export function select(settings: Settings, launcher?: Launcher): Selection {
   const { flake, question } = selectFlake(settings, launcher);
-  const isOwn = flake.value === ownFlake(settings).value;
-  const named = namedShell(settings, flake.value, launcher);
-  const lisp = { value: LISP_SHELL, origin: DEFAULT_ORIGIN };
-  const usual = { value: DEFAULT_SHELL, origin: DEFAULT_ORIGIN };
-  const prefersLisp = isOwn || (launcher !== undefined && isBuiltInName(launcher.name));
-  return { flake, isOwn, question, shells: named ? [named] : prefersLisp ? [lisp, usual] : [usual, lisp] };
+  const own = launcher && flakeUnderProject(settings, launcher, flake);
+  if (!own || own.value === flake.value) return { ...selectShell(settings, flake, launcher), question };
+  // --shell and EMS_SHELL are for the project.
+  const shells = settings.shells.filter((shell) => shell.flake !== undefined);
+  const project = { ...selectShell(settings, flake, undefined), question };
+  return { ...selectShell({ ...settings, shells }, own, launcher), question, project };
 }
 
 export function ownFlake({ flakes, defaultFlake }: Settings): NamedFlake {
@@ -73,12 +75,25 @@ function selectFlake(settings: Settings, launcher: Launcher | undefined): Pick<S
   if (byFlag) return { flake: byFlag };
 
   // EMS_FLAKE in a profile must not redirect a launcher that was made for another flake.
-  const given = fieldOf(launcher, 'flake') ?? from('variable') ?? from('project');
+  const ofProject = launcher?.nearest && !launcher.isOfProject ? from('project') : undefined;
+  const given = ofProject ?? fieldOf(launcher, 'flake') ?? from('variable') ?? from('project');
   const otherwise = { flake: given ?? ownFlake(settings) };
   const followsProject = !launcher || (launcher.isOfProject && launcher.nearest === undefined);
   const mayUseProject = launcher?.nearest ? !from('project') : followsProject && !given;
   const project = projectOf(settings);
   return (mayUseProject && project !== undefined && chooseProject(settings, project, launcher, otherwise)) || otherwise;
+}
+
+/** The launcher's usual flake, if --nearest or its field `nearest` has sent it to the `chosen` one. */
+function flakeUnderProject(
+  settings: Settings,
+  launcher: Launcher,
+  chosen: Setting<string>,
+): Setting<string> | undefined {
+  const isByField = launcher.nearest && ['nearest', 'project'].includes(chosen.origin.kind);
+  if (launcher.isOfProject || !(isByField || isFromFlag(settings.values.nearest))) return undefined;
+  const fromVariable = settings.flakes.find(({ origin }) => origin.kind === 'variable');
+  return fieldOf(launcher, 'flake') ?? fromVariable ?? ownFlake(settings);
 }
 
 /** The project, if the user has said that it is meant. */
@@ -106,6 +121,15 @@ function isHiddenByNearer({ nearest }: Settings, { value, origin }: NamedFlake):
 function liesBelowFile(flake: string, origin: Origin): boolean {
   const dir = origin.kind === 'project' ? dirOfProjectFile(origin.path) : undefined;
   return dir !== undefined && dir !== flake && isWithin(dir, flake);
+}
+
+function selectShell(settings: Settings, flake: Setting<string>, launcher: Launcher | undefined): Selection {
+  const isOwn = flake.value === ownFlake(settings).value;
+  const named = namedShell(settings, flake.value, launcher);
+  const lisp = { value: LISP_SHELL, origin: DEFAULT_ORIGIN };
+  const usual = { value: DEFAULT_SHELL, origin: DEFAULT_ORIGIN };
+  const prefersLisp = isOwn || (launcher !== undefined && isBuiltInName(launcher.name));
+  return { flake, isOwn, shells: named ? [named] : prefersLisp ? [lisp, usual] : [usual, lisp] };
 }
 
 function namedShell({ shells }: Settings, flake: string, launcher: Launcher | undefined): Setting<string> | undefined {

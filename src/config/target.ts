@@ -5,7 +5,7 @@ import { expandPath, homeDir, isWithin, realPath } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import type { Launcher } from './launchers.ts';
 import { describeOrigin, type Origin } from './origin.ts';
-import { launchersOn, select, usuallyStartsIn, withoutFlags } from './select.ts';
+import { launchersOn, type Selection, select, usuallyStartsIn, withoutFlags } from './select.ts';
 import type { Setting, Settings, Values } from './settings.ts';
 import { namedPath } from './sources.ts';
 
@@ -20,6 +20,8 @@ export interface Target extends NixShell {
   isTrusted: boolean;
   cache: CachePolicy;
   advice: Advice;
+  /** The project, if its shell is to lie over this one. */
+  project?: Target;
 }
 
 /** What the config says about caching the shells of one flake. */
@@ -47,8 +49,11 @@ export function valuesInEffect(settings: Settings): Values & Record<'flake' | 's
 }
 
 export function targetFor(settings: Settings, launcher?: Launcher): Target {
+  return targetOf(settings, select(settings, launcher));
+}
+
+function targetOf(settings: Settings, { flake, shells, isOwn, question, project }: Selection): Target {
   const { nix, nixArgs, background } = settings.values;
-  const { flake, shells, isOwn, question } = select(settings, launcher);
   const dir = flake.value;
   const { watch, watchEnv } = settings.flakeKeys.get(dir) ?? {};
   return {
@@ -66,6 +71,7 @@ export function targetFor(settings: Settings, launcher?: Launcher): Target {
       background: background.value,
     },
     advice: { emsOptions: emsOptionsFor(settings, dir), placeOfKeys: placeOfKeysFor(settings, dir) },
+    project: project && targetOf(settings, project),
   };
 }
 

@@ -4,11 +4,15 @@ import type { Launcher } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Target } from '../config/target.ts';
 
+/** One of the two shells of a launcher that runs in the user's own with the project's over it. */
+export type Layer = 'own' | 'project';
+
 /** A request to start a program in a dev shell. */
 export interface Launch {
   settings: Settings;
   target: Target;
   launcher?: Launcher;
+  layer?: Layer;
   start: Start;
   /** Whether ems goes on to the last good shell by itself if this one is broken. */
   fallsBack: boolean;

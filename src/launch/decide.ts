@@ -1,5 +1,5 @@
 import { type Freshness, findFresh } from '../cache/freshness.ts';
-import { whyNoRecord } from '../cache/record.ts';
+import { hasProgram, scriptRecords, whyNoRecord } from '../cache/record.ts';
 import { keepRooted } from '../cache/roots.ts';
 import { askWhichUncached, lastUsedTarget } from '../cache/which-shell.ts';
 import { NAME_FLAKE } from '../config/flake-dir.ts';
@@ -12,7 +12,7 @@ import { statOf } from '../system/files.ts';
 import { isVerbose, verbose, warn } from '../system/output.ts';
 import { canAsk, confirm } from '../system/prompt.ts';
 import { formatDate } from '../system/text.ts';
-import { lastGoodRecord } from '../verdict/last-good.ts';
+import { lastGoodRecord, soundFreshRecord } from '../verdict/last-good.ts';
 import { cachedShells, knownState } from '../verdict/lock-state.ts';
 import { rollbackCommand } from '../verdict/rollback-choice.ts';
 import { type CachedChoice, type Choice, type Launch, plainChoice } from './choice.ts';
@@ -30,7 +30,7 @@ export async function decide(launch: Launch): Promise<Choice> {
 
 async function choose(launch: Launch): Promise<Choice> {
   const { settings, target, options } = launch;
-  if (options.lastGood) return chooseLastGood(lastUsedTarget(target), programFor(launch), options.dryRun);
+  if (options.lastGood) return chooseLastGood(lastUsedTarget(target), launch);
 
   const whyPlain = options.refresh ? whyUncachable(target) : whyUncached(settings, target);
   if (options.dryRun) return explainDryRun(lastUsedTarget(target), whyPlain);
@@ -44,7 +44,7 @@ async function choose(launch: Launch): Promise<Choice> {
   const choice = await freshShell({ settings, target, refresh: options.refresh, fallsBack: launch.fallsBack });
   if (choice.kind === 'plain') return choice;
   await noteLockAndConfig(launch, choice);
-  return (await wantsLastGood(choice, launch)) ? chooseLastGood(choice.target, programFor(launch)) : choice;
+  return (await wantsLastGood(choice, launch)) ? chooseLastGood(choice.target, launch) : choice;
 }
 
 /** Warns if the program has stopped working in this shell, and asks the user what to do. */
@@ -60,7 +60,7 @@ async function wantsLastGood(choice: CachedChoice, launch: Launch): Promise<bool
     !canAsk() && !fallsBack && `To start the last good shell, ${USE_LAST_GOOD}.`,
     rollback && `To go back to an earlier lock: ${rollback}`,
   ];
-  const message = `${problem} in the dev shell "${target.shell}", but it works in another cached version of that shell`;
+  const message = `${problem} in the dev shell "${target.shell}"${whose(launch)}, but it works in another cached version of that shell`;
   warn(message, advice.filter(Boolean).join('\n') || undefined);
   return fallsBack || (confirm(`ems: Start the last good shell "${target.shell}" instead?`, true) ?? false);
 }
@@ -82,10 +82,16 @@ function explainDryRun(target: Target, whyPlain: string | undefined): Choice {
   return { kind: 'plain', target };
 }
 
-async function chooseLastGood(target: Target, program: Program, isDryRun = false): Promise<Choice> {
+async function chooseLastGood(target: Target, launch: Launch): Promise<Choice> {
+  const isDryRun = launch.options.dryRun;
   if (!isDryRun) await keepRooted(target);
   const missing = `there is no last good shell${isNamed(target) ? ` "${target.shell}"` : ''} of ${target.dir}`;
   if (!statOf(target.dir)) throw new NoShellError(EXIT.failure, `${missing}: the directory does not exist`, NAME_FLAKE);
+  const wanted = programFor(launch);
+  // Of two shells, one need not have the program, and one need not be broken.
+  const program = !launch.layer || scriptRecords(target).some((it) => hasProgram(it, wanted)) ? wanted : {};
+  const sound = launch.layer && (await soundFreshRecord(target, program));
+  if (sound) return { kind: 'last-good', target, record: sound };
   const record = await lastGoodRecord(target, program);
   if (!record) {
     const hint = 'Run the command without --last-good to ask Nix for it.';
@@ -96,6 +102,11 @@ async function chooseLastGood(target: Target, program: Program, isDryRun = false
     );
   }
   const verb = isDryRun ? 'would use' : 'using';
-  warn(`${verb} the last good shell, cached ${formatDate(record.date)}, which may be out of date`);
+  warn(`${verb} the last good shell${whose(launch)}, cached ${formatDate(record.date)}, which may be out of date`);
   return { kind: 'last-good', target, record };
+}
+
+/** With two shells, a message has to say which it means. */
+function whose({ layer, target }: Launch): string {
+  return layer ? ` of ${target.dir}` : '';
 }

@@ -14,11 +14,12 @@ import { findRegression } from '../verdict/regression.ts';
 import type { CachedChoice, Choice, Launch } from './choice.ts';
 
 /** Notes the lock and the config that have led to a launch. Other launches rewrite those notes, so they stay out. */
-export async function noteLockAndConfig({ settings, launcher }: Launch, { kind, target }: Choice): Promise<void> {
+export async function noteLockAndConfig(launch: Launch, { kind, target }: Choice): Promise<void> {
+  const { settings, launcher, layer } = launch;
   // Another lock has to be noted in its turn.
   consultPath(join(target.dir, 'flake.lock'), 'file');
   if (!(await outsideMemo(() => noteLockInUse(target.dir)))) disableMemo('the lock is not in the history yet');
-  if (kind === 'record') outsideMemo(() => rememberConfig(settings, launcher));
+  if (kind === 'record' && layer !== 'project') outsideMemo(() => rememberConfig(settings, launcher));
 }
 
 /** Each launch changes the marks of the other records, so only the result in this record goes in. */

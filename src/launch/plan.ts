@@ -1,4 +1,5 @@
 import { activationArgs, activationPlan, type Start, shellEnv } from '../cache/activation.ts';
+import { markerOf } from '../cache/nested.ts';
 import type { Target } from '../config/target.ts';
 import { gitOnPath } from '../git/repository.ts';
 import { bashCommand } from '../nix/command.ts';
@@ -10,6 +11,7 @@ import type { Choice } from './choice.ts';
 
 // Nix runs the hook where it is started, so the change of directory has to come after. OLDPWD stays as under Nix.
 const ENTER = 'set -- "${OLDPWD-}" "$@" && cd "$2" && OLDPWD=$1 && shift 2 && exec -- "$@"';
+const EXPORT = 'until [[ $1 == -- ]]; do export "$1"; shift; done; exec "$@"';
 
 export function planFor(choice: Choice, start: Start): Plan {
   const { target } = choice;
@@ -31,6 +33,18 @@ function developPlan(target: Target, { command, args, dir, hookDir }: Start): Pl
   const plan = nixDevelop(target, hookDir === undefined ? '.' : target.dir, [...enter, ...command, ...args]);
   const cwd = hookDir ?? target.dir;
   return { ...plan, cwd, env: { ...gitOnPath(), ...shellEnv(target), PWD: cwd } };
+}
+
+/** The command that runs the `words` of the project's `plan` from inside the user's `own` shell. */
+export function enterProject(own: Target, project: Choice, plan: Plan, words: readonly string[]): string[] {
+  const [program = '', ...args] = words;
+  // The rest of the plan's environment is set before either hook runs, so that a hook can change it.
+  const { EMS_ACTIVE, EMS_ACTIVE_FLAKE, EMS_LAST_GOOD, __ems_fallback } = plan.env ?? {};
+  const __ems_under = project.kind === 'plain' ? undefined : markerOf(own);
+  const variables = { EMS_ACTIVE, EMS_ACTIVE_FLAKE, EMS_LAST_GOOD, __ems_fallback, __ems_under };
+  const assignments = Object.entries(variables).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
+  // The user's shell may have another Nix.
+  return [...bashCommand(EXPORT, 'ems'), ...assignments, '--', which(program) ?? program, ...args];
 }
 
 /** The plan that prints how a shell changes the environment. `formatArgs` go to libexec/env.bash. */

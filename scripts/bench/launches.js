@@ -31,8 +31,9 @@ function setUp(world) {
   world.write('empty.cjs', '');
   for (let index = 0; index < 10_000; index++) world.write(`10k/${Math.floor(index / 100)}/${index}.txt`, `${index}`);
   world.addFlake({ dir: world.path('10k') }).addFlake({ dir: world.path('hooked'), shells: HOOKED });
-  world.addFlake({ dir: world.path('edited') });
-  for (const flake of ['~/myflake', '~/10k', '~/hooked', '~/edited']) world.mustEms(['--flake', flake, 'prepare']);
+  world.addFlake({ dir: world.path('edited') }).addFlake({ dir: world.path('project') });
+  for (const flake of ['~/myflake', '~/10k', '~/hooked', '~/edited', '~/project'])
+    world.mustEms(['--flake', flake, 'prepare']);
   world.link(hostProgram('direnv'), '.local/bin/direnv');
   world.link(hostProgram('busybox'), 'busybox/stat');
   world.write('myflake/.envrc', 'eval "$(ems --flake . env direnv)"');
@@ -50,6 +51,7 @@ function listCases(world) {
   const noMemo = { env: { XDG_CACHE_HOME: world.path('no-memo') }, before: `rm -rf ${world.path('no-memo')}` };
   // No job runs, because it would still be at work during the next run.
   const edited = { env: { CI: 'true' }, cwd: world.path('edited'), before: `sh -c 'echo "#" >>shell.nix'` };
+  const project = world.path('project');
   const busybox = { env: { PATH: `${world.path('busybox')}:${world.env.PATH}` } };
   return {
     develop: { name: '`nix develop`, evaluation cache warm', command: DEVELOP },
@@ -60,6 +62,17 @@ function listCases(world) {
     busybox: { name: "the same with BusyBox's `stat`", command: 'ems sv', ...busybox },
     large: { name: 'the same with 10,000 tracked files', command: 'ems --flake ~/10k sv' },
     plain: { name: 'the same with `--no-cache`', command: 'ems sv --no-cache' },
+    nested: {
+      name: 'two nested `nix develop`',
+      command: `nix develop .#lisp -c nix develop ${project}#lisp -c sbcl --version`,
+    },
+    layered: {
+      name: "a repeated launch with a project's shell over your own",
+      command: 'ems --nearest sv',
+      cwd: project,
+      against: 'nested',
+      limit: 0.35,
+    },
     env: { name: '`ems env direnv`, repeated', command: 'ems env direnv', against: 'memo', limit: 2 },
     direnv: { name: '`direnv exec` through ems', command: 'direnv exec . sbcl --version' },
     bareDirenv: {

@@ -1,4 +1,5 @@
 import type { Target } from '../config/target.ts';
+import { argsThatShapeShell } from '../nix/args.ts';
 import { programIdentity, settingsText, storeIdentity } from '../nix/identity.ts';
 import { purityText } from '../nix/purity.ts';
 import { variable } from '../system/environment.ts';
@@ -14,7 +15,11 @@ interface Condition {
 /** What a shell depends on besides the flake's files. */
 const CONDITIONS: readonly Condition[] = [
   { name: 'dir', valueFor: ({ dir }) => dir, message: 'the flake has moved' },
-  { name: 'nixArgs', valueFor: ({ nixArgs }) => JSON.stringify(nixArgs), message: 'nixArgs changed' },
+  {
+    name: 'nixArgs',
+    valueFor: ({ nixArgs }) => JSON.stringify(argsThatShapeShell(nixArgs)),
+    message: 'nixArgs changed',
+  },
   { name: 'watch', valueFor: ({ cache }) => JSON.stringify(cache.watch), message: 'the setting "watch" changed' },
   { name: 'program', valueFor: ({ nix }) => programIdentity(nix), message: 'the Nix program changed' },
   { name: 'store', valueFor: storeIdentity, message: 'the Nix store changed' },

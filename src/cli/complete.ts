@@ -1,6 +1,6 @@
 import { type Command, hasEffect, namesOf } from '../commands/command.ts';
 import { SHELLS } from '../commands/completions.ts';
-import { type GlobalOptions, type OptionSpec, optionsOf, START_OPTIONS } from '../commands/options.ts';
+import { type GlobalOptions, type OptionSpec, START_OPTIONS } from '../commands/options.ts';
 import { loadSettings } from '../config/load.ts';
 import { select } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
@@ -13,7 +13,7 @@ import { formatDate, printable } from '../system/text.ts';
 import { commandTable, findCommand } from './command-table.ts';
 import { launchersForHelp } from './load-settings.ts';
 import { parse } from './parse.ts';
-import { ALL_OPTIONS } from './split.ts';
+import { ALL_OPTIONS, optionsAfter } from './split.ts';
 
 type Offer = readonly [word: string, description?: string];
 type Kind = NonNullable<Command['completes'] | OptionSpec['value']>;
@@ -58,7 +58,7 @@ export async function printWordList(word: string | undefined, options: GlobalOpt
   const table = commandTable(await launchersForHelp(options));
   const spec = findCommand(table, word);
   const commands = spec ? [] : table.flatMap(namesOf);
-  const flags = optionsAfter(spec).flatMap(({ short, long, value }) => [
+  const flags = optionsToOffer(spec).flatMap(({ short, long, value }) => [
     ...(short ? [short] : []),
     value ? `${long}=` : long,
   ]);
@@ -82,7 +82,7 @@ async function offersFor(before: readonly string[], current: string): Promise<re
   };
   if (isOurs && pending) return offersOf(pending.value);
   if (isOurs && current.startsWith('-')) {
-    const useful = optionsAfter(spec).filter((option) => hasEffect(option, spec ?? {}));
+    const useful = optionsToOffer(spec).filter((option) => hasEffect(option, spec ?? {}));
     return useful.map(({ long, description }) => [long, description]);
   }
   if (word === undefined) return commandOffers(table);
@@ -91,8 +91,8 @@ async function offersFor(before: readonly string[], current: string): Promise<re
 }
 
 /** With no command, these are the options that are worth offering before one. */
-function optionsAfter(command: Command | undefined): OptionSpec[] {
-  return optionsOf(command ?? { options: START_OPTIONS });
+function optionsToOffer(command: Command | undefined): OptionSpec[] {
+  return optionsAfter(command ?? { options: START_OPTIONS });
 }
 
 function commandOffers(table: readonly Command[]): Offer[] {

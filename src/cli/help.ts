@@ -5,6 +5,7 @@ import { print } from '../system/output.ts';
 import { packageFile } from '../system/paths.ts';
 import { columns, printable } from '../system/text.ts';
 import { declare, makeCli } from './parse.ts';
+import { optionsAfter } from './split.ts';
 
 interface Section {
   title?: string;
@@ -20,7 +21,9 @@ export function printHelp(table: readonly Command[], command?: Command): void {
   entry.usage(command ? usageLine(command) : '[options] <command> [args...]');
   for (const example of command?.examples ?? EXAMPLES) entry.example(`  $ ${example}`);
   if (!command) declare(entry, START_OPTIONS);
-  const idle = Object.values(GLOBAL_OPTIONS).filter((spec) => command && !hasEffect(spec, command));
+  const idle = Object.values(GLOBAL_OPTIONS).filter(
+    (spec) => command && !(hasEffect(spec, command) && optionsAfter(command).includes(spec)),
+  );
   const { globalCommand } = cli;
   globalCommand.options = globalCommand.options.filter(({ rawName }) => !idle.map(signature).includes(rawName));
   // cac's list of commands has no room for aliases or groups, so our own sections follow its usage line.

@@ -9,7 +9,8 @@ const SYNOPSIS = 'ems [options] <command> [args...]';
 const OPTION_RULE =
   'Put options before a built-in command or directly after it. If the command starts a program, that program gets ' +
   'everything from "--", or from the first word that is not an option of ems. With a launcher from a config, put ' +
-  'options before its name: all that follows the name goes to its program. If you start ems through a link named ' +
+  'options before its name: all that follows the name goes to its program. With "run", "shell" and "show", put ' +
+  '"--show-trace", "-L", "--offline" and "--impure" before the name too. If you start ems through a link named ' +
   '"ems-<command>", it acts as that command.';
 
 const SEE_ALSO =

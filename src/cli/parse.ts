@@ -1,7 +1,14 @@
 import { type CAC, type Command as CacCommand, cac } from 'cac';
 import type { Command } from '../commands/command.ts';
 import { BUILT_IN } from '../commands/index.ts';
-import { GLOBAL_OPTIONS, type OptionSpecs, START_OPTIONS, type StartOptions, signature } from '../commands/options.ts';
+import {
+  GLOBAL_OPTIONS,
+  NIX_OPTIONS,
+  type OptionSpecs,
+  START_OPTIONS,
+  type StartOptions,
+  signature,
+} from '../commands/options.ts';
 import { type Line, split } from './split.ts';
 
 // cac makes a number of "1.10", and gives "<", "[" and "!" in a name a meaning. This prefix keeps a word as text.
@@ -56,6 +63,7 @@ export function parse(argv: readonly string[]): Invocation {
     options: {
       ...valuesOf({ ...GLOBAL_OPTIONS, ...(builtIn?.options ?? START_OPTIONS) }, parsed.options),
       verbose: timesGiven(parsed.options.verbose),
+      nixFlags: Object.entries(NIX_OPTIONS).flatMap(([key, { long }]) => (parsed.options[key] ? long : [])),
     },
     run: (action) => {
       cli.matchedCommand?.action(action);

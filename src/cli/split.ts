@@ -1,6 +1,6 @@
 import { type Command, usageOf } from '../commands/command.ts';
 import { BUILT_IN } from '../commands/index.ts';
-import { type OptionSpec, optionsOf, START_OPTIONS } from '../commands/options.ts';
+import { NIX_FLAGS, type OptionSpec, optionsOf, START_OPTIONS } from '../commands/options.ts';
 import { didYouMean, type EmsError, usageError } from '../system/errors.ts';
 import { findCommand } from './command-table.ts';
 
@@ -21,7 +21,7 @@ export interface Line {
   rest: string[];
 }
 
-type Syntax = Pick<Command, 'options' | 'usage' | 'passesOn' | 'takesExtra' | 'refuses'>;
+type Syntax = Pick<Command, 'options' | 'usage' | 'passesOn' | 'passesNixFlagsOn' | 'takesExtra' | 'refuses'>;
 
 /** All launchers take the same options, so the line can be split without the config. */
 const ANY_LAUNCHER: Syntax = { options: START_OPTIONS, passesOn: true };
@@ -38,7 +38,7 @@ export function split(argv: readonly string[]): Line {
   const syntax = findCommand(BUILT_IN, word);
   // As with sudo or env, all that follows the name of a launcher from the config is for its program.
   if (!syntax) return { word, flags, args: [], rest: words };
-  const allowed = optionsOf(syntax);
+  const allowed = optionsAfter(syntax);
 
   const args: string[] = [];
   flags.push(...takeFlags(words, allowed));
@@ -50,6 +50,12 @@ export function split(argv: readonly string[]): Line {
   if (words[0] === '--') words.shift();
   const hasChild = syntax.passesOn || syntax.takesExtra;
   return hasChild ? { word, flags, args, rest: words } : { word, flags, args: [...args, ...words], rest: [] };
+}
+
+/** The options that ems takes after a command's name. */
+export function optionsAfter(command: Syntax): OptionSpec[] {
+  const passedOn: readonly string[] = command.passesNixFlagsOn ? NIX_FLAGS : [];
+  return optionsOf(command).filter(({ long }) => !passedOn.includes(long));
 }
 
 /** Refuses an option that stood before a command that does not take it, and options that contradict each other. */
@@ -124,10 +130,9 @@ function unknownOption(word: string, specs: readonly OptionSpec[], command?: str
     name,
     specs.map(({ long }) => long),
   );
-  return command === undefined
-    ? usageError(`unknown option "${name}"`, `${suggestion}"ems --help" lists the options.`)
-    : usageError(
-        `unknown option "${name}" for "${command}"`,
-        `${suggestion}"ems ${command} --help" lists its options.`,
-      );
+  const help = command === undefined ? '"ems --help" lists the options.' : `"ems ${command} --help" lists its options.`;
+  return usageError(
+    `unknown option "${name}"${command === undefined ? '' : ` for "${command}"`}`,
+    `${suggestion}${help}\nTo give an option to Nix, list it under "nixArgs" in your config.`,
+  );
 }

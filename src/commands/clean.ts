@@ -18,6 +18,7 @@ import { shellLine } from '../system/plan.ts';
 import { remove } from '../system/write.ts';
 import { withTurn } from '../updates/mutex.ts';
 import { type Context, defineCommand } from './command.ts';
+import { NIX_FLAGS } from './options.ts';
 
 const DAY = 86_400_000;
 
@@ -53,7 +54,7 @@ export const clean = defineCommand({
   options: OPTIONS,
   // For every flake at once, no project matters.
   config: (options) => (isForOneFlake(options) ? 'ask' : 'none'),
-  ignores: ['--no-cache'],
+  ignores: ['--no-cache', ...NIX_FLAGS],
   examples: ['ems clean', 'ems clean --shell web', 'ems clean --unused 30'],
   run,
 });

@@ -46,6 +46,8 @@ export interface Command<Specs = unknown> {
   usage?: string;
   /** Whether the first word that is not an option of ems, and all words after it, go to a child. */
   passesOn?: boolean;
+  /** Whether Nix's flags after its name are for its child. Emacs has an option -L of its own. */
+  passesNixFlagsOn?: boolean;
   /** Whether the words after `--` are kept apart, for Nix. */
   takesExtra?: boolean;
   /** Throws if the line is wrong. It runs before ems loads the config, or asks any question. */

@@ -3,6 +3,7 @@ import { readBytes } from '../system/files.ts';
 import { write } from '../system/output.ts';
 import { packageFile } from '../system/paths.ts';
 import { type Context, defineCommand } from './command.ts';
+import { NIX_FLAGS } from './options.ts';
 
 export const SHELLS = ['bash', 'zsh', 'fish'];
 
@@ -15,7 +16,17 @@ export const completions = defineCommand({
   details: 'Put the line for your shell in its rc file; in zsh, after compinit.',
   options: {},
   config: () => 'none',
-  ignores: ['--verbose', '--debug', '--dry-run', '--flake', '--nearest', '--shell', '--config', '--no-cache'],
+  ignores: [
+    '--verbose',
+    '--debug',
+    '--dry-run',
+    '--flake',
+    '--nearest',
+    '--shell',
+    '--config',
+    '--no-cache',
+    ...NIX_FLAGS,
+  ],
   examples: ['eval "$(ems completions bash)"', 'source <(ems completions zsh)', 'ems completions fish | source'],
   run,
 });

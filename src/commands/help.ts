@@ -1,4 +1,5 @@
 import { defineCommand } from './command.ts';
+import { NIX_FLAGS } from './options.ts';
 
 export const help = defineCommand({
   name: 'help',
@@ -8,6 +9,6 @@ export const help = defineCommand({
   description: 'Show help for ems or for one command',
   details: 'It is the same as --help.',
   options: {},
-  ignores: ['--dry-run', '--flake', '--nearest', '--shell', '--no-cache'],
+  ignores: ['--dry-run', '--flake', '--nearest', '--shell', '--no-cache', ...NIX_FLAGS],
   examples: ['ems help', 'ems help update'],
 });

@@ -11,6 +11,7 @@ import { print, say, warn } from '../system/output.ts';
 import { expandPath, nearestExisting, packageFile, realPath, xdgDir } from '../system/paths.ts';
 import { shellLine } from '../system/plan.ts';
 import { type Context, defineCommand } from './command.ts';
+import { NIX_FLAGS } from './options.ts';
 
 const ADD = ['add', '--force', 'flake.nix'];
 
@@ -23,7 +24,7 @@ export const init = defineCommand({
   details: 'It goes in the flake directory unless you name another, and is added to git. Nothing is overwritten.',
   options: {},
   config: () => 'skip',
-  ignores: ['--no-cache'],
+  ignores: ['--no-cache', ...NIX_FLAGS],
   refuses: {
     '--shell': 'the starter flake has one dev shell, "lisp"',
     '--nearest': 'the nearest flake exists already',

@@ -13,11 +13,24 @@ export type OptionSpecs = Readonly<Record<string, OptionSpec>>;
 
 export type Given<Specs> = { [Key in keyof Specs]?: Specs[Key] extends { value: string } ? string : boolean };
 
-export type GlobalOptions = Omit<Given<typeof GLOBAL_OPTIONS>, 'verbose'> & { verbose: number };
+export type GlobalOptions = Omit<Given<typeof GLOBAL_OPTIONS>, 'verbose'> & {
+  verbose: number;
+  nixFlags: readonly string[];
+};
 
 export type GlobalFlag = (typeof GLOBAL_OPTIONS)[keyof typeof GLOBAL_OPTIONS]['long'];
 
 export type StartOptions = GlobalOptions & Given<typeof START_OPTIONS>;
+
+/** Nix's own flags, which are added to `nixArgs` for one run. */
+export const NIX_OPTIONS = {
+  showTrace: { long: '--show-trace', description: "Have Nix show the trace of an evaluation's error" },
+  printBuildLogs: { short: '-L', long: '--print-build-logs', description: 'Have Nix print the logs of its builds' },
+  offline: { long: '--offline', description: 'Have Nix use only what it has downloaded already' },
+  impure: { long: '--impure', description: 'Have Nix evaluate the flake impurely' },
+} as const satisfies OptionSpecs;
+
+export const NIX_FLAGS = Object.values(NIX_OPTIONS).map(({ long }) => long);
 
 export const GLOBAL_OPTIONS = {
   verbose: {
@@ -45,6 +58,7 @@ export const GLOBAL_OPTIONS = {
   },
   config: { long: '--config', value: 'file', description: 'Read this config file and no other' },
   noCache: { long: '--no-cache', description: 'Use plain "nix develop" rather than a cached shell' },
+  ...NIX_OPTIONS,
   help: { short: '-h', long: '--help', description: 'Show help' },
   version: { long: '--version', description: 'Print the version of ems' },
   bashCompletions: { long: '--bash-completions', description: 'List the commands and options, one a line' },

@@ -8,6 +8,7 @@ import { launcherCommand } from './launcher.ts';
  */
 export function runCommand(launcher: Launcher): Command {
   const command = launcherCommand(launcher);
-  const examples = launcher === EMACS ? ['ems r', 'ems r -nw notes.org', 'ems r -- -d :1'] : command.examples;
-  return { ...command, group: 'Commands', examples };
+  const examples =
+    launcher === EMACS ? ['ems r', 'ems r -nw notes.org', 'ems r --nearest', 'ems r -- -d :1'] : command.examples;
+  return { ...command, group: 'Commands', passesNixFlagsOn: true, examples };
 }

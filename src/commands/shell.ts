@@ -10,6 +10,7 @@ export const shell = defineCommand({
   group: 'In the dev shell',
   usage: '[args...]',
   passesOn: true,
+  passesNixFlagsOn: true,
   completes: 'file',
   description: 'Open your own $SHELL in the dev shell',
   details: 'It starts in your current directory, with EMS_ACTIVE set to the name of the dev shell.',

@@ -9,6 +9,7 @@ export const show = defineCommand({
   group: 'Commands',
   usage: '[args...]',
   passesOn: true,
+  passesNixFlagsOn: true,
   config: () => 'ask on a terminal',
   description: "Show the flake's outputs",
   details: 'Runs "nix flake show" with the arguments given.',

@@ -9,6 +9,7 @@ import { configError, type Exit, usageError } from '../system/errors.ts';
 import { say } from '../system/output.ts';
 import { callerDir, expandPath, isWithin, realPath } from '../system/paths.ts';
 import { type Context, defineCommand } from './command.ts';
+import { NIX_FLAGS } from './options.ts';
 
 const OPTIONS = {
   revoke: { long: '--revoke', description: 'Stop trusting it, and forget which flake you have chosen here' },
@@ -23,7 +24,7 @@ export const trust = defineCommand({
     'flake.nix, also after they change. Any other project config is trusted until its content changes.',
   options: OPTIONS,
   config: () => 'none',
-  ignores: ['--no-cache', '--nearest'],
+  ignores: ['--no-cache', '--nearest', ...NIX_FLAGS],
   refuses: { '--shell': 'trust holds for every dev shell' },
   examples: ['ems trust', 'ems trust --revoke'],
   run,

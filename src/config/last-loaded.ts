@@ -16,7 +16,7 @@ const VERSION = 1;
 /** Keeps a copy of the user's config that has just led to a launch, for a day on which it no longer does. */
 export function rememberConfig(settings: Settings, launcher: Launcher | undefined): void {
   const user = settings.sources.find(({ kind }) => kind === 'user');
-  const path = entryPath(settings.configFlag);
+  const path = entryPath(settings.flags.config);
   const previous = readJson(path);
   const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
   const { flake, shells } = select(settings, launcher);

@@ -46,8 +46,7 @@ export interface Settings {
   flakeKeys: ReadonlyMap<string, FlakeKeys>;
   /** The flake that these keys and `shell` are for in the user's own file. */
   flakeOfUserKeys: string;
-  /** The value of --config. */
-  configFlag: string | undefined;
+  flags: Flags;
   launchers: readonly Launcher[];
   sources: readonly ConfigSource[];
 }
@@ -70,6 +69,8 @@ export interface Flags {
   config?: string;
   noCache?: boolean;
   nearest?: boolean;
+  /** Such as --impure. */
+  nixFlags?: readonly string[];
 }
 
 /** What one file, variable or flag says. A relative path in it is relative to `base`. */
@@ -110,14 +111,14 @@ export function resolveSettings(sources: readonly ConfigSource[], flags: Flags, 
   }
   checkNamesDiffer(launchers);
   return {
-    values: layers.reduce(apply, DEFAULTS),
+    values: withNixFlags(layers.reduce(apply, DEFAULTS), flags),
     flakes,
     shells: named.flatMap((it) => (it.shell ? { value: it.shell, origin: it.origin, flake: writtenFor(it) } : [])),
     defaultFlake: { value: myflake, written: myflake, origin: DEFAULT_ORIGIN },
     nearestKey: files.reduce(apply, DEFAULTS).nearest,
     flakeKeys,
     flakeOfUserKeys,
-    configFlag: flags.config,
+    flags,
     launchers,
     sources,
   };
@@ -141,6 +142,13 @@ function flagLayers({ flake, shell, noCache, nearest }: Flags): Layer[] {
     '--nearest': { nearest },
   };
   return Object.entries(configs).map(([name, config]) => ({ config, origin: { kind: 'flag', name } }));
+}
+
+function withNixFlags(values: Values, { nixFlags = [] }: Flags): Values {
+  if (nixFlags.length === 0) return values;
+  const { value, origin } = values.nixArgs;
+  const name = value.length > 0 ? `${describeOrigin(origin)} and the command line` : 'the command line';
+  return { ...values, nixArgs: { value: [...value, ...nixFlags], origin: { kind: 'flag', name } } };
 }
 
 function namesIn({ config, origin, base }: Layer): { flake?: NamedFlake; shell?: string } {

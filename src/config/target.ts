@@ -116,7 +116,7 @@ export function whyUncachable(target: Target): string | undefined {
   const other = unrecordableArg(nixArgs);
   if (other) return `nixArgs has ${other}`;
   const impure = target.cache.watchEnv ? undefined : impureArg(nixArgs);
-  return impure && `nixArgs has ${impure}; ${useWatchEnv(target)}`;
+  return impure && `it is evaluated with ${impure}; ${useWatchEnv(target)}`;
 }
 
 export function useWatchEnv({ advice }: Target): string {
@@ -128,17 +128,17 @@ export function emsCommand({ advice }: { advice: Advice }, ...words: readonly st
   return shellLine(['ems', ...advice.emsOptions, ...words]);
 }
 
-function placeOfKeysFor({ flakeOfUserKeys, configFlag }: Settings, dir: string): string {
+function placeOfKeysFor({ flakeOfUserKeys, flags }: Settings, dir: string): string {
   if (dir === flakeOfUserKeys) return 'in your own config';
   // With a named config, or in the home directory, ems reads no project file.
-  if (namedPath(configFlag) !== undefined || isWithin(dir, realPath(homeDir())))
+  if (namedPath(flags.config) !== undefined || isWithin(dir, realPath(homeDir())))
     return `in a config whose "flake" is ${dir}`;
   return `in ${join(dir, '.emsrc')}, and run "ems trust" in that directory`;
 }
 
 function emsOptionsFor(settings: Settings, dir: string): string[] {
-  const { configFlag } = settings;
+  const { config, nixFlags = [] } = settings.flags;
   const usual = select(withoutFlags(settings));
   const needsFlake = usual.flake.value !== dir || usual.question !== undefined;
-  return [...(configFlag === undefined ? [] : ['--config', configFlag]), ...(needsFlake ? ['--flake', dir] : [])];
+  return [...(config === undefined ? [] : ['--config', config]), ...(needsFlake ? ['--flake', dir] : []), ...nixFlags];
 }

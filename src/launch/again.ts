@@ -6,10 +6,10 @@ import { packageFile } from '../system/paths.ts';
 export type PlaceOptions = Flags & { here?: boolean };
 
 /** The command line, up to the command's name. */
-export function lastGoodWords({ flake, shell, config, here, nearest }: PlaceOptions): string[] {
+export function lastGoodWords({ flake, shell, config, here, nearest, nixFlags = [] }: PlaceOptions): string[] {
   const valued = Object.entries({ flake, shell, config }).flatMap(([name, value]) =>
     value ? `--${name}=${value}` : [],
   );
   const switches = Object.entries({ here, nearest }).flatMap(([name, isOn]) => (isOn ? `--${name}` : []));
-  return [packageFile('bin/ems'), ...valued, ...switches, '--last-good'];
+  return [packageFile('bin/ems'), ...valued, ...switches, ...nixFlags, '--last-good'];
 }

@@ -1,5 +1,5 @@
 /** What a Nix option affects. Options that are not listed below go to every call. */
-type Kind = 'develop' | 'lock' | 'override' | 'impure' | 'display' | 'setting';
+type Kind = 'develop' | 'lock' | 'override' | 'impure' | 'display' | 'neutral' | 'setting';
 
 /** The kinds of Nix call, each with the kinds of option that it must not get. */
 const REFUSED = {
@@ -23,6 +23,7 @@ const KNOWN: readonly { kind: Kind; values: number; names: string }[] = [
   { kind: 'override', values: 1, names: '--update-input --reference-lock-file --output-lock-file --flake' },
   { kind: 'override', values: 2, names: '--override-input' },
   { kind: 'impure', values: 0, names: '--impure --no-pure-eval' },
+  { kind: 'neutral', values: 0, names: '--show-trace -L --print-build-logs --offline' },
   { kind: 'display', values: 0, names: '--quiet' },
   { kind: 'display', values: 1, names: '--log-format' },
   { kind: 'setting', values: 1, names: '--store --commit-lock-file-summary --commit-lockfile-summary' },
@@ -39,6 +40,11 @@ export function argsFor(call: Call, nixArgs: readonly string[]): string[] {
 /** Only those that change one of Nix's settings, such as the store. Every Nix command takes these. */
 export function settingArgs(nixArgs: readonly string[]): string[] {
   return group(nixArgs).flatMap(({ kind, words }) => (kind === 'setting' ? words : []));
+}
+
+/** Leaves out those that cannot change a dev shell. */
+export function argsThatShapeShell(nixArgs: readonly string[]): string[] {
+  return group(nixArgs).flatMap(({ kind, words }) => (kind === 'neutral' ? [] : words));
 }
 
 /** The first option that overrides the lock, or that only `nix develop` can honour. */

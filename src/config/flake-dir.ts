@@ -87,7 +87,7 @@ export function missingFlake(dir: string, origin: Origin, words: readonly string
   const problem = found ? (found.isDirectory() ? 'has no flake.nix' : 'is not a directory') : 'does not exist';
   const nearby = nearbyFlakeWords(dir);
   const hints = [
-    NAME_FLAKE,
+    origin.kind === 'default' ? 'If you have a flake elsewhere, make it your own: ems init <dir>' : NAME_FLAKE,
     ...(found?.isDirectory() === false ? [] : [`To create a flake there: ${shellLine(['ems', 'init', dir])}`]),
     ...(nearby ? [`To use the flake.nix in or above this directory instead: ${shellLine([...nearby, ...words])}`] : []),
   ];

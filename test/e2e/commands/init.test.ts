@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectFailure, test } from '../../support/fixtures.js';
+import { expectFailure, SBCL, test } from '../../support/fixtures.js';
 
 test('init, then sv, u and r', ({ world }) => {
   expect(world.addNixpkgs().ems(['init'])).toMatchObject({ status: 0, stderr: expect.stringMatching(/: ems r\n$/) });
@@ -30,7 +30,7 @@ test('where SBCL is marked broken, as on an Intel Mac, Emacs still starts', ({ w
 });
 
 test('inside a repository it adds the file and makes no other', ({ world }) => {
-  world.commit(world.cwd);
+  world.addFlake().commit(world.cwd);
   expect(world.ems(['init', 'my tools']).stderr).toContain(`ems --flake '${world.cwd}/my tools' r`);
   expect(world.git(['status', '--porcelain'], world.cwd)).toBe('A  "my tools/flake.nix"');
 });
@@ -49,6 +49,46 @@ test('its dry run writes nothing, and its line does the same', ({ world }) => {
   expect(world.git(['status', '--porcelain'])).toBe('A  flake.nix');
 });
 
-test('init of another directory says how to use that flake', ({ world }) => {
-  expect(world.ems(['init', 'tools']).stderr).toMatch(/set "flake" to it in \S+\/.config\/ems\/config.yaml/);
+const CONFIG = '.config/ems/config.yaml';
+
+test('the first error leads to the flake that you have', ({ world }) => {
+  world.addFlake({ dir: world.path('dotfiles') });
+  const flake = world.read('dotfiles/flake.nix');
+  expectFailure(world.ems(['sv']), 78, 'ems init <dir>');
+  expect(world.ems(['init', '../dotfiles'])).toMatchObject({ status: 0, stderr: expect.stringMatching(/: ems r\n$/) });
+  expect([world.read(CONFIG), world.read('dotfiles/flake.nix')]).toEqual(['flake: ~/dotfiles\n', flake]);
+  expect(world.ems(['sv'])).toMatchObject(SBCL);
+});
+
+test.for(['tools', 'a: b #c', '"it\'s"'])('a new flake in %s becomes yours, also by the dry run', (name, { world }) => {
+  const line = world.mustEms(['-n', 'init', name]);
+  for (const start of [() => world.must('sh', ['-c', line]), () => world.mustEms(['init', name])]) {
+    expect(world.exists(CONFIG)).toBe(false);
+    start();
+    expect(world.mustEms(['config', 'flake'])).toBe(`${world.cwd}/${name}`);
+    for (const path of [CONFIG, `work/${name}`]) world.remove(path);
+  }
+});
+
+test.for([
+  [CONFIG, '# Mine\n', (line) => line],
+  ['.emsrc', '{ "cache": true }', (line) => `{ ${line} "cache": true }`],
+  ['.config/ems/config.cjs', 'module.exports = {};', (line) => `module.exports = { ${line} };`],
+])('%s is never rewritten, and the line that init prints works there', ([path, text, withLine], { world }) => {
+  world.write('dotfiles/flake.nix', '');
+  const config = world.write(path, text);
+  const { status, stderr } = world.ems(['init', '~/dotfiles']);
+  expect([status, world.read(path), stderr]).toEqual([0, text, expect.stringContaining(config)]);
+  world.write(path, withLine(/^ +("?flake"?: .*)$/m.exec(stderr)[1]));
+  expect(world.mustEms(['config', 'flake'])).toBe(world.path('dotfiles'));
+});
+
+test('a flake of your own stays yours', ({ world }) => {
+  world.write('myflake/flake.nix', '');
+  expect(world.ems(['init', 'tools'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('flake: ~/work/tools'),
+  });
+  expectFailure(world.ems(['init', 'tools']), 1, 'exists already', 'flake: ~/work/tools');
+  expect(world.exists(CONFIG)).toBe(false);
 });

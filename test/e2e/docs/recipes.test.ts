@@ -65,6 +65,8 @@ test('Emacs starts the SBCL of its own dev shell, or of the project', ({ world }
     world.mustEms(['r', '--batch', '--eval', code.trim(), '--eval', ASK_LISP]),
   );
   expect(answers).toEqual([expect.stringContaining('<own>'), expect.stringContaining('<project>')]);
+  const layered = ['r', '--nearest', '--batch', '--eval', recipe('SLIME or SLY')[0].trim(), '--eval', ASK_LISP];
+  expect(world.mustEms(layered)).toContain('<project>');
   const outside = ['r', '--batch', '--eval', recipe('SLIME or SLY')[1].trim(), '--eval', ASK_LISP];
   expect(world.mustEms(outside, { cwd: world.home })).toContain('<own>');
 });

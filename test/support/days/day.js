@@ -69,7 +69,9 @@ class Day {
     );
     const dir = project ? this.world.path('project') : this.world.flake;
     this.world.env.CI = job === 'off' ? 'true' : undefined;
-    if (job === 'running' || job === 'killed') this.world.write('hold', '');
+    // For an impure shell, direnv waits for the search, so that must not be held.
+    if (this.setting.isImpure && ways.includes('direnv')) await this.#leaveJobs('finished');
+    else if (job === 'running' || job === 'killed') this.world.write('hold', '');
 
     this.#inALaterSecond(() => CHANGES[change](this, dir, file));
     for (const [other, flake] of this.#flakes) {

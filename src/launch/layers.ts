@@ -40,10 +40,7 @@ export async function chooseBoth(
   const project = await attempt(projectTarget, 'project');
   if (own && project) return [own, project];
 
-  const hints = [
-    ...failures.map(({ error }) => error.hint),
-    !project && `To use your own dev shell alone: ${ownAlone}`,
-  ];
+  const hints = [...failures.map(({ error }) => error.hint), own && `To use your own dev shell alone: ${ownAlone}`];
   const error = new BrokenLayerError(
     failures[0]?.error.exit ?? 1,
     failures.map(({ message }) => message).join('\nems: '),

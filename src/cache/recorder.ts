@@ -74,11 +74,11 @@ export async function recordShell(request: BuildRequest): Promise<Outcome> {
     request.target,
     isLogging() || remembersFailure(request) ? 'many calls' : 'one build',
   );
-  const settled = await askWhichShell(asked);
-  const { cause, evaluation } = settled && remembersFailure(request) && !refresh ? await knownFailure(settled) : {};
-  if (settled && cause) return { kind: 'failed', target: settled, exit: cause.exit, cause };
-  request.announce?.(settled);
-  return recordInTurn({ ...request, evaluation }, settled ?? candidatesFor(asked)[0], before);
+  const found = await askWhichShell(asked);
+  const { cause, evaluation } = found && remembersFailure(request) && !refresh ? await knownFailure(found) : {};
+  if (found && cause) return { kind: 'failed', target: found, exit: cause.exit, cause };
+  request.announce?.(found);
+  return recordInTurn({ ...request, evaluation }, found ?? candidatesFor(asked)[0], before);
 }
 
 function remembersFailure({ fallsBack, target }: BuildRequest): boolean {

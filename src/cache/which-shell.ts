@@ -25,12 +25,12 @@ export function lastUsedTarget(target: Target): Target {
 }
 
 /** The same for a launcher, or else for any other command. */
-export function settledTarget(settings: Settings, launcher?: Launcher): Target {
+export function lastUsedTargetFor(settings: Settings, launcher?: Launcher): Target {
   return lastUsedTarget(targetFor(settings, launcher));
 }
 
 /** The same for every shell of the flake that the settings use. */
-export function settledTargets(settings: Settings): Target[] {
+export function lastUsedTargets(settings: Settings): Target[] {
   return usedTargets(settings).map(lastUsedTarget);
 }
 
@@ -57,7 +57,7 @@ export function candidatesFor(target: Target): [Target, ...Target[]] {
 }
 
 /** Whether only Nix can tell which shell the target is. */
-export function isUnsettled(target: Target): boolean {
+export function hasSeveralCandidates(target: Target): boolean {
   return candidatesFor(target).length > 1;
 }
 

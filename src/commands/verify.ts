@@ -1,4 +1,4 @@
-import { settledTarget } from '../cache/which-shell.ts';
+import { lastUsedTargetFor } from '../cache/which-shell.ts';
 import { checkTarget } from '../config/check-target.ts';
 import { KEEP_LOCK } from '../nix/command.ts';
 import { nixPrintDevEnv } from '../nix/plans.ts';
@@ -22,6 +22,6 @@ export const verify = defineCommand({
     if (!context.options.dryRun)
       return (await import('../updates/verify.ts')).runVerify(context.options, settings, context.args);
     (await import('../updates/dry-run.ts')).describeVerification(settings, 'Would', context.args);
-    return printPlan(nixPrintDevEnv(settledTarget(settings), [KEEP_LOCK]));
+    return printPlan(nixPrintDevEnv(lastUsedTargetFor(settings), [KEEP_LOCK]));
   },
 });

@@ -30,10 +30,10 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
     if (before === undefined && !isBuiltInName(name)) return [name, entry];
     const isOwn = (it: Setting<string>): boolean =>
       name === launcher?.name && launcher.origin.kind === 'user' && !isFromFlag(it) && it.origin.kind !== 'nearest';
-    return [name, keepingSavedUntilUsed(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
+    return [name, withLastWorkingFlakeAndShell(isObject(entry) ? entry : { run: entry }, before, used, isOwn)];
   });
   const config = {
-    ...keepingSavedUntilUsed(user?.config ?? {}, saved, used, isUsers),
+    ...withLastWorkingFlakeAndShell(user?.config ?? {}, saved, used, isUsers),
     commands: Object.fromEntries(commands),
     // A last good shell starts without Nix, whose arguments can hold access tokens.
     nixArgs: undefined,
@@ -49,7 +49,7 @@ export function rememberConfig(settings: Settings, launcher: Launcher | undefine
 }
 
 /** Keeps the `saved` flake and shell unless this launch has used the entry's own. Either may be a typo until then. */
-function keepingSavedUntilUsed(
+function withLastWorkingFlakeAndShell(
   entry: Record<string, unknown>,
   saved: unknown,
   used: Record<'flake' | 'shell', Setting<string>>,

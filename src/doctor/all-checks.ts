@@ -1,4 +1,4 @@
-import { askWhichShell, settledTarget, withShellOf } from '../cache/which-shell.ts';
+import { askWhichShell, lastUsedTargetFor, withShellOf } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import type { Launcher } from '../config/launchers.ts';
 import { loadSettings, settingsHere } from '../config/load.ts';
@@ -60,7 +60,7 @@ function* examineSources(settings: Settings): Generator<Finding> {
 async function* examineFlake(settings: Settings, dir: string, hasNix: boolean): AsyncGenerator<Finding> {
   const users = [undefined, ...settings.launchers].filter((launcher) => select(settings, launcher).flake.value === dir);
   yield* [ok('flake', dir), examineGit(dir), examineLock(settings, targetFor(settings, users[0]))];
-  const shellOf = (launcher?: Launcher): string => settledTarget(settings, launcher).shell;
+  const shellOf = (launcher?: Launcher): string => lastUsedTargetFor(settings, launcher).shell;
   for (const shell of new Set(users.map(shellOf))) {
     const here = users.filter((launcher) => shellOf(launcher) === shell);
     yield* examineUse(settings, here, hasNix);
@@ -73,7 +73,7 @@ async function* examineUse(
   users: (Launcher | undefined)[],
   hasNix: boolean,
 ): AsyncGenerator<Finding> {
-  const asked = settledTarget(settings, users[0]);
+  const asked = lastUsedTargetFor(settings, users[0]);
   const target = withShellOf(asked, (hasNix && (await askWhichShell(withoutBuilds(asked)))) || asked);
   const evaluation = hasNix ? await examineShell(target) : undefined;
   if (evaluation) yield evaluation;

@@ -1,6 +1,6 @@
 import { noSuchShell } from '../cache/diagnose.ts';
 import { scriptRecords } from '../cache/record.ts';
-import { hasLastGood, isUnsettled } from '../cache/which-shell.ts';
+import { hasLastGood, hasSeveralCandidates } from '../cache/which-shell.ts';
 import type { Target } from '../config/target.ts';
 import { evaluateDerivation, lastError, listShells, NEVER_BUILD } from '../nix/evaluate.ts';
 import { USE_LAST_GOOD } from '../system/errors.ts';
@@ -30,7 +30,7 @@ export async function examineShell(target: Target): Promise<Finding> {
   const meanwhile = scriptRecords(target).length > 0 ? ` To start in the meantime, ${USE_LAST_GOOD}.` : '';
   return failure(
     'shell',
-    `the dev shell${isUnsettled(target) && !hasLastGood(target) ? '' : ` "${shell}"`} of ${target.dir} does not evaluate: ${lastError(log)}`,
+    `the dev shell${hasSeveralCandidates(target) && !hasLastGood(target) ? '' : ` "${shell}"`} of ${target.dir} does not evaluate: ${lastError(log)}`,
     `Fix the flake.${meanwhile}`,
   );
 }

@@ -16,12 +16,12 @@ export async function ensureShell(request: Omit<BuildRequest, 'stale'>): Promise
 
   const reason = found?.reason ?? '--refresh was given';
   if (found) verbose(() => `Not using a cached shell: ${reason}`);
-  const announce = request.announce ?? ((settled) => sayWhy(target, settled, reason));
+  const announce = request.announce ?? ((known) => sayWhy(target, known, reason));
   return (await import('../cache/recorder.ts')).recordShell({ ...request, stale: found, announce });
 }
 
-function sayWhy(asked: Target, settled: Target | undefined, reason: string): void {
-  say(`asking Nix for the dev shell${settled ? ` "${settled.shell}"` : ''} of ${asked.dir}: ${reason}`);
-  const missing = missingWatch(asked);
+function sayWhy(target: Target, known: Target | undefined, reason: string): void {
+  say(`asking Nix for the dev shell${known ? ` "${known.shell}"` : ''} of ${target.dir}: ${reason}`);
+  const missing = missingWatch(target);
   if (missing) warn(`"watch" lists ${missing}, which does not exist, so ems ignores the list`);
 }

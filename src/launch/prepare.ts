@@ -3,7 +3,7 @@ import { diagnose } from '../cache/diagnose.ts';
 import { findFresh } from '../cache/freshness.ts';
 import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
-import { isUnsettled, settledTarget, settledTargets, withShellNamed } from '../cache/which-shell.ts';
+import { hasSeveralCandidates, lastUsedTargetFor, lastUsedTargets, withShellNamed } from '../cache/which-shell.ts';
 import { missingFlake } from '../config/flake-dir.ts';
 import { shellFromFlag } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
@@ -36,14 +36,14 @@ export async function prepareShells(settings: Settings, named: string | undefine
 
 /** A shell is optional if only the cache names it. The flake may no longer have it. */
 function shellsToPrepare(settings: Settings, named: string | undefined): { asked: Target; isOptional: boolean }[] {
-  const usual = settledTarget(settings);
+  const usual = lastUsedTargetFor(settings);
   if (named !== undefined) return [{ asked: withShellNamed(usual, named), isOptional: false }];
   if (shellFromFlag(settings) !== undefined) return [{ asked: usual, isOptional: false }];
   // From the user's own flake, it also covers the flakes of their launchers.
-  const ofLaunchers = usual.isOwn ? settings.launchers.map((launcher) => settledTarget(settings, launcher)) : [];
+  const ofLaunchers = usual.isOwn ? settings.launchers.map((launcher) => lastUsedTargetFor(settings, launcher)) : [];
   const elsewhere = ofLaunchers.filter(({ dir, isTrusted }) => dir !== usual.dir && isTrusted);
   return [
-    ...[...settledTargets(settings), ...elsewhere].map((asked) => ({ asked, isOptional: false })),
+    ...[...lastUsedTargets(settings), ...elsewhere].map((asked) => ({ asked, isOptional: false })),
     ...recordedTargets(usual).map((asked) => ({ asked, isOptional: true })),
   ];
 }
@@ -56,7 +56,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
   }
   const whyNot = whyUncached(settings, asked);
   if (whyNot) {
-    say(`the dev shell${isUnsettled(asked) ? '' : ` "${asked.shell}"`} is not cached, because ${whyNot}`);
+    say(`the dev shell${hasSeveralCandidates(asked) ? '' : ` "${asked.shell}"`} is not cached, because ${whyNot}`);
     return 0;
   }
   const isStale = (): boolean => findFresh(asked).kind !== 'fresh';
@@ -74,7 +74,7 @@ async function prepareShell(settings: Settings, asked: Target, isOptional: boole
     outcome.kind === 'failed'
       ? (outcome.cause?.message ?? (await diagnose(outcome.target, outcome.evaluation)))
       : outcome.error;
-  const name = isUnsettled(outcome.target) ? '' : ` "${outcome.target.shell}"`;
+  const name = hasSeveralCandidates(outcome.target) ? '' : ` "${outcome.target.shell}"`;
   say(`the dev shell${name} of ${asked.dir} could not be cached${cause ? `: ${cause}` : ''}`);
   return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;
 }

@@ -1,5 +1,5 @@
 import { recordedTargets } from '../cache/inventory.ts';
-import { hasLastGood, isUnsettled, settledTargets } from '../cache/which-shell.ts';
+import { hasLastGood, hasSeveralCandidates, lastUsedTargets } from '../cache/which-shell.ts';
 import { programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { launchersIn, outputsToVerify, targetFor } from '../config/target.ts';
@@ -12,9 +12,9 @@ export function describeVerification(
   would = 'If the lock changes, would',
   entries: readonly string[] = [],
 ): void {
-  const targets = [...settledTargets(settings), ...recordedTargets(targetFor(settings))];
+  const targets = [...lastUsedTargets(settings), ...recordedTargets(targetFor(settings))];
   for (const target of targets.filter(({ shell }, at) => targets.findIndex((it) => it.shell === shell) === at)) {
-    const isSure = !isUnsettled(target) || hasLastGood(target);
+    const isSure = !hasSeveralCandidates(target) || hasLastGood(target);
     verbose(() => `${would} build the dev shell${isSure ? ` "${target.shell}"` : ''} of ${target.dir}`);
     for (const launcher of launchersIn(settings, target)) {
       const { check } = programOf(launcher);

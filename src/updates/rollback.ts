@@ -4,7 +4,7 @@ import { basename, dirname } from 'node:path';
 import { missingNix } from '../advice/nix.ts';
 import { lockKey } from '../cache/places.ts';
 import { scriptRecords } from '../cache/record.ts';
-import { settledTarget } from '../cache/which-shell.ts';
+import { lastUsedTargetFor } from '../cache/which-shell.ts';
 import type { Settings } from '../config/settings.ts';
 import { emsCommand, type Target } from '../config/target.ts';
 import { isHiddenFromNix } from '../git/repository.ts';
@@ -29,7 +29,7 @@ import { describeSummary, PLAIN } from './summary.ts';
 import { reportLockUnchangedOnError } from './transaction.ts';
 
 export async function runRollback(settings: Settings, named: string | undefined, commit: boolean): Promise<Exit> {
-  const target = settledTarget(settings);
+  const target = lastUsedTargetFor(settings);
   if (commit) checkCanCommit(target.dir);
   const { number, summary } = await withTurn(target.dir, async () => {
     const lock = readLock(target.dir);
@@ -56,7 +56,7 @@ export async function runRollback(settings: Settings, named: string | undefined,
 
 /** The dry run. It runs no check, and writes nothing. */
 export async function printRollback(settings: Settings, named: string | undefined, commit: boolean): Promise<Exit> {
-  const target = settledTarget(settings);
+  const target = lastUsedTargetFor(settings);
   if (commit) checkCanCommit(target.dir);
   const lock = readLock(target.dir);
   const chosen = named ? namedLock(target, named, commit) : announce(target, knownChoice(settings, target, lock));

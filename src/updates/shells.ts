@@ -4,7 +4,7 @@ import { recordedTargets } from '../cache/inventory.ts';
 import type { ShellRecord } from '../cache/record.ts';
 import type { BuildRequest } from '../cache/recorder.ts';
 import { type Marks, writeMarks } from '../cache/state.ts';
-import { askWhichShell, isUnsettled, settledTargets, withShellOf } from '../cache/which-shell.ts';
+import { askWhichShell, hasSeveralCandidates, lastUsedTargets, withShellOf } from '../cache/which-shell.ts';
 import { shellFromFlag } from '../config/select.ts';
 import type { Settings } from '../config/settings.ts';
 import { isNamed, type Target, whyUncached } from '../config/target.ts';
@@ -29,12 +29,12 @@ export async function shellsToBuild(
   flake: string,
 ): Promise<{ wanted: Target[]; lacking: Target[] }> {
   const isNarrowed = flake === '.' && shellFromFlag(settings) !== undefined;
-  const used = isNarrowed ? [target] : settledTargets(settings).map((it) => withShellOf(target, it));
+  const used = isNarrowed ? [target] : lastUsedTargets(settings).map((it) => withShellOf(target, it));
   const { present, absent } = await findShells([...used, ...(isNarrowed ? [] : recordedTargets(target))], flake);
   // These are wanted so that their build fails: one that the user has named, or one that the update takes away.
   const demanded =
     flake === '.'
-      ? absent.filter((it) => it.shell === target.shell && !isUnsettled(it))
+      ? absent.filter((it) => it.shell === target.shell && !hasSeveralCandidates(it))
       : (await findShells(absent, '.')).present;
   const isDemanded = ({ shells }: Target): boolean => demanded.some(({ shell }) => shells.includes(shell));
   return { wanted: [...present, ...demanded], lacking: absent.filter((it) => used.includes(it) && !isDemanded(it)) };

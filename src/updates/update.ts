@@ -2,7 +2,7 @@
 
 import { checkNixCanRead } from '../advice/repository.ts';
 import { withConsent } from '../cache/consent.ts';
-import { settledTarget } from '../cache/which-shell.ts';
+import { lastUsedTargetFor } from '../cache/which-shell.ts';
 import type { Settings } from '../config/settings.ts';
 import { warnOfHiddenLock } from '../git/untracked.ts';
 import { checkNoConflict, checkUnchanged, checkWritable, isSameLock } from '../locks/replace-lock.ts';
@@ -44,7 +44,10 @@ export async function runUpdate(options: UpdateOptions, settings: Settings, aske
   // Nix would make its commit in the copy of the flake.
   const extra = asked.extra.filter((word) => options.noVerify || word !== '--commit-lock-file');
   const commits = !options.preview && (options.commit || extra.length < asked.extra.length);
-  const update = await prepare({ settings, target: settledTarget(settings), request: { ...asked, extra } }, options);
+  const update = await prepare(
+    { settings, target: lastUsedTargetFor(settings), request: { ...asked, extra } },
+    options,
+  );
   const { dir } = update.target;
   if (commits) checkCanCommit(dir);
 

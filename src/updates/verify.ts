@@ -3,7 +3,7 @@
 import { checkStore } from '../advice/nix.ts';
 import { withConsent } from '../cache/consent.ts';
 import { diagnose } from '../cache/diagnose.ts';
-import { settledTarget } from '../cache/which-shell.ts';
+import { lastUsedTargetFor } from '../cache/which-shell.ts';
 import { type Launcher, programOf } from '../config/launchers.ts';
 import type { Settings } from '../config/settings.ts';
 import { emsCommand, type Target } from '../config/target.ts';
@@ -34,7 +34,7 @@ interface VerifyOptions {
 const SHOWN_OUTPUTS = 3;
 
 export async function runVerify(options: VerifyOptions, settings: Settings, named: readonly string[]): Promise<Exit> {
-  const flake = settledTarget(settings);
+  const flake = lastUsedTargetFor(settings);
   checkNoConflict(flake.dir, 'verify');
   const target = await withConsent({ ...flake, isQuiet: true });
   return withTurn(target.dir, () => verify(options, settings, target, named));

@@ -25,7 +25,7 @@ import type { Startable } from './record.ts';
 import { noteRooted, rootAgain, rootedPaths } from './roots.ts';
 
 export type Built =
-  | { kind: 'script'; env: DevEnv; shell: Startable; doubt?: string }
+  | { kind: 'script'; env: DevEnv; shell: Startable; neverFreshReason?: string }
   | { kind: 'plain'; env?: DevEnv; reason: string }
   | Failed;
 
@@ -91,23 +91,28 @@ export async function buildShell(target: Target, dir: string, options: BuildOpti
   const paths = [...new Set([...storedInputs(lock, env), ...loose])];
   // The shell itself is rooted by its profile.
   const isAsExpected = lockKey(lock) === lockKey(lockBefore) && paths.every((it) => expected.includes(it));
-  const rooted = early && !early.doubt && isAsExpected ? early : await root([env.storePath, ...paths]);
+  const rooted = early && !early.neverFreshReason && isAsExpected ? early : await root([env.storePath, ...paths]);
   noteRooted(dir);
-  const isLockHidden = rooted.doubt === UNPINNED && warnOfHiddenLock(target.dir);
+  const isLockHidden = rooted.neverFreshReason === UNPINNED && warnOfHiddenLock(target.dir);
 
   const body = scriptBeforeHook(printed);
   if (body === undefined) return { kind: 'plain', env, reason: UNKNOWN_FORM };
   const { PATH: path = '', builder = '', shellHook = '' } = env.variables;
   const bash = rooted.bash.kind === 'found' ? rooted.bash.path : which(builder);
   if (!bash) return { kind: 'plain', env, reason: 'it has no bash to start under' };
-  if (rooted.bash.kind === 'missing' && !rooted.doubt && readInputs(lock).has('nixpkgs')) {
+  if (rooted.bash.kind === 'missing' && !rooted.neverFreshReason && readInputs(lock).has('nixpkgs')) {
     warn(`the dev shell starts under ${bash}, because Nix could not provide bashInteractive: ${rooted.bash.error}`);
   }
 
   const script = scriptFor(dir, env, body);
   const needs = [env.storePath, bash, ...loose, ...path.split(':').filter((it) => it.startsWith('/') && statOf(it))];
   const shell = { dir, bash, scriptHash: writeScript(dir, script), needs, path, hasHook: shellHook.trim() !== '' };
-  return { kind: 'script', env, shell, doubt: isLockHidden ? 'git hid flake.lock from Nix last time' : rooted.doubt };
+  return {
+    kind: 'script',
+    env,
+    shell,
+    neverFreshReason: isLockHidden ? 'git hid flake.lock from Nix last time' : rooted.neverFreshReason,
+  };
 }
 
 /** Makes a cached shell for the target out of one that is built already. Undefined if Nix cannot. It evaluates nothing. */

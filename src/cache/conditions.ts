@@ -37,7 +37,7 @@ export function conditionsOf(target: Target): Conditions {
 
 /** Says why a record cannot be fresh, whatever the flake's files hold. Undefined if it can be. */
 export function whyUnfit(target: Target, record: ShellRecord, conditions: Conditions): string | undefined {
-  if (record.doubt) return record.doubt;
+  if (record.neverFreshReason) return record.neverFreshReason;
   if (record.kind === 'plain' && record.reason === 'it has structured attributes')
     return 'an earlier version of ems could not cache it';
   if (!isRecordOf(target, record)) return 'it was cached by its name';

@@ -42,7 +42,7 @@ interface Notes {
   /** The key of the lock that it was made with; empty for none. */
   lock: string;
   /** If not empty, why this record can never be fresh. It is then used only as a last good shell. */
-  doubt: string;
+  neverFreshReason: string;
 }
 
 export type ScriptRecord = Notes & Startable & { kind: 'script' };
@@ -94,7 +94,8 @@ export function whyNoRecord(target: Target): string | undefined {
 
 export function readRecord(dir: string): Reading {
   const data = readJson(recordFile(dir));
-  const record = isObject(data) && data.version === VERSION ? { ...data, dir } : undefined;
+  const record =
+    isObject(data) && data.version === VERSION ? { ...data, dir, neverFreshReason: data.doubt } : undefined;
   if (!isRecord(record)) return { kind: 'unusable', reason: DAMAGED };
   const reason = record.kind === 'script' ? whyCannotStart(record) : undefined;
   return reason === undefined ? { kind: 'usable', record } : { kind: 'unusable', reason };
@@ -107,16 +108,16 @@ export function whyCannotStart({ dir, scriptHash, needs }: Startable): string | 
 
 /** Makes a record usable, by one rename. A shell with no hook counts as having worked, because no hook can fail. */
 export function publish(record: ShellRecord, hasWorked = record.kind === 'script' && !record.hasHook): void {
-  const { dir, ...stored } = record;
+  const { dir, neverFreshReason: doubt, ...stored } = record;
   const earlier = dirsByUse(dirname(dir)).filter((other) => statOf(recordFile(other)));
   createMarks(dir, earlier, hasWorked && record.kind === 'script' ? record.path : undefined);
-  writeJson(recordFile(dir), { version: VERSION, ...stored });
+  writeJson(recordFile(dir), { version: VERSION, ...stored, doubt });
 }
 
 /** Makes sure that the record is never fresh again. It can still be the last good shell. */
-export function retire(dir: string, doubt: string): void {
+export function retire(dir: string, neverFreshReason: string): void {
   const data = readJson(recordFile(dir));
-  if (isObject(data) && !data.doubt) writeJson(recordFile(dir), { ...data, doubt });
+  if (isObject(data) && !data.doubt) writeJson(recordFile(dir), { ...data, doubt: neverFreshReason });
 }
 
 export function recordFile(dir: string): string {
@@ -140,8 +141,8 @@ export function lacks(shell: Startable, program: Program): boolean {
 
 function isRecord(value: unknown): value is ShellRecord {
   if (!isObject(value) || !isObject(value.conditions)) return false;
-  const { kind, shell, date, lock, doubt, reason, bash, path, needs } = value;
-  if (!isStrings([shell, date, lock, doubt]) || !(Date.parse(`${date}`) > 0)) return false;
+  const { kind, shell, date, lock, neverFreshReason, reason, bash, path, needs } = value;
+  if (!isStrings([shell, date, lock, neverFreshReason]) || !(Date.parse(`${date}`) > 0)) return false;
   if (kind === 'plain') return typeof reason === 'string';
   return kind === 'script' && typeof path === 'string' && isStrings(needs) && needs.some((it) => it === bash);
 }

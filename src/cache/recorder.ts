@@ -147,7 +147,7 @@ async function build(
     replaceFile(join(dir, 'write-test'), 'test');
     return { ...built, target };
   }
-  const sourceDoubt = saveSource(target, dir, before, comparable);
+  const whySourceIsUnknown = saveSource(target, dir, before, comparable);
   if (twin) saveDependencies(dir, twin.dependencies);
   const notes = {
     dir,
@@ -158,7 +158,7 @@ async function build(
     accepted: twin ? twin.record.accepted : target.consent?.accepted,
     prompt: twin ? twin.record.prompt : await promptSettings(target),
     lock: lockKey(readLock(target.dir)),
-    doubt: sourceDoubt ?? (built.kind === 'script' ? built.doubt : undefined) ?? '',
+    neverFreshReason: whySourceIsUnknown ?? (built.kind === 'script' ? built.neverFreshReason : undefined) ?? '',
   };
   const record: ShellRecord =
     built.kind === 'script'

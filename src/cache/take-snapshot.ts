@@ -16,19 +16,19 @@ import {
 
 /** The flake's files at one moment, or why they cannot be read. */
 export type SourceState =
-  { kind: 'read'; snapshot: Snapshot; statCache?: StatCache } | { kind: 'unreadable'; doubt: string };
+  { kind: 'read'; snapshot: Snapshot; statCache?: StatCache } | { kind: 'unreadable'; neverFreshReason: string };
 
 export function readSource(takeSurvey: () => Survey): SourceState {
   try {
     const survey = takeSurvey();
     return { kind: 'read', snapshot: snapshotOf(survey), statCache: makeStatCache(survey, undefined) };
   } catch (error) {
-    return { kind: 'unreadable', doubt: cannotCheckFiles(error) };
+    return { kind: 'unreadable', neverFreshReason: cannotCheckFiles(error) };
   }
 }
 
 /**
- * Saves the state of the source that Nix has read. Returns a doubt if that cannot be told. `comparable` are the earlier
+ * Saves the state of the source that Nix has read. If that cannot be told, it returns why. `comparable` are the earlier
  * records that were made under the same conditions.
  */
 export function saveSource(
@@ -37,11 +37,11 @@ export function saveSource(
   before: SourceState,
   comparable: readonly ShellRecord[],
 ): string | undefined {
-  if (before.kind === 'unreadable') return before.doubt;
+  if (before.kind === 'unreadable') return before.neverFreshReason;
   let { snapshot, statCache } = before;
   if (!statCacheHolds(statCache, target.dir)) {
     const after = readSource(() => surveySource(target, before.snapshot));
-    if (after.kind === 'unreadable') return after.doubt;
+    if (after.kind === 'unreadable') return after.neverFreshReason;
     snapshot = seenBetween(snapshot, after.snapshot);
     statCache = changeBetween(snapshot, after.snapshot) === undefined ? after.statCache : undefined;
   }

@@ -31,7 +31,7 @@ export async function migrateGenerationRoots(target: Target, from: string, to = 
     linkPaths(dir, rootedPaths(old), readDevEnv(join(old, 'profile'))?.storePath);
     const shell = records[0]?.shell ?? basename(old).replace(/-\w+$/, '');
     const notes = { dir, shell, date: made.toISOString(), conditions: {}, lock };
-    publish({ kind: 'plain', ...notes, reason: REASON, doubt: REASON });
+    publish({ kind: 'plain', ...notes, reason: REASON, neverFreshReason: REASON });
     utimesSync(join(dir, 'used'), made, made);
     isRooted = (await rootAgain(target, dir)) && isRooted;
   }

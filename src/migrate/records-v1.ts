@@ -82,7 +82,7 @@ function copyRecord(old: string): string[] {
   };
   const start = { bash: `${bash}`, scriptHash, needs: data.needs, path: `${path}`, hasHook: true };
   // It was the last good shell, and stays that until another has worked.
-  publish({ kind: 'script', ...notes, ...start, doubt: 'it was cached by an earlier version of ems' }, true);
+  publish({ kind: 'script', ...notes, ...start, neverFreshReason: 'it was cached by an earlier version of ems' }, true);
   markUsed(dir);
   return [dir];
 }

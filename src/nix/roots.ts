@@ -16,7 +16,7 @@ export interface Rooted {
   /** The bash under which `nix develop` runs the hook, or what Nix said when it could not provide it. */
   bash: { kind: 'found'; path: string } | { kind: 'missing'; error: string };
   /** Why a record cannot be relied on, if Nix has shown that it cannot. */
-  doubt?: string;
+  neverFreshReason?: string;
 }
 
 export const UNPINNED = 'flake.lock does not pin every input';
@@ -42,8 +42,9 @@ export async function rootWithBash(
   const { exit, stderr } = withBash.exit === 0 ? withBash : await addRoots(target, link, wanted);
   const path = builtBash(withBash.stdout);
   const bash: Rooted['bash'] = path ? { kind: 'found', path } : { kind: 'missing', error: lastError(withBash.stderr) };
-  if (exit !== 0) return { bash, doubt: `Nix could not protect it from garbage collection (${lastError(stderr)})` };
-  return stderr.includes('not writing modified lock file') ? { bash, doubt: UNPINNED } : { bash };
+  if (exit !== 0)
+    return { bash, neverFreshReason: `Nix could not protect it from garbage collection (${lastError(stderr)})` };
+  return stderr.includes('not writing modified lock file') ? { bash, neverFreshReason: UNPINNED } : { bash };
 }
 
 /** Makes GC roots whose names start with `link`. `words` come last, because --inputs-from acts as it is parsed. */

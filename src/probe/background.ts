@@ -48,13 +48,13 @@ export function needsProbe(target: Target, record: ShellRecord): boolean {
 }
 
 export function canProbe(target: Target, record: ShellRecord): boolean {
-  return !record.doubt && !usesWatch(target);
+  return !record.neverFreshReason && !usesWatch(target);
 }
 
 /** Returns the end of the sentence "It depends on …". `advice` tells the user how it could depend on fewer files. */
 export function describeDependencies(target: Target, record: ShellRecord): { files: string; advice?: string } {
   if (usesWatch(target)) return { files: 'the files that "watch" lists' };
-  if (record.doubt) return { files: `all files of the flake, because ${record.doubt}` };
+  if (record.neverFreshReason) return { files: `all files of the flake, because ${record.neverFreshReason}` };
   const found = readDependencies(record.dir);
   if (found?.kind === 'some') return { files: describeList(found) };
   if (found) {

@@ -23,8 +23,8 @@ export function addRecord({ target, home }, number, options = {}) {
   const start = { scriptHash: writeScript(dir, script), bash, needs: [bash], path, hasHook: true };
   const source = readSource(() => surveySource(target));
   meanwhile?.();
-  const doubt = saveSource(target, dir, source, earlier) ?? '';
-  const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), doubt };
+  const neverFreshReason = saveSource(target, dir, source, earlier) ?? '';
+  const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), neverFreshReason };
   const conditions = conditionsOf(target);
   const record = { kind: 'script', dir, ...start, ...notes, conditions, lock: lockKey(lock && Buffer.from(lock)) };
   noteFlake(target.dir);

@@ -22,11 +22,11 @@ import { withConsent } from './consent.ts';
 import { knownFailure } from './failed-build.ts';
 import { findFresh, type Stale } from './freshness.ts';
 import { copyPassedChecks, recordsToKeep } from './keep.ts';
+import { findInOtherWorktree, type ReusableRecord } from './other-worktree.ts';
 import { lockKey, mutexPath, noteFlake, shellDir, subdirs } from './places.ts';
 import { listRecords, publish, retire, type ShellRecord } from './record.ts';
 import { saveDependencies } from './stored-source.ts';
 import { readSource, type SourceState, saveSource } from './take-snapshot.ts';
-import { findTwin, type Twin } from './twin.ts';
 import { askWhichShell, candidatesFor, hasLastGood } from './which-shell.ts';
 
 // Two calls to Nix at once each copy the source. From this many files on, that costs more than it saves.
@@ -65,8 +65,9 @@ export async function recordShell(request: BuildRequest): Promise<Outcome> {
   if (exit !== 0) return { kind: 'failed', target: request.target, exit };
   const { stale, refresh } = request;
   const before = readSource(() => (hasLock && stale?.survey) || surveySource(request.target, stale?.survey));
-  const twin = before.kind === 'read' && !refresh ? findTwin(request.target, before.snapshot) : undefined;
-  const cloned = twin && (await recordInTurn(request, twin.target, before, twin));
+  const reusable =
+    before.kind === 'read' && !refresh ? findInOtherWorktree(request.target, before.snapshot) : undefined;
+  const cloned = reusable && (await recordInTurn(request, reusable.target, before, reusable));
   if (cloned?.kind === 'cached') return cloned;
 
   // Nix asks no question when its output is a pipe.
@@ -85,13 +86,18 @@ function remembersFailure({ fallsBack, target }: BuildRequest): boolean {
   return fallsBack === true && hasLastGood(target);
 }
 
-async function recordInTurn(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
+async function recordInTurn(
+  request: BuildRequest,
+  target: Target,
+  before: SourceState,
+  reusable?: ReusableRecord,
+): Promise<Outcome> {
   const waiting = {
     what: `asking Nix for the dev shell of ${target.dir}`,
     otherwise: () => (hasLastGood(target) ? `To start without waiting, ${USE_LAST_GOOD}.` : undefined),
   };
   try {
-    return await withMutex(mutexPath(target, 'record'), waiting, () => recordOnce(request, target, before, twin));
+    return await withMutex(mutexPath(target, 'record'), waiting, () => recordOnce(request, target, before, reusable));
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
     return { kind: 'unwritable', target, error: messageOf(error) };
@@ -103,7 +109,12 @@ async function createLock(target: Target): Promise<Exit> {
   return (await capture(nixFlakeMetadata({ ...target, isQuiet: true }))).exit;
 }
 
-async function recordOnce(request: BuildRequest, target: Target, before: SourceState, twin?: Twin): Promise<Outcome> {
+async function recordOnce(
+  request: BuildRequest,
+  target: Target,
+  before: SourceState,
+  reusable?: ReusableRecord,
+): Promise<Outcome> {
   // Another ems may have done the work in the meantime.
   const found = request.stale && findFresh(target, { except: request.stale.dirs });
   if (found?.kind === 'fresh') return { ...found, kind: 'cached' };
@@ -112,7 +123,7 @@ async function recordOnce(request: BuildRequest, target: Target, before: SourceS
   const dir = join(shellDir(target), `${Date.now()}-${process.pid}`);
   let outcome: Outcome | undefined;
   try {
-    outcome = await build(request, target, dir, before, twin);
+    outcome = await build(request, target, dir, before, reusable);
   } finally {
     if (outcome?.kind !== 'cached') remove(dir);
   }
@@ -125,7 +136,7 @@ async function build(
   target: Target,
   dir: string,
   before: SourceState,
-  twin?: Twin,
+  reusable?: ReusableRecord,
 ): Promise<Outcome> {
   const conditions = conditionsOf(target);
   const earlier = request.refresh ? [] : listRecords(target);
@@ -133,8 +144,8 @@ async function build(
   const lock = lockKey(readLock(target.dir));
   const sameLock = comparable.filter((record) => record.kind === 'script').find((record) => record.lock === lock);
   const isSmall = before.kind === 'read' && before.snapshot.files.length < SLOW_TO_COPY;
-  const built = await (twin
-    ? cloneShell(target, dir, twin.record)
+  const built = await (reusable
+    ? cloneShell(target, dir, reusable.record)
     : buildIfPure(target, dir, {
         sameLock: isSmall ? sameLock : undefined,
         remembersFailure: remembersFailure(request),
@@ -148,15 +159,15 @@ async function build(
     return { ...built, target };
   }
   const whySourceIsUnknown = saveSource(target, dir, before, comparable);
-  if (twin) saveDependencies(dir, twin.dependencies);
+  if (reusable) saveDependencies(dir, reusable.dependencies);
   const notes = {
     dir,
     shell: target.shell,
     date: new Date().toISOString(),
     insteadOf: preferredShells(target),
     conditions,
-    accepted: twin ? twin.record.accepted : target.consent?.accepted,
-    prompt: twin ? twin.record.prompt : await promptSettings(target),
+    accepted: reusable ? reusable.record.accepted : target.consent?.accepted,
+    prompt: reusable ? reusable.record.prompt : await promptSettings(target),
     lock: lockKey(readLock(target.dir)),
     neverFreshReason: whySourceIsUnknown ?? (built.kind === 'script' ? built.neverFreshReason : undefined) ?? '',
   };

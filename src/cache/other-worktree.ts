@@ -11,13 +11,13 @@ import { readDependencies, readSnapshot } from './stored-source.ts';
 import { candidatesFor } from './which-shell.ts';
 
 /** A record in another worktree, which Nix would build again if it were asked for `target`. */
-export interface Twin {
+export interface ReusableRecord {
   target: Target;
   record: ScriptRecord;
   dependencies: SomeFiles;
 }
 
-export function findTwin(asked: Target, here: Snapshot): Twin | undefined {
+export function findInOtherWorktree(asked: Target, here: Snapshot): ReusableRecord | undefined {
   // An impure shell can see where it is. With "watch", ems does not know what a shell looks at.
   if (asked.cache.watchEnv || impureArg(asked.nixArgs) || asked.cache.watch.length > 0) return undefined;
   for (const dir of inOtherWorktrees(asked.dir)) {

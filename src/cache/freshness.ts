@@ -2,9 +2,9 @@ import { relative } from 'node:path';
 import type { Target } from '../config/target.ts';
 import { repositoryOf } from '../git/repository.ts';
 import { missingWatch } from '../source/listing.ts';
+import { type Scan, scanSource } from '../source/scan.ts';
 import { changeBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, statCacheHolds } from '../source/stat-cache.ts';
-import { type Survey, surveySource } from '../source/survey.ts';
 import { onlyRead, untrackedChange } from '../source/untracked.ts';
 import { disableMemo, inMemoOnlyIf, outsideMemo } from '../system/consulted.ts';
 import { messageOf } from '../system/errors.ts';
@@ -22,7 +22,7 @@ export interface Stale {
   /** The records that were found to be stale. */
   dirs: string[];
   /** The flake's files, if they had to be read to tell. */
-  survey?: Survey;
+  scan?: Scan;
 }
 
 export type Freshness = { kind: 'fresh'; target: Target; record: ShellRecord } | Stale;
@@ -31,8 +31,8 @@ interface Comparison {
   target: Target;
   conditions: Conditions;
   readOnly: boolean;
-  /** One survey serves for all records. */
-  survey?: Survey;
+  /** One scan serves for all records. */
+  scan?: Scan;
 }
 
 type Examined = { target: Target; record: ShellRecord; change?: string };
@@ -59,7 +59,7 @@ export function findFresh(target: Target, { readOnly = false, except = [] as rea
     kind: 'stale',
     reason: reason ?? whyNoRecord(lastUsedTarget(target)) ?? 'it is not cached yet',
     dirs,
-    survey: comparison.survey,
+    scan: comparison.scan,
   };
 }
 
@@ -106,11 +106,11 @@ function compareContents(comparison: Comparison, dir: string): string | undefine
   if (!before) return 'the cached shell is damaged';
   const dependencies = readDependencies(dir);
   try {
-    comparison.survey ??= surveySource(comparison.target, before);
-    const now = snapshotOf(comparison.survey, dependencies);
+    comparison.scan ??= scanSource(comparison.target, before);
+    const now = snapshotOf(comparison.scan, dependencies);
     const change = changeBetween(before, now, dependencies);
     if (change !== undefined || comparison.readOnly) return change;
-    const statCache = makeStatCache(comparison.survey, dependencies);
+    const statCache = makeStatCache(comparison.scan, dependencies);
     trySaving(() => saveSnapshot(dir, now, statCache));
     return undefined;
   } catch (error) {

@@ -9,7 +9,7 @@ import { readLock } from '../nix/lockfile.ts';
 import { nixFlakeMetadata } from '../nix/plans.ts';
 import { turnsPureEvalOff } from '../nix/purity.ts';
 import type { Locked } from '../nix/roots.ts';
-import { surveySource } from '../source/survey.ts';
+import { scanSource } from '../source/scan.ts';
 import { capture } from '../system/child.ts';
 import { codeOf, EXIT, type Exit, messageOf, USE_LAST_GOOD } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
@@ -64,7 +64,7 @@ export async function recordShell(request: BuildRequest): Promise<Outcome> {
   const exit = hasLock ? 0 : await createLock(request.target);
   if (exit !== 0) return { kind: 'failed', target: request.target, exit };
   const { stale, refresh } = request;
-  const before = readSource(() => (hasLock && stale?.survey) || surveySource(request.target, stale?.survey));
+  const before = readSource(() => (hasLock && stale?.scan) || scanSource(request.target, stale?.scan));
   const reusable =
     before.kind === 'read' && !refresh ? findInOtherWorktree(request.target, before.snapshot) : undefined;
   const cloned = reusable && (await recordInTurn(request, reusable.target, before, reusable));

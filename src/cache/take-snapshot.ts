@@ -1,8 +1,8 @@
 import type { Target } from '../config/target.ts';
 import { type Dependencies, onlyFiles, seenByProbe } from '../source/dependencies.ts';
+import { isNixFile, type Scan, scanSource } from '../source/scan.ts';
 import { changeBetween, changeOfFiles, type Snapshot, seenBetween, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache, type StatCache, statCacheHolds } from '../source/stat-cache.ts';
-import { isNixFile, type Survey, surveySource } from '../source/survey.ts';
 import { cannotCheckFiles } from './freshness.ts';
 import type { ShellRecord } from './record.ts';
 import {
@@ -18,10 +18,10 @@ import {
 export type SourceState =
   { kind: 'read'; snapshot: Snapshot; statCache?: StatCache } | { kind: 'unreadable'; neverFreshReason: string };
 
-export function readSource(takeSurvey: () => Survey): SourceState {
+export function readSource(takeScan: () => Scan): SourceState {
   try {
-    const survey = takeSurvey();
-    return { kind: 'read', snapshot: snapshotOf(survey), statCache: makeStatCache(survey, undefined) };
+    const scan = takeScan();
+    return { kind: 'read', snapshot: snapshotOf(scan), statCache: makeStatCache(scan, undefined) };
   } catch (error) {
     return { kind: 'unreadable', neverFreshReason: cannotCheckFiles(error) };
   }
@@ -40,7 +40,7 @@ export function saveSource(
   if (before.kind === 'unreadable') return before.neverFreshReason;
   let { snapshot, statCache } = before;
   if (!statCacheHolds(statCache, target.dir)) {
-    const after = readSource(() => surveySource(target, before.snapshot));
+    const after = readSource(() => scanSource(target, before.snapshot));
     if (after.kind === 'unreadable') return after.neverFreshReason;
     snapshot = seenBetween(snapshot, after.snapshot);
     statCache = changeBetween(snapshot, after.snapshot) === undefined ? after.statCache : undefined;

@@ -11,7 +11,7 @@ import { describeDependencies, prepareCommand, usesWatch } from '../probe/backgr
 import { findDependencies } from '../probe/probe.ts';
 import { isAmong } from '../source/dependencies.ts';
 import { listSource } from '../source/listing.ts';
-import { isRegularFile, surveySource } from '../source/survey.ts';
+import { isRegularFile, scanSource } from '../source/scan.ts';
 import { formatDate } from '../system/text.ts';
 import { currentLock } from '../verdict/last-good.ts';
 import { type Finding, ok, warning } from './finding.ts';
@@ -78,11 +78,11 @@ async function examineWatch(target: Target): Promise<Finding[]> {
   const { root, files, scope } = listSource(target);
   if (scope.length === 0) return [];
   const whole = { ...target, cache: { ...target.cache, watch: [] } };
-  const survey = surveySource(whole);
+  const scan = scanSource(whole);
   // A shell that does not evaluate has a finding of its own.
-  const found = await findDependencies(whole, survey).catch(() => undefined);
+  const found = await findDependencies(whole, scan).catch(() => undefined);
   const watched = new Set(files);
-  const used = survey.files
+  const used = scan.files
     .filter(isRegularFile)
     .map(({ path }) => path)
     .filter(isAmong(found?.files ?? []));

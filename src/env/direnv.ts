@@ -10,8 +10,8 @@ import { lastGoodWords, type PlaceOptions } from '../launch/again.ts';
 import type { Choice } from '../launch/choice.ts';
 import { needsProbe, usesWatch } from '../probe/background.ts';
 import type { Dependencies } from '../source/dependencies.ts';
+import { type FileState, scanSource } from '../source/scan.ts';
 import { isUnknown, type Snapshot, snapshotOf } from '../source/snapshot.ts';
-import { type FileState, surveySource } from '../source/survey.ts';
 import { kindOf } from '../system/files.ts';
 import { say } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
@@ -72,7 +72,7 @@ export function direnvArgs(settings: Settings, choice: Choice, onFailure: string
 function sourceOf(choice: Choice): Snapshot {
   const snapshot = choice.kind === 'plain' ? undefined : readSnapshot(choice.record.dir);
   if (choice.kind === 'record' && snapshot) return snapshot;
-  return snapshotOf(surveySource(choice.target, snapshot), { kind: 'some', files: [] });
+  return snapshotOf(scanSource(choice.target, snapshot), { kind: 'some', files: [] });
 }
 
 /** With "watch", the snapshot holds only the listed files. A listed directory may get more. */

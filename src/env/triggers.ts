@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import type { Choice } from '../launch/choice.ts';
 import { type Dependencies, dependsOn, isAmong } from '../source/dependencies.ts';
+import { type FileState, isDeleted, isDirectory, isLink, isNixFile } from '../source/scan.ts';
 import { readsUnchecked, type Snapshot } from '../source/snapshot.ts';
-import { type FileState, isDeleted, isDirectory, isLink, isNixFile } from '../source/survey.ts';
 import { mayNotice, witnessesOf } from '../source/view.ts';
 import { warn } from '../system/output.ts';
 

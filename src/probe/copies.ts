@@ -1,6 +1,6 @@
 // A look into a copy is a look at the original. This finds the files of the flake that the paths in a trace stand for.
 import { dirname, isAbsolute, join, normalize, relative } from 'node:path';
-import { isRegularFile, type Survey } from '../source/survey.ts';
+import { isRegularFile, type Scan } from '../source/scan.ts';
 import type { Untracked } from '../source/untracked.ts';
 import { kindOf, listDir, lstatIfPresent } from '../system/files.ts';
 import { ancestors, isWithin, realPath } from '../system/paths.ts';
@@ -15,9 +15,9 @@ export interface OwnTrace {
 type Original = Omit<Copy, 'storePath'>;
 
 /** It leaves out the looks at untracked paths on the disk. `untrackedPartOf` has those. */
-export function ownPartOf(trace: Trace, survey: Survey): OwnTrace {
-  const { root } = survey.source;
-  const isInSource = sourceTester(survey);
+export function ownPartOf(trace: Trace, scan: Scan): OwnTrace {
+  const { root } = scan.source;
+  const isInSource = sourceTester(scan);
   // Nix also logs its own fetch of the flake. That copy is the source itself.
   const copies = trace.copies.filter(({ storePath }) => storePath !== trace.source);
   const storeDir = dirname(trace.source);
@@ -52,9 +52,9 @@ export function ownPartOf(trace: Trace, survey: Survey): OwnTrace {
 }
 
 /** What an impure shell has looked at on the disk, apart from tracked files. */
-export function untrackedPartOf({ source, sightings, copies }: Trace, survey: Survey): Untracked {
-  const { root } = survey.source;
-  const isInSource = sourceTester(survey);
+export function untrackedPartOf({ source, sightings, copies }: Trace, scan: Scan): Untracked {
+  const { root } = scan.source;
+  const isInSource = sourceTester(scan);
   const found = {
     read: new Set<string>(),
     listed: new Set<string>(),
@@ -74,7 +74,7 @@ export function untrackedPartOf({ source, sightings, copies }: Trace, survey: Su
 }
 
 /** Returns a test of whether a look at a path on the disk shows just what a look into Nix's source would. */
-function sourceTester({ source, files }: Survey): (path: string) => boolean {
+function sourceTester({ source, files }: Scan): (path: string) => boolean {
   const tracked = new Set(files.filter(isRegularFile).map(({ path }) => path));
   return (path) => !source.repository || tracked.has(path);
 }

@@ -8,9 +8,9 @@ import type { Target } from '../config/target.ts';
 import { readDevEnv } from '../nix/dev-env.ts';
 import { onlyFiles, seenByProbe } from '../source/dependencies.ts';
 import { flakeFiles } from '../source/listing.ts';
+import { scanSource } from '../source/scan.ts';
 import { changeBetween, changeOfFiles, filesSeenBetween, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { makeStatCache } from '../source/stat-cache.ts';
-import { surveySource } from '../source/survey.ts';
 import { messageOf } from '../system/errors.ts';
 import { withMutex } from '../system/mutex.ts';
 import { checkpoint } from '../system/signals.ts';
@@ -43,11 +43,11 @@ export function probeRecord(asked: Target, record: ShellRecord): Promise<boolean
 }
 
 async function probeSnapshot(target: Target, dir: string, cached: Snapshot, round: number): Promise<boolean> {
-  const before = surveySource(target, cached);
+  const before = scanSource(target, cached);
   if (changeOfFiles(cached.files, before.files, onlyFiles(flakeFiles(target, before.source)))) return false;
   const found = await findDependencies(target, before, readDevEnv(join(dir, 'profile')));
 
-  const after = surveySource(target, before);
+  const after = scanSource(target, before);
   const seen = seenByProbe(found);
   if (changeOfFiles(cached.files, after.files, seen)) return false;
   const rewritten = changeOfFiles(cached.files, filesSeenBetween(before.files, after.files), seen);

@@ -2,7 +2,7 @@
 import { dirname, isAbsolute, join, relative } from 'node:path';
 import { relativeInputs } from '../nix/lockfile.ts';
 import { isAmong, parentsOf, type SomeFiles } from '../source/dependencies.ts';
-import { isDeleted, isDirectory, isLink, isSubmodule, type Survey } from '../source/survey.ts';
+import { isDeleted, isDirectory, isLink, isSubmodule, type Scan } from '../source/scan.ts';
 import { linkTarget } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
 import type { Look, Sighting, Subject } from './tracer.ts';
@@ -20,9 +20,9 @@ export interface Seen {
 type Kind = 'file' | 'directory' | 'link';
 
 /** The paths are relative to the root of the source. `hasSubmodules` says whether Nix sees the files of submodules. */
-export function dependenciesSeen(survey: Survey, sightings: readonly Sighting[], hasSubmodules: boolean): Seen {
-  const { root, repository } = survey.source;
-  const kinds = kindsOf(survey);
+export function dependenciesSeen(scan: Scan, sightings: readonly Sighting[], hasSubmodules: boolean): Seen {
+  const { root, repository } = scan.source;
+  const kinds = kindsOf(scan);
   const found = {
     import: new Set<string>(),
     read: new Set<string>(),
@@ -123,7 +123,7 @@ function followLinks(
 }
 
 /** In git, a directory exists for as long as it has a file. */
-function kindsOf({ files }: Survey): Map<string, Kind> {
+function kindsOf({ files }: Scan): Map<string, Kind> {
   const kinds = new Map<string, Kind>([['.', 'directory']]);
   for (const file of files) {
     const { path } = file;

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { gitInCopy, initCopy } from '../git/repository.ts';
 import { copyTree } from '../source/copy.ts';
 import { dependsOn } from '../source/dependencies.ts';
-import { isDeleted, isDirectory, isRegularFile, type Survey } from '../source/survey.ts';
+import { isDeleted, isDirectory, isRegularFile, type Scan } from '../source/scan.ts';
 import { witnessesOf } from '../source/view.ts';
 import { readBytes } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
@@ -27,10 +27,10 @@ interface CopyOptions {
  * Copies to `copy` just what the shell was seen to look at, under another commit and date. Returns whether that differs
  * from the source. If not, it could not show that the shell uses the source as a whole.
  */
-export function makeSmallCopy(survey: Survey, seen: Seen, copy: string, { isClean, seenByNix }: CopyOptions): boolean {
-  const { root, repository } = survey.source;
+export function makeSmallCopy(scan: Scan, seen: Seen, copy: string, { isClean, seenByNix }: CopyOptions): boolean {
+  const { root, repository } = scan.source;
   const unchecked = new Set(repository?.unchecked);
-  const files = survey.files.filter(
+  const files = scan.files.filter(
     (file) => !isDeleted(file) && !repository?.submodules.some((dir) => isWithin(dir, file.path)),
   );
   const counts = dependsOn(seen.dependencies);

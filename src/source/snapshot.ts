@@ -1,6 +1,6 @@
 import { sha256 } from '../system/hash.ts';
 import { type Dependencies, dependsOn } from './dependencies.ts';
-import { type FileState, isDeleted, isRegularFile, type Survey, UNKNOWN } from './survey.ts';
+import { type FileState, isDeleted, isRegularFile, type Scan, UNKNOWN } from './scan.ts';
 import { mayNotice, viewOf } from './view.ts';
 
 /** What Nix derives from the source besides its files, each with the message for a change. */
@@ -24,13 +24,13 @@ export interface Snapshot {
 }
 
 /** Asks git for the commit and status only if they count for a shell with these dependencies. */
-export function snapshotOf(survey: Survey, dependencies?: Dependencies): Snapshot {
-  const { source, time, files, newest } = survey;
+export function snapshotOf(scan: Scan, dependencies?: Dependencies): Snapshot {
+  const { source, time, files, newest } = scan;
   const facts: Snapshot['facts'] = {
     repository: source.repository ? source.root : '',
     unchecked: source.repository?.unchecked.join('\0') ?? '',
   };
-  if (countsHeadState(survey, dependencies)) {
+  if (countsHeadState(scan, dependencies)) {
     const headState = source.repository?.headState();
     facts.head = headState?.head;
     facts.status = headState && sha256(headState.status);
@@ -40,7 +40,7 @@ export function snapshotOf(survey: Survey, dependencies?: Dependencies): Snapsho
 }
 
 /** Whether the commit and git's status count. They decide which version Nix reads of a file that git does not check. */
-export function countsHeadState({ source, files }: Survey, dependencies: Dependencies | undefined): boolean {
+export function countsHeadState({ source, files }: Scan, dependencies: Dependencies | undefined): boolean {
   if (source.scope.length > 0) return false;
   if (dependencies?.kind !== 'some') return true;
   return uncheckedThatCount(source.repository?.unchecked ?? [], files, dependencies).length > 0;

@@ -13,8 +13,8 @@ import {
   type SomeFiles,
 } from './dependencies.ts';
 import type { Repository } from './listing.ts';
+import { type FileState, isDeleted, isDirectory, isRegularFile, type Scan } from './scan.ts';
 import { countsHeadState } from './snapshot.ts';
-import { type FileState, isDeleted, isDirectory, isRegularFile, type Survey } from './survey.ts';
 import { mayNotice, witnessesOf } from './view.ts';
 
 // From this many files on, starting git costs less than an lstat of each file.
@@ -39,45 +39,45 @@ export interface StatCache {
   diffArgs?: string[];
 }
 
-/** Makes the stat cache for a survey. Undefined while a file is so new that its stamp might miss the next edit. */
-export function makeStatCache(survey: Survey, known: Dependencies | undefined): StatCache | undefined {
+/** Makes the stat cache for a scan. Undefined while a file is so new that its stamp might miss the next edit. */
+export function makeStatCache(scan: Scan, known: Dependencies | undefined): StatCache | undefined {
   // Where git's status counts, an edit to any file can change it.
-  const dependencies = countsHeadState(survey, known) ? undefined : known;
-  const cache = cacheFor(survey, dependencies);
+  const dependencies = countsHeadState(scan, known) ? undefined : known;
+  const cache = cacheFor(scan, dependencies);
   if (!cache) return undefined;
-  // The index is looked at last. If it is older than the survey, git has answered for the same state.
-  const { repository } = survey.source;
+  // The index is looked at last. If it is older than the scan, git has answered for the same state.
+  const { repository } = scan.source;
   const index = stampOf(repository && lstatIfPresent(repository.index));
   const stamps = [index, ...Object.values(cache.stamps)];
-  return stamps.every((stamp) => isSettled(stamp, survey.time)) ? cache : undefined;
+  return stamps.every((stamp) => isSettled(stamp, scan.time)) ? cache : undefined;
 }
 
 export function statCacheHolds(cache: unknown, flake: string): boolean {
   try {
     return compare(cache, flake);
   } catch {
-    // The survey that follows meets the same error, and reports it.
+    // The scan that follows meets the same error, and reports it.
     return false;
   }
 }
 
-function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatCache | undefined {
-  const { root, repository } = survey.source;
+function cacheFor(scan: Scan, dependencies: Dependencies | undefined): StatCache | undefined {
+  const { root, repository } = scan.source;
   if (dependencies?.kind !== 'some') {
-    return repository ? forAllFiles(survey, repository) : { root, stamps: stampsOf(root, survey.files), present: [] };
+    return repository ? forAllFiles(scan, repository) : { root, stamps: stampsOf(root, scan.files), present: [] };
   }
   const counts = dependsOn(dependencies);
   const notices = mayNotice(dependencies);
-  const witnesses = witnessesOf(survey.files, dependencies);
-  const counted = survey.files.filter((file) => (isDeleted(file) ? notices(file) : counts(file.path)));
+  const witnesses = witnessesOf(scan.files, dependencies);
+  const counted = scan.files.filter((file) => (isDeleted(file) ? notices(file) : counts(file.path)));
   const emptied = witnesses.filter(isDeleted).flatMap(({ path }) => parentsOf(path).slice(0, -1));
   const stamps = {
     ...stampsOf(root, [...counted, ...witnesses.filter((file) => !isRegularFile(file))]),
     ...currentStamps(emptied.map((dir) => `${root}/${dir}`)),
   };
   const present = witnesses.filter(isRegularFile);
-  if (!repository) return withoutGit(survey, dependencies, { root, stamps, present: pathsOf(root, present) });
-  if (counted.length >= MANY_FILES) return forAllFiles(survey, repository);
+  if (!repository) return withoutGit(scan, dependencies, { root, stamps, present: pathsOf(root, present) });
+  if (counted.length >= MANY_FILES) return forAllFiles(scan, repository);
 
   const inGit = {
     root,
@@ -85,9 +85,9 @@ function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatC
     present: pathsOf(root, present),
     notLinks: realParents(root, [...[...counted, ...witnesses].map(({ path }) => path), ...namedPaths(dependencies)]),
   };
-  const trackedPaths = pathsForGit(survey, dependencies);
+  const trackedPaths = pathsForGit(scan, dependencies);
   const isCovered = isAmong(trackedPaths.map((path) => `${path}/`));
-  const covered = trackedPaths.length === 0 ? survey.files : survey.files.filter(({ path }) => isCovered(`${path}/`));
+  const covered = trackedPaths.length === 0 ? scan.files : scan.files.filter(({ path }) => isCovered(`${path}/`));
   if (covered.length < MANY_FILES) return { ...inGit, trackedPaths, tracked: trackedNames(root, trackedPaths) };
 
   const withIndex = { ...inGit, stamps: { ...inGit.stamps, ...currentStamps([repository.index]) } };
@@ -97,7 +97,7 @@ function cacheFor(survey: Survey, dependencies: Dependencies | undefined): StatC
 }
 
 /** Outside git, the stamp of a directory shows when a file comes or goes, and a missing path has to stay missing. */
-function withoutGit({ files }: Survey, { names, files: counted }: SomeFiles, cache: StatCache): StatCache {
+function withoutGit({ files }: Scan, { names, files: counted }: SomeFiles, cache: StatCache): StatCache {
   const { root } = cache;
   const wanted = new Set([...(names?.listed ?? []), ...counted.map((path) => path.replace(/\/$/, ''))]);
   const directories = files.filter((file) => isDirectory(file) && (!names || wanted.has(file.path)));
@@ -106,7 +106,7 @@ function withoutGit({ files }: Survey, { names, files: counted }: SomeFiles, cac
 }
 
 /** The paths below which it matters what git tracks. There are none if it matters everywhere. */
-function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
+function pathsForGit({ files }: Scan, dependencies: SomeFiles): string[] {
   const { names } = dependencies;
   if (!names || names.listed.includes('.')) return [];
   // A link in the place of a missing directory would not match a path below it.
@@ -118,7 +118,7 @@ function pathsForGit({ files }: Survey, dependencies: SomeFiles): string[] {
   return few.length < MANY_PATHS ? few : [];
 }
 
-function forAllFiles({ source, files, time }: Survey, repository: Repository): StatCache | undefined {
+function forAllFiles({ source, files, time }: Scan, repository: Repository): StatCache | undefined {
   const { root, scope } = source;
   const headFiles = scope.length > 0 ? [] : repository.headState().headFiles;
   const gitStamps = currentStamps([repository.index, ...repository.linkFiles, ...headFiles]);

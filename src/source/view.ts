@@ -2,7 +2,7 @@
 import { basename, dirname } from 'node:path';
 import { ancestors } from '../system/paths.ts';
 import { type Dependencies, dependsOn, isAmong, namedPaths, parentsOf } from './dependencies.ts';
-import { type FileState, isDeleted, isDirectory, isRegularFile, UNKNOWN } from './survey.ts';
+import { type FileState, isDeleted, isDirectory, isRegularFile, UNKNOWN } from './scan.ts';
 
 // Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
 const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;

@@ -2,7 +2,7 @@ import { dirname } from 'node:path';
 import { expect } from 'vitest';
 import { contentsOf, ownPartOf } from '../../src/probe/copies.ts';
 import { dependenciesSeen } from '../../src/probe/sightings.ts';
-import { surveySource } from '../../src/source/survey.ts';
+import { scanSource } from '../../src/source/scan.ts';
 import { test } from '../support/scratch.js';
 
 const source = '/nix/store/00000000000000000000000000000000-source';
@@ -14,9 +14,9 @@ test.for([
 ])('a shell that fetches itself is told so, also if Nix logs a copy of %s', ([, copied], { scratch }) => {
   const { target } = scratch;
   const copies = [{ original: copied(target.dir), storePath: `${source}-copy`, isFiltered: false }];
-  const own = ownPartOf({ source, sightings: [{ look: 'fetch', path: target.dir }], copies }, surveySource(target));
+  const own = ownPartOf({ source, sightings: [{ look: 'fetch', path: target.dir }], copies }, scanSource(target));
   const [[fetch], [copy]] = [own.sightings, own.copies.flatMap(contentsOf)];
-  const causeOf = (...sightings) => dependenciesSeen(surveySource(target), sightings, false).beyondList;
+  const causeOf = (...sightings) => dependenciesSeen(scanSource(target), sightings, false).beyondList;
   expect(causeOf(copy)).toBe('copies the whole source');
   expect(causeOf(fetch, copy)).toContain('fetches its own source');
   expect(causeOf(copy, fetch)).toContain('fetches its own source');

@@ -2,8 +2,8 @@
 import { lstatSync } from 'node:fs';
 import { expect } from 'vitest';
 import { memoDir, saveMemo } from '../../src/front/memo.ts';
+import { scanSource } from '../../src/source/scan.ts';
 import { makeStatCache, statCacheHolds } from '../../src/source/stat-cache.ts';
-import { surveySource } from '../../src/source/survey.ts';
 import { listDir } from '../../src/system/files.ts';
 import { isSettled } from '../../src/system/stamp.ts';
 import { test } from '../support/scratch.js';
@@ -26,14 +26,14 @@ test.for([
 
 test.for(AGES)('a hash taken $age ms after a save is used again: $isTrusted', ({ age, isTrusted }, { scratch }) => {
   const time = lstatSync(scratch.write('data', 'second')).ctimeMs + age;
-  const files = surveySource(scratch.target).files.map((file) => ({ ...file, digest: 'file -first' }));
-  const { digest } = surveySource(scratch.target, { time, files }).files.find(({ path }) => path === 'data');
+  const files = scanSource(scratch.target).files.map((file) => ({ ...file, digest: 'file -first' }));
+  const { digest } = scanSource(scratch.target, { time, files }).files.find(({ path }) => path === 'data');
   expect(digest === 'file -first').toBe(isTrusted);
 });
 
 test.for(AGES)('a stat cache made $age ms after a save holds: $isTrusted', ({ age, isTrusted }, { scratch }) => {
   const time = lstatSync(scratch.write('data', 'first')).ctimeMs + age;
-  const cache = makeStatCache({ ...surveySource(scratch.target), time }, undefined);
+  const cache = makeStatCache({ ...scanSource(scratch.target), time }, undefined);
   expect(statCacheHolds(cache, scratch.target.dir)).toBe(isTrusted);
   scratch.write('data', 'longer now');
   expect(statCacheHolds(cache, scratch.target.dir)).toBe(false);

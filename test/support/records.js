@@ -6,7 +6,7 @@ import { conditionsOf } from '../../src/cache/conditions.ts';
 import { lockKey, noteFlake, shellDir } from '../../src/cache/places.ts';
 import { publish } from '../../src/cache/record.ts';
 import { readSource, saveSource } from '../../src/cache/take-snapshot.ts';
-import { surveySource } from '../../src/source/survey.ts';
+import { scanSource } from '../../src/source/scan.ts';
 
 /**
  * Caches the flake as it is now. A higher `number` was cached, used and passed later. Every check in it ends with
@@ -21,7 +21,7 @@ export function addRecord({ target, home }, number, options = {}) {
   const bash = join(path, 'bash');
   writeFileSync(bash, `#!/bin/sh\nprintf ${number} >>~/checks; exit ${status}`, { mode: 0o755 });
   const start = { scriptHash: writeScript(dir, script), bash, needs: [bash], path, hasHook: true };
-  const source = readSource(() => surveySource(target));
+  const source = readSource(() => scanSource(target));
   meanwhile?.();
   const neverFreshReason = saveSource(target, dir, source, earlier) ?? '';
   const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), neverFreshReason };

@@ -24,7 +24,7 @@ export interface FileState {
 }
 
 /** The files of a flake's source as they are now. */
-export interface Survey {
+export interface Scan {
   source: Source;
   time: number;
   files: FileState[];
@@ -33,7 +33,7 @@ export interface Survey {
 }
 
 /** Lists and hashes the flake's files. It reads only those whose stamps differ from `previous`. */
-export function surveySource(target: Target, previous?: Pick<Survey, 'time' | 'files'>): Survey {
+export function scanSource(target: Target, previous?: Pick<Scan, 'time' | 'files'>): Scan {
   const time = Date.now();
   const source = listSource(target);
   const settled = previous?.files.filter(({ stamp }) => isSettled(stamp, previous.time));

@@ -1,14 +1,14 @@
 import { lstatSync, truncateSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
+import { scanSource } from '../../src/source/scan.ts';
 import { makeStatCache, statCacheHolds } from '../../src/source/stat-cache.ts';
-import { surveySource } from '../../src/source/survey.ts';
 import { test } from '../support/scratch.js';
 
 test.for([
   [16_000_000, 'its content', false],
   [16_000_001, 'its stamp', true],
 ])('a file of %i bytes is compared by %s', ([size, , differs], { scratch }) => {
-  const digest = () => surveySource(scratch.target).files.find(({ path }) => path === 'large').digest;
+  const digest = () => scanSource(scratch.target).files.find(({ path }) => path === 'large').digest;
   truncateSync(scratch.write('large', ''), size);
   const before = digest();
   utimesSync(scratch.path('large'), 1e9, 1e9);
@@ -18,14 +18,14 @@ test.for([
 test.for([
   ['before', 100, true],
   ['after', 0, false],
-])('with an index that git wrote %s the survey, a stat cache is made: %s', async ([, age, isMade], { scratch }) => {
+])('with an index that git wrote %s the scan, a stat cache is made: %s', async ([, age, isMade], { scratch }) => {
   scratch.commit();
-  const survey = surveySource(scratch.target);
+  const scan = scanSource(scratch.target);
   for (const _ of [1, 2]) await scratch.nextTick(30);
   scratch.write('new', '');
   scratch.git('add new');
   const time = lstatSync(scratch.path('.git/index')).ctimeMs + age;
-  expect(makeStatCache({ ...survey, time }, { kind: 'some', files: ['flake.nix'] }) !== undefined).toBe(isMade);
+  expect(makeStatCache({ ...scan, time }, { kind: 'some', files: ['flake.nix'] }) !== undefined).toBe(isMade);
 });
 
 test.for([
@@ -36,9 +36,9 @@ test.for([
   scratch.commit();
   // All but one are old.
   const time = lstatSync(scratch.path('.git/index')).ctimeMs + 3000;
-  const survey = surveySource(scratch.target);
-  const files = survey.files.with(0, { ...survey.files[0], stamp: `${time - age} 0` });
-  expect(makeStatCache({ ...survey, files, time }, undefined) !== undefined).toBe(isMade);
+  const scan = scanSource(scratch.target);
+  const files = scan.files.with(0, { ...scan.files[0], stamp: `${time - age} 0` });
+  expect(makeStatCache({ ...scan, files, time }, undefined) !== undefined).toBe(isMade);
 });
 
 test.for([[null], [{ stamps: {}, present: [] }], [{ stamps: 1, present: [] }], [{ stamps: { '/none': '' } }]])(

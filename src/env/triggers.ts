@@ -3,7 +3,7 @@ import type { Choice } from '../launch/choice.ts';
 import { type Dependencies, dependsOn, isAmong } from '../source/dependencies.ts';
 import { type FileState, isDeleted, isDirectory, isLink, isNixFile } from '../source/scan.ts';
 import { readsUnchecked, type Snapshot } from '../source/snapshot.ts';
-import { mayNotice, witnessesOf } from '../source/view.ts';
+import { filesBehindNames, mayNotice } from '../source/view.ts';
 import { warn } from '../system/output.ts';
 
 // direnv keeps the list in one variable, and no program starts if that grows too long.
@@ -57,7 +57,7 @@ function allTriggers(choice: Choice['kind'], source: Snapshot, found: Dependenci
   }
   const counts = dependsOn(found);
   const followsGit = readsUnchecked(source, found);
-  const witnesses = witnessesOf(source.files, found);
+  const behindNames = filesBehindNames(source.files, found);
   const { listed = [], present = [], missing = [] } = found.names ?? {};
   const copied = found.files.filter((path) => path.endsWith('/'));
   const seesNames = found.listsDirectory || [...listed, ...present, ...missing].length > 0;
@@ -65,10 +65,10 @@ function allTriggers(choice: Choice['kind'], source: Snapshot, found: Dependenci
   const deleted = files.filter((file) => isDeleted(file) && notices(file));
   const isInCopied = isAmong(copied);
   const inCopied = isInGit ? [] : source.files.filter((file) => isInCopied(`${file.path}/`));
-  const places = [...listed, ...missing, ...placesOf([...(seesNames ? witnesses : []), ...inCopied])];
+  const places = [...listed, ...missing, ...placesOf([...(seesNames ? behindNames : []), ...inCopied])];
   return {
     dependencies: files.filter((file) => counts(file.path)),
-    others: (followsGit ? files : [...witnesses.filter(isLink), ...deleted]).filter((file) => !counts(file.path)),
+    others: (followsGit ? files : [...behindNames.filter(isLink), ...deleted]).filter((file) => !counts(file.path)),
     places: [...new Set(places)],
     // direnv cannot see a new mode, but it can see that git has noted one.
     index: followsGit || seesNames || copied.length > 0 || found.copiesFiles === true,

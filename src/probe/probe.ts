@@ -10,7 +10,7 @@ import { isAtLeast, nixVersion } from '../nix/version.ts';
 import { copyReference } from '../source/copy.ts';
 import { type Dependencies, dependsOn } from '../source/dependencies.ts';
 import { isDeleted, isRegularFile, type Scan } from '../source/scan.ts';
-import { witnessesOf } from '../source/view.ts';
+import { filesBehindNames } from '../source/view.ts';
 import { withScratchDir } from '../system/scratch.ts';
 import { contentsOf, ownPartOf, untrackedPartOf } from './copies.ts';
 import {
@@ -168,5 +168,5 @@ function allFiles({ files, names }: Dependencies, reason: Reason): Dependencies 
  */
 function lastFileDeleted({ source, files }: Scan, dependencies: Dependencies): string | undefined {
   const unchecked = new Set(source.repository?.unchecked);
-  return witnessesOf(files, dependencies).find((file) => isDeleted(file) && !unchecked.has(file.path))?.path;
+  return filesBehindNames(files, dependencies).find((file) => isDeleted(file) && !unchecked.has(file.path))?.path;
 }

@@ -4,7 +4,7 @@ import { gitInCopy, initCopy } from '../git/repository.ts';
 import { copyTree } from '../source/copy.ts';
 import { dependsOn } from '../source/dependencies.ts';
 import { isDeleted, isDirectory, isRegularFile, type Scan } from '../source/scan.ts';
-import { witnessesOf } from '../source/view.ts';
+import { filesBehindNames } from '../source/view.ts';
 import { readBytes } from '../system/files.ts';
 import { isWithin } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
@@ -34,8 +34,8 @@ export function makeSmallCopy(scan: Scan, seen: Seen, copy: string, { isClean, s
     (file) => !isDeleted(file) && !repository?.submodules.some((dir) => isWithin(dir, file.path)),
   );
   const counts = dependsOn(seen.dependencies);
-  const witnesses = new Set(witnessesOf(files, seen.dependencies));
-  for (const file of files.filter((it) => counts(it.path) || witnesses.has(it))) {
+  const behindNames = new Set(filesBehindNames(files, seen.dependencies));
+  for (const file of files.filter((it) => counts(it.path) || behindNames.has(it))) {
     const { path } = file;
     mkdirSync(isDirectory(file) ? join(copy, path) : dirname(join(copy, path)), { recursive: true });
     // Only its name was seen. Nix refuses to read a NUL, and no real file has this content.

@@ -15,7 +15,7 @@ import {
 import type { Repository } from './listing.ts';
 import { type FileState, isDeleted, isDirectory, isRegularFile, type Scan } from './scan.ts';
 import { countsHeadState } from './snapshot.ts';
-import { mayNotice, witnessesOf } from './view.ts';
+import { filesBehindNames, mayNotice } from './view.ts';
 
 // From this many files on, starting git costs less than an lstat of each file.
 const MANY_FILES = 1000;
@@ -68,14 +68,14 @@ function cacheFor(scan: Scan, dependencies: Dependencies | undefined): StatCache
   }
   const counts = dependsOn(dependencies);
   const notices = mayNotice(dependencies);
-  const witnesses = witnessesOf(scan.files, dependencies);
+  const behindNames = filesBehindNames(scan.files, dependencies);
   const counted = scan.files.filter((file) => (isDeleted(file) ? notices(file) : counts(file.path)));
-  const emptied = witnesses.filter(isDeleted).flatMap(({ path }) => parentsOf(path).slice(0, -1));
+  const emptied = behindNames.filter(isDeleted).flatMap(({ path }) => parentsOf(path).slice(0, -1));
   const stamps = {
-    ...stampsOf(root, [...counted, ...witnesses.filter((file) => !isRegularFile(file))]),
+    ...stampsOf(root, [...counted, ...behindNames.filter((file) => !isRegularFile(file))]),
     ...currentStamps(emptied.map((dir) => `${root}/${dir}`)),
   };
-  const present = witnesses.filter(isRegularFile);
+  const present = behindNames.filter(isRegularFile);
   if (!repository) return withoutGit(scan, dependencies, { root, stamps, present: pathsOf(root, present) });
   if (counted.length >= MANY_FILES) return forAllFiles(scan, repository);
 
@@ -83,7 +83,7 @@ function cacheFor(scan: Scan, dependencies: Dependencies | undefined): StatCache
     root,
     stamps: { ...stamps, ...currentStamps(repository.linkFiles) },
     present: pathsOf(root, present),
-    notLinks: realParents(root, [...[...counted, ...witnesses].map(({ path }) => path), ...namedPaths(dependencies)]),
+    notLinks: realParents(root, [...[...counted, ...behindNames].map(({ path }) => path), ...namedPaths(dependencies)]),
   };
   const trackedPaths = pathsForGit(scan, dependencies);
   const isCovered = isAmong(trackedPaths.map((path) => `${path}/`));

@@ -10,7 +10,7 @@ const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;
 /** What the shell sees at one path, and the file that makes it so. For a directory in git, that is a file in it. */
 interface Sight {
   seen: string;
-  witness: FileState;
+  file: FileState;
 }
 
 /** Each path that the shell can see, with its content, or only its type if no more counts. */
@@ -18,22 +18,22 @@ export function viewOf(files: readonly FileState[], dependencies: Dependencies |
   const counts = dependsOn(dependencies);
   const namesShownBy = nameFinder(dependencies);
   const view = new Map<string, Sight>();
-  for (const witness of files) {
-    const { path, digest } = witness;
-    for (const name of namesShownBy(witness)) {
-      const seen = name === path ? typeOf(witness) : directoryOf(witness);
-      if (seen !== '' && view.get(name)?.seen !== 'directory') view.set(name, { seen, witness });
+  for (const file of files) {
+    const { path, digest } = file;
+    for (const name of namesShownBy(file)) {
+      const seen = name === path ? typeOf(file) : directoryOf(file);
+      if (seen !== '' && view.get(name)?.seen !== 'directory') view.set(name, { seen, file });
     }
-    if (!isDeleted(witness) && counts(path)) view.set(path, { seen: digest, witness });
+    if (!isDeleted(file) && counts(path)) view.set(path, { seen: digest, file });
   }
   return view;
 }
 
 /** The files that are no dependencies, but without which the shell would see other names. */
-export function witnessesOf(files: readonly FileState[], dependencies: Dependencies | undefined): FileState[] {
+export function filesBehindNames(files: readonly FileState[], dependencies: Dependencies | undefined): FileState[] {
   const counts = dependsOn(dependencies);
-  const witnesses = new Set([...viewOf(files, dependencies).values()].map(({ witness }) => witness));
-  return [...witnesses].filter((file) => isDeleted(file) || !counts(file.path));
+  const behindNames = new Set([...viewOf(files, dependencies).values()].map(({ file }) => file));
+  return [...behindNames].filter((file) => isDeleted(file) || !counts(file.path));
 }
 
 /** Returns a test of whether the shell might notice if a file came or went. */

@@ -24,58 +24,58 @@ import { ensureShell } from './ensure-shell.ts';
 export async function prepareShells(settings: Settings, named: string | undefined, isDryRun: boolean): Promise<Exit> {
   const done = new Set<string>();
   let status: Exit = 0;
-  for (const { asked, isOptional } of shellsToPrepare(settings, named)) {
-    const name = `${asked.dir}#${asked.shell}`;
+  for (const { target, isOptional } of shellsToPrepare(settings, named)) {
+    const name = `${target.dir}#${target.shell}`;
     if (done.has(name)) continue;
     done.add(name);
-    const exit = isDryRun ? printPlan(nixPrintDevEnv(asked)) : await prepareShell(settings, asked, isOptional, done);
+    const exit = isDryRun ? printPlan(nixPrintDevEnv(target)) : await prepareShell(settings, target, isOptional, done);
     status ||= exit;
   }
   return status;
 }
 
 /** A shell is optional if only the cache names it. The flake may no longer have it. */
-function shellsToPrepare(settings: Settings, named: string | undefined): { asked: Target; isOptional: boolean }[] {
+function shellsToPrepare(settings: Settings, named: string | undefined): { target: Target; isOptional: boolean }[] {
   const usual = lastUsedTargetFor(settings);
-  if (named !== undefined) return [{ asked: withShellNamed(usual, named), isOptional: false }];
-  if (shellFromFlag(settings) !== undefined) return [{ asked: usual, isOptional: false }];
+  if (named !== undefined) return [{ target: withShellNamed(usual, named), isOptional: false }];
+  if (shellFromFlag(settings) !== undefined) return [{ target: usual, isOptional: false }];
   // From the user's own flake, it also covers the flakes of their launchers.
   const ofLaunchers = usual.isOwn ? settings.launchers.map((launcher) => lastUsedTargetFor(settings, launcher)) : [];
   const elsewhere = ofLaunchers.filter(({ dir, isTrusted }) => dir !== usual.dir && isTrusted);
   return [
-    ...[...lastUsedTargets(settings), ...elsewhere].map((asked) => ({ asked, isOptional: false })),
-    ...recordedTargets(usual).map((asked) => ({ asked, isOptional: true })),
+    ...[...lastUsedTargets(settings), ...elsewhere].map((target) => ({ target, isOptional: false })),
+    ...recordedTargets(usual).map((target) => ({ target, isOptional: true })),
   ];
 }
 
-async function prepareShell(settings: Settings, asked: Target, isOptional: boolean, done: Set<string>): Promise<Exit> {
-  const problem = missingFlake(asked.dir, asked.origin, ['prepare']) ?? missingNix(asked.nix);
+async function prepareShell(settings: Settings, target: Target, isOptional: boolean, done: Set<string>): Promise<Exit> {
+  const problem = missingFlake(target.dir, target.origin, ['prepare']) ?? missingNix(target.nix);
   if (problem) {
     say(problem.message, problem.hint);
     return problem.exit;
   }
-  const whyNot = whyUncached(settings, asked);
+  const whyNot = whyUncached(settings, target);
   if (whyNot) {
-    say(`the dev shell${hasSeveralCandidates(asked) ? '' : ` "${asked.shell}"`} is not cached, because ${whyNot}`);
+    say(`the dev shell${hasSeveralCandidates(target) ? '' : ` "${target.shell}"`} is not cached, because ${whyNot}`);
     return 0;
   }
-  const isStale = (): boolean => findFresh(asked).kind !== 'fresh';
-  if (isOptional && isStale() && (await lookUpShell(asked)) === 'missing') return 0;
+  const isStale = (): boolean => findFresh(target).kind !== 'fresh';
+  if (isOptional && isStale() && (await lookUpShell(target)) === 'missing') return 0;
 
-  const outcome = await ensureShell({ settings, target: asked });
+  const outcome = await ensureShell({ settings, target: target });
   await checkpoint();
-  done.add(`${asked.dir}#${outcome.target.shell}`);
+  done.add(`${target.dir}#${outcome.target.shell}`);
   if (outcome.kind === 'cached') {
-    await noteLockInUse(asked.dir);
+    await noteLockInUse(target.dir);
     return listDependencies(outcome.target, outcome.record);
   }
-  if (outcome.kind === 'failed') await checkStore(asked, outcome.exit);
+  if (outcome.kind === 'failed') await checkStore(target, outcome.exit);
   const cause =
     outcome.kind === 'failed'
       ? (outcome.cause?.message ?? (await diagnose(outcome.target, outcome.evaluation)))
       : outcome.error;
   const name = hasSeveralCandidates(outcome.target) ? '' : ` "${outcome.target.shell}"`;
-  say(`the dev shell${name} of ${asked.dir} could not be cached${cause ? `: ${cause}` : ''}`);
+  say(`the dev shell${name} of ${target.dir} could not be cached${cause ? `: ${cause}` : ''}`);
   return outcome.kind === 'failed' ? outcome.exit : EXIT.failure;
 }
 

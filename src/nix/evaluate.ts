@@ -57,8 +57,8 @@ export async function evaluateShells(target: NixFlake, flake: string, name?: str
 }
 
 /** Where `nix develop` looks for each of these shells, in its order. */
-export async function placesOfShells(flake: NixFlake, shells: readonly string[]): Promise<AttributePath[]> {
-  const here = await currentSystem(flake);
+export async function placesOfShells(target: NixFlake, shells: readonly string[]): Promise<AttributePath[]> {
+  const here = await currentSystem(target);
   return shells.flatMap((shell) => placesOf(shell, here)).map(parseAttributePath);
 }
 

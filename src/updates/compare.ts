@@ -105,18 +105,18 @@ export function keptShell(target: Target, lock: Buffer, which: 'first' | 'last')
 }
 
 /** Works out the changed packages of the generations that no update has compared, where both shells are still there. */
-export async function compareGenerations(flake: Target): Promise<void> {
-  const generations = listGenerations(flake.dir);
-  const targets = recordedTargets(flake);
+export async function compareGenerations(target: Target): Promise<void> {
+  const generations = listGenerations(target.dir);
+  const targets = recordedTargets(target);
   for (const { number, parent, lock, shells: known } of generations.filter(({ source }) => source !== 'update')) {
     const old = generations.find((it) => it.number === parent)?.lock;
     const shells = [...known];
-    for (const target of targets.filter(({ shell }) => !known.some(({ name }) => name === shell))) {
+    for (const recorded of targets.filter(({ shell }) => !known.some(({ name }) => name === shell))) {
       const change =
-        old && (await compareShells(target, keptShell(target, old, 'last'), keptShell(target, lock, 'first')));
+        old && (await compareShells(recorded, keptShell(recorded, old, 'last'), keptShell(recorded, lock, 'first')));
       if (change && change.status !== 'built') shells.push(change);
     }
     if (shells.length > known.length)
-      await withHistory(flake.dir, () => changeGeneration(flake.dir, number, { shells }));
+      await withHistory(target.dir, () => changeGeneration(target.dir, number, { shells }));
   }
 }

@@ -59,9 +59,9 @@ export async function listOutputs(
 }
 
 /** Leaves out the dev shells that are built anyway. */
-export function withoutBuiltShells(shells: readonly Target[], paths: readonly AttributePath[]): AttributePath[] {
+export function withoutBuiltShells(targets: readonly Target[], paths: readonly AttributePath[]): AttributePath[] {
   return paths.filter(
-    (path) => !isDevShell(path) || !shells.some(({ shell }) => shell.replaceAll('"', '') === path[2]),
+    (path) => !isDevShell(path) || !targets.some(({ shell }) => shell.replaceAll('"', '') === path[2]),
   );
 }
 

@@ -67,9 +67,13 @@ export async function cacheShell(request: Omit<BuildRequest, 'stale'>, what: str
 }
 
 /** Caches the shells that have been tested, so that the next launch starts at once and repeats no check. */
-export async function cacheTested(settings: Settings, flake: Target, tested: readonly TestedShell[]): Promise<void> {
-  for (const { scriptHash, marks, ...shell } of tested) {
-    const target = withShellOf(flake, shell.target);
+export async function cacheTested(
+  settings: Settings,
+  baseTarget: Target,
+  tested: readonly TestedShell[],
+): Promise<void> {
+  for (const { scriptHash, marks, target: testedTarget } of tested) {
+    const target = withShellOf(baseTarget, testedTarget);
     const isSame = (it: ShellRecord): boolean => it.kind === 'script' && it.scriptHash === scriptHash;
     const cached = findFresh(target);
     // Nix has just built the shell, so Nix is right and the cache is not.

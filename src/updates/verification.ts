@@ -67,12 +67,12 @@ async function buildAndTest(verification: Verification, scratch: string): Promis
   const { wanted, lacking } = await shellsToBuild(settings, target, locked.flake);
 
   const built: BuiltShell[] = [];
-  for (const shell of wanted) {
-    say(`building the dev shell "${shell.shell}"${withLock}`);
-    const result = await buildShell(shell, join(scratch, `new-${built.length}`), { locked });
+  for (const wantedTarget of wanted) {
+    say(`building the dev shell "${wantedTarget.shell}"${withLock}`);
+    const result = await buildShell(wantedTarget, join(scratch, `new-${built.length}`), { locked });
     await checkpoint();
-    if (result.kind === 'failed') return { kind: 'shell', target: shell, failed: result };
-    built.push({ ...result, target: shell });
+    if (result.kind === 'failed') return { kind: 'shell', target: wantedTarget, failed: result };
+    built.push({ ...result, target: wantedTarget });
   }
   const otherOutputs = withoutBuiltShells(wanted, outputs.wanted);
   if (otherOutputs.length > 0) say(`building ${otherOutputs.map(outputName).join(', ')}${withLock}`);

@@ -34,10 +34,10 @@ interface VerifyOptions {
 const SHOWN_OUTPUTS = 3;
 
 export async function runVerify(options: VerifyOptions, settings: Settings, named: readonly string[]): Promise<Exit> {
-  const flake = lastUsedTargetFor(settings);
-  checkNoConflict(flake.dir, 'verify');
-  const target = await withConsent({ ...flake, isQuiet: true });
-  return withTurn(target.dir, () => verify(options, settings, target, named));
+  const target = lastUsedTargetFor(settings);
+  checkNoConflict(target.dir, 'verify');
+  const quietTarget = await withConsent({ ...target, isQuiet: true });
+  return withTurn(target.dir, () => verify(options, settings, quietTarget, named));
 }
 
 /** Builds and checks with the lock that is there, and prints what has changed since the one before. */

@@ -23,13 +23,13 @@ export interface CachedShell {
 }
 
 /** The cached shells of a flake. The one that the target names comes first. */
-export function cachedShells(settings: Settings, flake: Target): CachedShell[] {
-  const shells = recordedTargets(flake).map((target) => ({
-    target,
-    records: scriptRecords(target),
-    programs: launchersIn(settings, target).map(programOf),
+export function cachedShells(settings: Settings, target: Target): CachedShell[] {
+  const shells = recordedTargets(target).map((recorded) => ({
+    target: recorded,
+    records: scriptRecords(recorded),
+    programs: launchersIn(settings, recorded).map(programOf),
   }));
-  return shells.toSorted((a, b) => Number(b.target.shell === flake.shell) - Number(a.target.shell === flake.shell));
+  return shells.toSorted((a, b) => Number(b.target.shell === target.shell) - Number(a.target.shell === target.shell));
 }
 
 /** What the marks in the records say. It runs nothing. */

@@ -1,4 +1,5 @@
-// A look into a copy is a look at the original. This finds the files of the flake that the paths in a trace stand for.
+// Finds the files of the flake that the paths in a trace stand for. If the shell reads "${./.}/local.nix", for example,
+// the trace names a file in the store, and the dependency is local.nix.
 import { dirname, isAbsolute, join, normalize, relative } from 'node:path';
 import { isRegularFile, type Scan } from '../source/scan.ts';
 import type { Untracked } from '../source/untracked.ts';

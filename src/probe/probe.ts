@@ -96,7 +96,7 @@ async function confirm(original: Original, first: Claim): Promise<Dependencies> 
     // A clean tree may lead the shell to other files than a dirty one.
     claim = { ...claim, sightings: [...claim.sightings, ...ownPartOf(trace, scan).sightings] };
     const sawMore = JSON.stringify(seenUnder(original, claim)) !== JSON.stringify(seen);
-    // A copy is shown to be unused only if it was another one this time, and the derivation was the same.
+    // Unused means that its store path changed and the derivation did not.
     const unproven = claim.unused.filter(
       ({ storePath }) => !isSame || trace.copies.some((copy) => copy.storePath === storePath),
     );

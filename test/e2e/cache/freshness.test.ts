@@ -1,4 +1,4 @@
-// One case of each kind with real Nix. test/cache/source-changes.test.ts has every change in every layout.
+// One case of each kind with real Nix. test/cache/freshness.test.ts has every change in every layout.
 import { chmodSync, renameSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
 import { eventually, hasSelfSubmodules, spyOnNix, spyOnNode, test, untilMemo } from '../../support/fixtures.js';

@@ -62,7 +62,7 @@ async function prepareShell(settings: Settings, target: Target, isOptional: bool
   const isStale = (): boolean => findFresh(target).kind !== 'fresh';
   if (isOptional && isStale() && (await lookUpShell(target)) === 'missing') return 0;
 
-  const outcome = await ensureShell({ settings, target: target });
+  const outcome = await ensureShell({ settings, target });
   await checkpoint();
   done.add(`${target.dir}#${outcome.target.shell}`);
   if (outcome.kind === 'cached') {

@@ -20,7 +20,7 @@ export function maskSecrets(text: string): string {
   return SECRETS.reduce((sofar, pattern) => sofar.replace(pattern, `$1${MASK}`), masked);
 }
 
-/** For text in any form. In neverFreshReason, the answer is yes. */
+/** For text in any form. In doubt, the answer is yes. */
 export function mayHoldSecret(text: string): boolean {
   return /access-tokens|impure-env|--set-env-var/.test(text) || maskSecrets(text) !== text;
 }

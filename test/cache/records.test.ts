@@ -16,13 +16,14 @@ const writeNix = ({ target }, text, time) => {
   utimesSync(target.nix, time, time);
 };
 const damage = (fields) => (_, record) =>
-  writeFileSync(join(record.dir, 'record.json'), JSON.stringify({ version: 2, ...record, ...fields }));
+  writeFileSync(join(record.dir, 'record.json'), JSON.stringify({ version: 2, doubt: '', ...record, ...fields }));
 
 test.for([
   ['nothing', () => {}, undefined],
   ['another file', ({ write }) => write('init.el', 'edited'), undefined],
   ['a dependency', ({ write }) => write('flake.nix', 'edited'), 'flake.nix changed'],
-  ['nixArgs', ({ target }) => (target.nixArgs = ['-L']), 'nixArgs changed'],
+  ['nixArgs', ({ target }) => (target.nixArgs = ['--no-warn-dirty']), 'nixArgs changed'],
+  ['nixArgs that cannot change a shell', ({ target }) => (target.nixArgs = ['-L']), undefined],
   ['NIX_CONFIG', () => vi.stubEnv('NIX_CONFIG', 'cores = 99'), "Nix's settings changed"],
   ['the size of Nix', (scratch) => writeNix(scratch, 'longer', 1), 'the Nix program changed'],
   ['the time of Nix', (scratch) => writeNix(scratch, 'nix', 2), 'the Nix program changed'],

@@ -137,7 +137,7 @@ test('the lock that Nix writes at the first launch costs no second wait', ({ wor
 test('the shell’s name, nixArgs, and another Nix, store or nix.conf are seen', async ({ world }) => {
   addFlake(world);
   await expectAfter(world, () => (world.env.EMS_SHELL = 'other'), 'other');
-  await expectAfter(world, () => world.configure('nixArgs: -L'), 'other', 'nixArgs changed');
+  await expectAfter(world, () => world.configure('nixArgs: --no-warn-dirty'), 'other', 'nixArgs changed');
   await expectAfter(world, () => spyOnNix(world), 'other', 'the Nix program changed');
   await expectAfter(world, () => world.write('.config/nix/nix.conf', 'cores = 1'), 'other', "Nix's settings changed");
   const store = {

@@ -13,7 +13,7 @@ const ROWS = [
   'cache',
   'source config locks',
   'advice',
-  'nix front',
+  'nix front migrate/on-read',
   'git',
   'system',
 ];
@@ -23,9 +23,11 @@ const folders = readdirSync(`${ROOT}/src`).filter((name) => !name.endsWith('.ts'
 test.for(folders)('src/%s imports nothing from above it', (folder) => {
   expect(rowOf(folder)).not.toBe(-1);
   for (const file of readdirSync(`${ROOT}/src/${folder}`)) {
-    const imported = readFileSync(`${ROOT}/src/${folder}/${file}`, 'utf8').match(/(?<='\.\.\/)\w+(?=\/)/g) ?? [];
+    const code = readFileSync(`${ROOT}/src/${folder}/${file}`, 'utf8');
+    const imported = code.match(/(?<='\.\.\/)(migrate\/on-read|\w+(?=\/))/g) ?? [];
+    const row = rowOf(`${folder}/${file}` === 'migrate/on-read.ts' ? 'migrate/on-read' : folder);
     expect(
-      imported.filter((other) => rowOf(other) < rowOf(folder)),
+      imported.filter((other) => rowOf(other) < row),
       file,
     ).toEqual([]);
   }

@@ -38,12 +38,8 @@ export function conditionsOf(target: Target): Conditions {
 /** Says why a record cannot be fresh, whatever the flake's files hold. Undefined if it can be. */
 export function whyUnfit(target: Target, record: ShellRecord, conditions: Conditions): string | undefined {
   if (record.neverFreshReason) return record.neverFreshReason;
-  if (record.kind === 'plain' && record.reason === 'it has structured attributes')
-    return 'an earlier version of ems could not cache it';
   if (!isRecordOf(target, record)) return 'it was cached by its name';
-  // A record that lacks a condition was made when it did not apply.
-  const hasChanged = ({ name }: Condition): boolean => (record.conditions[name] ?? shortHash('')) !== conditions[name];
-  return CONDITIONS.find(hasChanged)?.message;
+  return CONDITIONS.find(({ name }) => record.conditions[name] !== conditions[name])?.message;
 }
 
 function watchedVariables({ cache: { watchEnv } }: Target): string {

@@ -21,28 +21,6 @@ export function stateDir(flake?: string): string {
   return xdgDir('STATE', 'ems', 'flakes', ...(flake === undefined ? [] : [keyOf(flake)]));
 }
 
-/** Where records of version 1 are. */
-export function oldCacheDir(flake?: string): string {
-  return xdgDir('CACHE', 'ems', 'flakes', ...(flake === undefined ? [] : [keyOf(flake)]));
-}
-
-/**
- * The folders of flakes that the first release has left in the cache. The cache and the state may be one folder, so a
- * folder counts only for what it holds: a record of version 1, or roots that no later release has noted as its own.
- */
-export function oldFlakeDirs(): string[] {
-  const hasOnlyRoots = (dir: string): boolean =>
-    notedFlake(dir) === undefined && subdirs(join(dir, 'generations')).length > 0;
-  return subdirs(oldCacheDir()).filter((dir) => oldRecordDirs(dir).length > 0 || hasOnlyRoots(dir));
-}
-
-export function oldRecordDirs(flakeDir: string): string[] {
-  return subdirs(join(flakeDir, 'shells')).filter((dir) => {
-    const record = readJson(join(dir, 'record.json'));
-    return isObject(record) && record.version === 1;
-  });
-}
-
 /** It holds a directory for each record of the shell. */
 export function shellDir({ dir, shell }: Pick<NixShell, 'dir' | 'shell'>): string {
   return join(stateDir(dir), 'shells', keyOf(shell));
@@ -90,7 +68,7 @@ export function subdirs(dir: string): string[] {
     .filter((path) => statOf(path)?.isDirectory());
 }
 
-function notedFlake(dir: string): string | undefined {
+export function notedFlake(dir: string): string | undefined {
   const note = readJson(join(dir, 'flake.json'));
   return isObject(note) && typeof note.flake === 'string' ? note.flake : undefined;
 }

@@ -1,6 +1,7 @@
 import { dirname, join } from 'node:path';
 import type { Program } from '../config/launchers.ts';
 import { preferredShells, type Target } from '../config/target.ts';
+import { upgradeRecord } from '../migrate/on-read.ts';
 import type { NixSetting } from '../nix/command.ts';
 import { readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
@@ -29,10 +30,8 @@ interface Notes {
   dir: string;
   shell: string;
   date: string;
-  /** The shells that Nix has shown to be missing, so that this one is used. Read it with `usedInsteadOf`. */
-  insteadOf?: readonly string[];
-  /** What an earlier release wrote in the place of `insteadOf`: whether "lisp" is missing. */
-  standsIn?: boolean;
+  /** The shells that Nix has shown to be missing, so that this one is used. */
+  insteadOf: readonly string[];
   /** Hashes of what the shell depends on besides the flake's files. See conditions.ts. */
   conditions: Record<string, unknown>;
   /** The settings of the flake's nixConfig that the user has allowed for this build. */
@@ -77,12 +76,7 @@ export function finishedDirs(target: Target): string[] {
 
 /** Whether Nix had shown, when the record was made, that the flake lacks the shell that the target prefers. */
 export function isRecordOf(target: Target, record: ShellRecord): boolean {
-  return preferredShells(target).every((shell) => usedInsteadOf(record).includes(shell));
-}
-
-export function usedInsteadOf({ insteadOf, standsIn }: { insteadOf?: unknown; standsIn?: unknown }): readonly string[] {
-  if (isStrings(insteadOf)) return insteadOf;
-  return standsIn === true ? ['lisp'] : [];
+  return preferredShells(target).every((shell) => record.insteadOf.includes(shell));
 }
 
 /** Says why the newest record cannot start. Undefined if there is none. */
@@ -93,7 +87,7 @@ export function whyNoRecord(target: Target): string | undefined {
 }
 
 export function readRecord(dir: string): Reading {
-  const data = readJson(recordFile(dir));
+  const data = upgradeRecord(readJson(recordFile(dir)));
   const record =
     isObject(data) && data.version === VERSION ? { ...data, dir, neverFreshReason: data.doubt } : undefined;
   if (!isRecord(record)) return { kind: 'unusable', reason: DAMAGED };

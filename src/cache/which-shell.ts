@@ -9,7 +9,7 @@ import { readText, statOf } from '../system/files.ts';
 import { stampOf } from '../system/stamp.ts';
 import { writeCached } from '../system/write.ts';
 import { foundShellNote } from './places.ts';
-import { finishedDirs, isRecordOf, listRecords, type ShellRecord, scriptRecords, usedInsteadOf } from './record.ts';
+import { finishedDirs, isRecordOf, listRecords, type ShellRecord, scriptRecords } from './record.ts';
 import { lastUsed } from './state.ts';
 
 /** Where the user has named no shell, this is the one that was used last. It does not ask Nix. */
@@ -46,7 +46,7 @@ export function withShellOf(target: Target, { shell, shells }: Target): Target {
 
 /** The target that a record was built for, whatever the user has asked for now. */
 export function asRecorded(target: Target, record: ShellRecord): Target {
-  return { ...target, shells: [...usedInsteadOf(record), target.shell] };
+  return { ...target, shells: [...record.insteadOf, target.shell] };
 }
 
 /** The shells that a target may turn out to be, the preferred one first. */

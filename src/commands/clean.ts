@@ -1,16 +1,9 @@
 import { keptShells } from '../cache/inventory.ts';
-import {
-  foundShellNote,
-  type KeptFlake,
-  keptFlakes,
-  oldCacheDir,
-  oldFlakeDirs,
-  stateDir,
-  unnamedFlakeDirs,
-} from '../cache/places.ts';
+import { foundShellNote, type KeptFlake, keptFlakes, stateDir, unnamedFlakeDirs } from '../cache/places.ts';
 import { isGone } from '../cache/whereabouts.ts';
 import { shellFromFlag } from '../config/select.ts';
 import { memoDir } from '../front/memo.ts';
+import { oldFlakeDirs } from '../migrate/old-cache.ts';
 import { type Exit, usageError } from '../system/errors.ts';
 import { statOf } from '../system/files.ts';
 import { print, say } from '../system/output.ts';
@@ -64,7 +57,7 @@ async function run(context: Context<typeof OPTIONS>): Promise<Exit> {
   const own = scope.flake === undefined ? undefined : { flake: scope.flake, dir: stateDir(scope.flake) };
   const flakes = own ? [own].filter(({ dir }) => statOf(dir)) : keptFlakes();
   const isWhole = scope.shell === undefined && scope.unusedSince === undefined;
-  const old = isWhole ? oldFlakeDirs().filter((dir) => !scope.flake || dir === oldCacheDir(scope.flake)) : [];
+  const old = isWhole ? oldFlakeDirs(scope.flake) : [];
   // A crash can leave a flake's roots without the note of its path.
   const unnamed = isWhole && !own ? unnamedFlakeDirs() : [];
   const others = [...old, ...unnamed, memoDir(), foundShellNote()];

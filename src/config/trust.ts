@@ -1,13 +1,15 @@
+import * as v from 'valibot';
 import { repositoryOf } from '../git/repository.ts';
-import { commonDirOf, inOtherWorktrees, placeInRepository } from '../git/worktrees.ts';
+import { commonDirOf, placeInRepository } from '../git/worktrees.ts';
+import { earlierPlacesOfTrust, upgradeTrust } from '../migrate/on-read.ts';
 import { identityOf, readJson, statOf } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
-import { isObject, isStrings } from '../system/json.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
 import type { ConfigFile } from './file.ts';
 
 const VERSION = 2;
+const ENTRY = v.object({ version: v.literal(VERSION), path: v.string(), sha256: v.array(v.string()) });
 
 /** Which flake the user has said is meant in a project. To say "project" is to trust its flake. */
 export type Answer = 'project' | 'own';
@@ -59,16 +61,13 @@ function answerAsFile(flake: string, answer: Answer): ConfigFile {
   return { path: root ?? flake, content: Buffer.from(answer === 'project' ? identity : `own ${identity}`) };
 }
 
-/** Version 1 has an entry for each path, with one content. */
 function placesOf(path: string): string[] {
-  return [...new Set([placeInRepository(path), path, ...inOtherWorktrees(path)])];
+  return [...new Set([placeInRepository(path), ...earlierPlacesOfTrust(path)])];
 }
 
 function approvedAt(place: string): string[] {
-  const entry = readJson(entryPath(place));
-  if (!isObject(entry) || (entry.version !== 1 && entry.version !== VERSION) || entry.path !== place) return [];
-  const hashes = [entry.sha256].flat();
-  return isStrings(hashes) ? hashes : [];
+  const entry = upgradeTrust(readJson(entryPath(place)));
+  return v.is(ENTRY, entry) && entry.path === place ? entry.sha256 : [];
 }
 
 /** Each trusted file has an entry of its own, so that two writers cannot lose each other's. */

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import { findFresh, type Stale } from '../cache/freshness.ts';
-import { oldCacheDir, oldRecordDirs } from '../cache/places.ts';
 import { listRecords, type ShellRecord } from '../cache/record.ts';
 import { isRooted } from '../cache/roots.ts';
 import { probeStateOf } from '../cache/state.ts';
@@ -49,12 +48,8 @@ export function examineStat(): Finding[] {
   return [warning('record', `every launch has to start Node, because ${problem}`, 'Install GNU coreutils.')];
 }
 
-function describeStale(target: Target, { reason, dirs }: Stale, mayAskNix: boolean): Finding {
-  const cause =
-    dirs.length === 0 && oldRecordDirs(oldCacheDir(target.dir)).length > 0
-      ? 'an earlier version of ems cached it'
-      : reason;
-  const message = `the next launch asks Nix for the dev shell "${target.shell}": ${cause}`;
+function describeStale(target: Target, { reason }: Stale, mayAskNix: boolean): Finding {
+  const message = `the next launch asks Nix for the dev shell "${target.shell}": ${reason}`;
   const canPrepare = mayAskNix && !isHiddenFromNix(target.dir, 'flake.lock');
   return warning(
     'record',

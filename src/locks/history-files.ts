@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { EmsError, EXIT } from '../system/errors.ts';
 import { listDir, readJson } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
@@ -7,6 +8,8 @@ import { keyOf, xdgDir } from '../system/paths.ts';
 import { writeJson } from '../system/write.ts';
 
 const VERSION = 1;
+
+export const GENERATION_OR_NONE = v.fallback(v.nullable(v.number()), null);
 
 export function historyDir(flake: string): string {
   return xdgDir('STATE', 'ems', 'history', keyOf(flake));
@@ -41,8 +44,4 @@ export function readVersioned(flake: string, name: string): Record<string, unkno
 
 export function writeVersioned(flake: string, name: string, data: object): void {
   writeJson(join(historyDir(flake), name), { version: VERSION, flake, ...data });
-}
-
-export function numberOrNull(value: unknown): number | null {
-  return typeof value === 'number' ? value : null;
 }

@@ -4,12 +4,13 @@ import * as v from 'valibot';
 import type { PackageChange } from '../nix/closure-diff.ts';
 import { changedInputs } from '../nix/lockfile.ts';
 import { readText, statOf } from '../system/files.ts';
+import { DATE } from '../system/json.ts';
 import { remove, writePrivate } from '../system/write.ts';
 import {
+  GENERATION_OR_NONE,
   generationNumbers,
   generationPath,
   historyDir,
-  numberOrNull,
   readVersioned,
   writeVersioned,
 } from './history-files.ts';
@@ -62,23 +63,23 @@ const SHELL_CHANGES: v.GenericSchema<ShellChange[]> = v.array(
   }),
 );
 
+// A lock is worth keeping even if its notes are lost.
+const NOTES = v.object({
+  date: v.fallback(DATE, ''),
+  source: v.fallback(v.picklist(['found', 'update', 'unverified update']), 'found'),
+  parent: GENERATION_OR_NONE,
+  shells: v.fallback(SHELL_CHANGES, []),
+  isFromLaunch: v.fallback(v.boolean(), false),
+});
+
 /** Oldest first. */
 export function listGenerations(flake: string): Generation[] {
   return generationNumbers(flake).map((number) => {
     const path = generationPath(flake, number);
-    // A lock is worth keeping even if its notes are lost.
-    const { date, source, parent, shells, isFromLaunch } = readVersioned(flake, `${number}.json`);
-    return {
-      number,
-      date:
-        typeof date === 'string' && Date.parse(date) > 0 ? date : new Date(statOf(path)?.mtimeMs ?? 0).toISOString(),
-      source: source === 'update' || source === 'unverified update' ? source : 'found',
-      parent: numberOrNull(parent),
-      shells: v.is(SHELL_CHANGES, shells) ? shells : [],
-      // One that cannot be read counts as damaged.
-      lock: Buffer.from(readText(path, 'latin1') ?? '', 'latin1'),
-      isFromLaunch: isFromLaunch === true,
-    };
+    const notes = v.parse(NOTES, readVersioned(flake, `${number}.json`));
+    const date = notes.date || new Date(statOf(path)?.mtimeMs ?? 0).toISOString();
+    // A lock that cannot be read counts as damaged.
+    return { number, ...notes, date, lock: Buffer.from(readText(path, 'latin1') ?? '', 'latin1') };
   });
 }
 

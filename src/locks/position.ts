@@ -1,34 +1,28 @@
 import * as v from 'valibot';
 import { branchOf } from '../git/files.ts';
-import { generationNumbers, numberOrNull, readVersioned, writeVersioned } from './history-files.ts';
+import { upgradePosition } from '../migrate/on-read.ts';
+import { GENERATION_OR_NONE, generationNumbers, readVersioned, writeVersioned } from './history-files.ts';
 
-const BRANCHES = v.record(v.string(), v.array(v.string()));
-
-export interface Position {
+// A field that is damaged costs only itself.
+const POSITION = v.object({
   /** The generation that came into use last, and the one that this replaced. */
-  current: number | null;
-  previous: number | null;
+  current: GENERATION_OR_NONE,
+  previous: GENERATION_OR_NONE,
   /** The generations in the order of their last use, without those that a rollback has left. */
-  order: number[];
+  order: v.fallback(v.array(v.number()), []),
   /** Those that the user has rolled back from. */
-  rolledBack: number[];
+  rolledBack: v.fallback(v.array(v.number()), []),
   /** By generation, the git branches on which it was in use, the latest last. */
-  branches: Record<string, string[]>;
-}
+  branches: v.fallback(v.record(v.string(), v.array(v.string())), {}),
+});
+
+export type Position = v.InferOutput<typeof POSITION>;
 
 export function readPosition(flake: string): Position {
-  const stored = readVersioned(flake, 'position.json');
-  const [current, previous] = [numberOrNull(stored.current), numberOrNull(stored.previous)];
-  // An earlier release kept none of the lists. The generations and the last move then tell what is known.
-  const wentBack = previous !== null && previous > Number(current);
-  const order = numbersIn(stored.order) ?? [];
-  return {
-    current,
-    previous,
-    order: order.length > 0 ? order : lineOf(flake, current ?? generationNumbers(flake).at(-1)),
-    rolledBack: numbersIn(stored.rolledBack) ?? (wentBack ? [previous] : []),
-    branches: v.is(BRANCHES, stored.branches) ? stored.branches : {},
-  };
+  const position = v.parse(POSITION, upgradePosition(readVersioned(flake, 'position.json')));
+  if (position.order.length > 0) return position;
+  // Each generation knows the one that it has replaced.
+  return { ...position, order: lineOf(flake, position.current ?? generationNumbers(flake).at(-1)) };
 }
 
 export function changePosition(flake: string, change: (position: Position) => Partial<Position>): void {
@@ -70,7 +64,7 @@ export function noteRollback(flake: string, current: number, left: number | null
 /** A generation, after all that it descends from. */
 function lineOf(flake: string, number: number | null | undefined): number[] {
   if (typeof number !== 'number') return [];
-  const parent = numberOrNull(readVersioned(flake, `${number}.json`).parent);
+  const parent = v.parse(GENERATION_OR_NONE, readVersioned(flake, `${number}.json`).parent);
   return [...lineOf(flake, parent !== null && parent < number ? parent : null), number];
 }
 
@@ -83,8 +77,4 @@ function onThisBranch(flake: string, all: Position['branches'], seen: (number | 
 
 function endingWith<T>(items: readonly T[], last: readonly T[]): T[] {
   return [...items.filter((item) => !last.includes(item)), ...last];
-}
-
-function numbersIn(value: unknown): number[] | undefined {
-  return Array.isArray(value) ? value.filter((item) => typeof item === 'number') : undefined;
 }

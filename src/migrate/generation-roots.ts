@@ -9,8 +9,7 @@ import { readDevEnv } from '../nix/dev-env.ts';
 import { statOf } from '../system/files.ts';
 import { remove } from '../system/write.ts';
 import { linkPaths } from './links.ts';
-
-const REASON = 'it was cached by an earlier version of ems';
+import { FROM_EARLIER_VERSION } from './on-read.ts';
 
 /**
  * Turns those roots into records, which are never fresh but keep the shell in the store. `from` is the flake's old folder,
@@ -30,8 +29,8 @@ export async function migrateGenerationRoots(target: Target, from: string, to = 
     const dir = join(shellDir, `${made.getTime()}-0`);
     linkPaths(dir, rootedPaths(old), readDevEnv(join(old, 'profile'))?.storePath);
     const shell = records[0]?.shell ?? basename(old).replace(/-\w+$/, '');
-    const notes = { dir, shell, date: made.toISOString(), conditions: {}, lock };
-    publish({ kind: 'plain', ...notes, reason: REASON, neverFreshReason: REASON });
+    const notes = { dir, shell, date: made.toISOString(), insteadOf: [], conditions: {}, lock };
+    publish({ kind: 'plain', ...notes, reason: FROM_EARLIER_VERSION, neverFreshReason: FROM_EARLIER_VERSION });
     utimesSync(join(dir, 'used'), made, made);
     isRooted = (await rootAgain(target, dir)) && isRooted;
   }

@@ -1,14 +1,6 @@
 import { basename, join } from 'node:path';
 import { loosePaths, writeScript } from '../cache/build.ts';
-import {
-  LOCK_KEY_LENGTH,
-  noteFlake,
-  oldCacheDir,
-  oldFlakeDirs,
-  oldRecordDirs,
-  shellDir,
-  stateDir,
-} from '../cache/places.ts';
+import { LOCK_KEY_LENGTH, noteFlake, shellDir, stateDir } from '../cache/places.ts';
 import { publish } from '../cache/record.ts';
 import { rootAgain, rootedPaths } from '../cache/roots.ts';
 import { markUsed } from '../cache/state.ts';
@@ -17,11 +9,12 @@ import { readDevEnv } from '../nix/dev-env.ts';
 import { listDir, readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
 import { isObject, isStrings } from '../system/json.ts';
-import { withMutex } from '../system/mutex.ts';
 import { realPath, xdgDir } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
 import { migrateGenerationRoots } from './generation-roots.ts';
 import { linkPaths } from './links.ts';
+import { oldCacheDir, oldFlakeDirs, oldRecordDirs } from './old-cache.ts';
+import { FROM_EARLIER_VERSION } from './on-read.ts';
 
 // A script of version 1 takes the directory and the program as arguments, and from this line on runs the hook itself.
 const OLD_ARGUMENTS = 'set -- "$__ems_dir" "${__ems_command[@]}"\n';
@@ -31,25 +24,19 @@ const OLD_ENDING = 'SHELL=$__ems_shell\neval "${shellHook:-}" >&2\n';
  * Moves the records and roots of version 1 out of the cache. A flake's old folder is removed once Nix has rooted the
  * new one. Until then, each run for that flake tries again.
  */
-export function migrateRecords(target: Target): Promise<void> {
-  return withMutex(
-    xdgDir('STATE', 'ems', 'locks', 'migration'),
-    { what: 'moving the cached shells of an earlier ems' },
-    async () => {
-      for (const old of oldFlakeDirs()) {
-        const isInPlace = realPath(old) === realPath(join(stateDir(), basename(old)));
-        const wasTried = !isInPlace && statOf(join(stateDir(), basename(old))) !== undefined;
-        if (wasTried && old !== oldCacheDir(target.dir)) continue;
-        const records = oldRecordDirs(old).flatMap(copyRecord);
-        noteFlakeOfHistory(basename(old));
-        let isRooted = true;
-        for (const dir of records) isRooted = (await rootAgain(target, dir)) && isRooted;
-        isRooted &&= await migrateGenerationRoots(target, old, join(stateDir(), basename(old)));
-        if (isRooted) for (const path of isInPlace ? oldRecordDirs(old).flatMap(oldFiles) : [old]) remove(path);
-      }
-      if (listDir(oldCacheDir()).length === 0) remove(oldCacheDir());
-    },
-  );
+export async function migrateRecords(target: Target): Promise<void> {
+  for (const old of oldFlakeDirs()) {
+    const isInPlace = realPath(old) === realPath(join(stateDir(), basename(old)));
+    const wasTried = !isInPlace && statOf(join(stateDir(), basename(old))) !== undefined;
+    if (wasTried && old !== oldCacheDir(target.dir)) continue;
+    const records = oldRecordDirs(old).flatMap(copyRecord);
+    noteFlakeOfHistory(basename(old));
+    let isRooted = true;
+    for (const dir of records) isRooted = (await rootAgain(target, dir)) && isRooted;
+    isRooted &&= await migrateGenerationRoots(target, old, join(stateDir(), basename(old)));
+    if (isRooted) for (const path of isInPlace ? oldRecordDirs(old).flatMap(oldFiles) : [old]) remove(path);
+  }
+  if (listDir(oldCacheDir()).length === 0) remove(oldCacheDir());
 }
 
 /** Where the cache and the state are one folder, the roots stay, and only these files go. */
@@ -77,12 +64,13 @@ function copyRecord(old: string): string[] {
     dir,
     shell: `${shell}`,
     date: `${date}`,
+    insteadOf: [],
     conditions: {},
     lock: lockOf(join(old, `${id}`), `${flake}`),
   };
   const start = { bash: `${bash}`, scriptHash, needs: data.needs, path: `${path}`, hasHook: true };
   // It was the last good shell, and stays that until another has worked.
-  publish({ kind: 'script', ...notes, ...start, neverFreshReason: 'it was cached by an earlier version of ems' }, true);
+  publish({ kind: 'script', ...notes, ...start, neverFreshReason: FROM_EARLIER_VERSION }, true);
   markUsed(dir);
   return [dir];
 }

@@ -1,3 +1,12 @@
+import * as v from 'valibot';
+
+export const STRINGS = v.array(v.string());
+
+export const DATE = v.pipe(
+  v.string(),
+  v.check((text) => Date.parse(text) > 0),
+);
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

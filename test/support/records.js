@@ -24,7 +24,7 @@ export function addRecord({ target, home }, number, options = {}) {
   const source = readSource(() => scanSource(target));
   meanwhile?.();
   const neverFreshReason = saveSource(target, dir, source, earlier) ?? '';
-  const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), neverFreshReason };
+  const notes = { shell: 'lisp', date: new Date(number * 1000).toISOString(), insteadOf: [], neverFreshReason };
   const conditions = conditionsOf(target);
   const record = { kind: 'script', dir, ...start, ...notes, conditions, lock: lockKey(lock && Buffer.from(lock)) };
   noteFlake(target.dir);

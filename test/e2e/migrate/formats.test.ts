@@ -99,6 +99,17 @@ test('record, version 2, and the copy of a config, version 1', ({ world }) => {
   expect(JSON.parse(world.ems(['list', '--json']).stdout).shells).toMatchObject([{ flake: world.flake, shell: 'web' }]);
 });
 
+test('a record of version 2 with "standsIn" is the last good shell of a flake without "lisp"', ({ world }) => {
+  world.addFlake({ shells: 'default = mkShell { VALUE = "stored"; };' }).mustEms(['x', 'env']);
+  const file = world.tree('.local/state/ems').find((path) => path.endsWith('/record.json'));
+  const { insteadOf, ...record } = JSON.parse(world.read(file));
+  expect(insteadOf).toEqual(['lisp']);
+  world.write(file, JSON.stringify({ ...record, standsIn: true }));
+  expect(world.ems(['-vn', 'x', 'env']).stderr).toContain('it was cached by an earlier version of ems');
+  world.setShells('default = oops;');
+  expect(world.ems(['--last-good', 'x', 'printenv', 'VALUE']).stdout).toBe('stored\n');
+});
+
 test('the note of a directory, version 1', ({ world }) => {
   world.write('myflake/flake.nix', '');
   const old = world.path('old');

@@ -1,7 +1,7 @@
 import { basename, join } from 'node:path';
+import * as v from 'valibot';
 import type { Target } from '../config/target.ts';
-import { readJson } from '../system/files.ts';
-import { isObject } from '../system/json.ts';
+import { readJsonAs } from '../system/files.ts';
 import { type KeptFlake, keptFlakes, subdirs } from './places.ts';
 import { readRecord, recordFile } from './record.ts';
 import { lastUsed } from './state.ts';
@@ -49,6 +49,5 @@ function shellsOf({ flake, dir }: KeptFlake): KeptShell[] {
 }
 
 function notedShell(dir: string): string | undefined {
-  const record = readJson(recordFile(dir));
-  return isObject(record) && typeof record.shell === 'string' ? record.shell : undefined;
+  return readJsonAs(v.object({ shell: v.string() }), recordFile(dir))?.shell;
 }

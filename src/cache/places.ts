@@ -1,8 +1,8 @@
 import { join } from 'node:path';
+import * as v from 'valibot';
 import type { NixShell } from '../nix/command.ts';
-import { listDir, readJson, statOf } from '../system/files.ts';
+import { listDir, readJsonAs, statOf } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
-import { isObject } from '../system/json.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { writeCached } from '../system/write.ts';
 
@@ -69,6 +69,5 @@ export function subdirs(dir: string): string[] {
 }
 
 export function notedFlake(dir: string): string | undefined {
-  const note = readJson(join(dir, 'flake.json'));
-  return isObject(note) && typeof note.flake === 'string' ? note.flake : undefined;
+  return readJsonAs(v.object({ flake: v.string() }), join(dir, 'flake.json'))?.flake;
 }

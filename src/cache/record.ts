@@ -1,11 +1,11 @@
 import { dirname, join } from 'node:path';
+import * as v from 'valibot';
 import type { Program } from '../config/launchers.ts';
 import { preferredShells, type Target } from '../config/target.ts';
 import { upgradeRecord } from '../migrate/on-read.ts';
-import type { NixSetting } from '../nix/command.ts';
 import { readJson, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
-import { isObject, isStrings } from '../system/json.ts';
+import { DATE, isObject, STRINGS } from '../system/json.ts';
 import { which } from '../system/paths.ts';
 import { writeJson } from '../system/write.ts';
 import { shellDir, subdirs } from './places.ts';
@@ -14,40 +14,47 @@ import { createMarks, lastFinishedHook, lastUsed } from './state.ts';
 const VERSION = 2;
 const DAMAGED = 'the cached shell is damaged';
 
-/** What it takes to start a built shell. Its script is env.sh, in the same directory as its roots. */
-export interface Startable {
-  dir: string;
-  bash: string;
-  scriptHash: string;
+const STARTABLE = v.object({
+  dir: v.string(),
+  bash: v.string(),
+  scriptHash: v.string(),
   /** What has to be in the store for the shell to start. */
-  needs: string[];
+  needs: STRINGS,
   /** The shell's PATH, before its hook has run. */
-  path: string;
-  hasHook: boolean;
-}
+  path: v.string(),
+  hasHook: v.boolean(),
+});
 
-interface Notes {
-  dir: string;
-  shell: string;
-  date: string;
+const NOTES = v.object({
+  dir: v.string(),
+  shell: v.string(),
+  date: DATE,
   /** The shells that Nix has shown to be missing, so that this one is used. */
-  insteadOf: readonly string[];
+  insteadOf: STRINGS,
   /** Hashes of what the shell depends on besides the flake's files. See conditions.ts. */
-  conditions: Record<string, unknown>;
+  conditions: v.record(v.string(), v.string()),
   /** The settings of the flake's nixConfig that the user has allowed for this build. */
-  accepted?: readonly NixSetting[];
+  accepted: v.optional(v.array(v.object({ name: v.string(), value: v.string() }))),
   /** Nix's three settings for the prompt of bash, if any is set. */
-  prompt?: readonly string[];
+  prompt: v.optional(STRINGS),
   /** The key of the lock that it was made with; empty for none. */
-  lock: string;
-  /** If not empty, why this record can never be fresh. It is then used only as a last good shell. */
-  neverFreshReason: string;
-}
+  lock: v.string(),
+  /** If it is not empty, the record is used only as a last good shell. Its key in record.json is "doubt". */
+  neverFreshReason: v.string(),
+});
 
-export type ScriptRecord = Notes & Startable & { kind: 'script' };
+const RECORD = v.variant('kind', [
+  v.object({ kind: v.literal('script'), ...NOTES.entries, ...STARTABLE.entries }),
+  v.object({ kind: v.literal('plain'), ...NOTES.entries, reason: v.string() }),
+]);
+
+/** What it takes to start a built shell. Its script is env.sh, in the same directory as its roots. */
+export type Startable = v.InferOutput<typeof STARTABLE>;
 
 /** A cached shell, or a note that only plain `nix develop` can start this shell. */
-export type ShellRecord = ScriptRecord | (Notes & { kind: 'plain'; reason: string });
+export type ShellRecord = v.InferOutput<typeof RECORD>;
+
+export type ScriptRecord = Extract<ShellRecord, { kind: 'script' }>;
 
 export type Reading = { kind: 'usable'; record: ShellRecord } | { kind: 'unusable'; reason: string };
 
@@ -90,12 +97,13 @@ export function readRecord(dir: string): Reading {
   const data = upgradeRecord(readJson(recordFile(dir)));
   const record =
     isObject(data) && data.version === VERSION ? { ...data, dir, neverFreshReason: data.doubt } : undefined;
-  if (!isRecord(record)) return { kind: 'unusable', reason: DAMAGED };
+  if (!v.is(RECORD, record)) return { kind: 'unusable', reason: DAMAGED };
   const reason = record.kind === 'script' ? whyCannotStart(record) : undefined;
   return reason === undefined ? { kind: 'usable', record } : { kind: 'unusable', reason };
 }
 
-export function whyCannotStart({ dir, scriptHash, needs }: Startable): string | undefined {
+export function whyCannotStart({ dir, scriptHash, bash, needs }: Startable): string | undefined {
+  if (!needs.includes(bash)) return DAMAGED;
   if (shortHash(readText(join(dir, 'env.sh'), 'latin1') ?? '') !== scriptHash) return DAMAGED;
   return needs.every((path) => statOf(path)) ? undefined : 'the store paths of the cached shell are gone';
 }
@@ -131,12 +139,4 @@ export function hasProgram(shell: Startable, { name }: Program): boolean {
 /** Whether the program is looked up on PATH, and the shell does not have it. */
 export function lacks(shell: Startable, program: Program): boolean {
   return program.name !== undefined && !hasProgram(shell, program);
-}
-
-function isRecord(value: unknown): value is ShellRecord {
-  if (!isObject(value) || !isObject(value.conditions)) return false;
-  const { kind, shell, date, lock, neverFreshReason, reason, bash, path, needs } = value;
-  if (!isStrings([shell, date, lock, neverFreshReason]) || !(Date.parse(`${date}`) > 0)) return false;
-  if (kind === 'plain') return typeof reason === 'string';
-  return kind === 'script' && typeof path === 'string' && isStrings(needs) && needs.some((it) => it === bash);
 }

@@ -1,14 +1,16 @@
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { missingNix } from '../advice/nix.ts';
 import type { Target } from '../config/target.ts';
 import { registerEntry } from '../nix/store-names.ts';
 import { codeOf } from '../system/errors.ts';
-import { linkTarget, listDir, readJson, statOf } from '../system/files.ts';
-import { isObject } from '../system/json.ts';
+import { linkTarget, listDir, readJsonAs, statOf } from '../system/files.ts';
 import { realPath } from '../system/paths.ts';
 import { writeCached } from '../system/write.ts';
 import { keptFlakes, rootDirs } from './places.ts';
 import { finishedDirs } from './record.ts';
+
+const NOTE = v.object({ link: v.string(), entry: v.nullable(v.string()) });
 
 /** The store paths that the links in a directory stand for. */
 export function rootedPaths(dir: string): string[] {
@@ -22,9 +24,8 @@ export function rootedPaths(dir: string): string[] {
 export function isRooted(dir: string): boolean {
   const link = join(dir, 'root');
   if (!statOf(link)) return true;
-  const note = readJson(join(dir, 'rooted.json'));
-  if (!isObject(note) || note.link !== link) return false;
-  return typeof note.entry !== 'string' || linkTarget(note.entry) === link;
+  const note = readJsonAs(NOTE, join(dir, 'rooted.json'));
+  return note?.link === link && (note.entry === null || linkTarget(note.entry) === link);
 }
 
 /** Notes that Nix has rooted `dir`. With some stores ems cannot read gcroots/auto, and can only compare the path. */

@@ -1,83 +1,81 @@
 import { join } from 'node:path';
-import type { Dependencies } from '../source/dependencies.ts';
+import * as v from 'valibot';
+import { DEPENDENCIES, type Dependencies } from '../source/dependencies.ts';
 import type { Snapshot } from '../source/snapshot.ts';
-import type { StatCache } from '../source/stat-cache.ts';
-import { readJson } from '../system/files.ts';
-import { isObject, isStrings } from '../system/json.ts';
+import { STAT_CACHE, type StatCache } from '../source/stat-cache.ts';
+import { readJsonAs } from '../system/files.ts';
+import { isStrings } from '../system/json.ts';
 import { remove, replaceFile } from '../system/write.ts';
 
 // The files in which a record describes its source. None of this makes a directory, so that the background job
 // cannot bring back a record that was removed.
-const SNAPSHOT = 'snapshot.json';
-const STAT_CACHE = 'stat-cache.json';
-const DEPENDENCIES = 'dependencies.json';
-const FAILURE = 'probe-failure.json';
+const FILES = {
+  snapshot: 'snapshot.json',
+  statCache: 'stat-cache.json',
+  dependencies: 'dependencies.json',
+  failure: 'probe-failure.json',
+};
 const DEPENDENCIES_VERSION = 4;
 const FAILURE_VERSION = 1;
 
+const SNAPSHOT = v.object({
+  time: v.number(),
+  facts: v.record(v.string(), v.string()),
+  // A schema for each row would slow a large flake down.
+  files: v.custom<string[][]>((rows) => Array.isArray(rows) && rows.every(isStrings)),
+});
+
+const STORED_DEPENDENCIES = v.intersect([v.object({ version: v.literal(DEPENDENCIES_VERSION) }), DEPENDENCIES]);
+
 /** Why the probe has found nothing so far. */
-export interface ProbeFailure {
-  cause: string;
-  attempts: number;
+const FAILURE = v.object({
+  version: v.literal(FAILURE_VERSION),
+  cause: v.string(),
+  attempts: v.number(),
   /** Whether the job has run out of time or memory, so that another attempt is not worth it. */
-  isAtLimit: boolean;
-}
+  isAtLimit: v.boolean(),
+});
 
 /** Undefined if it is missing or damaged. */
 export function readSnapshot(dir: string): Snapshot | undefined {
-  const data = readJson(join(dir, SNAPSHOT));
-  if (!isObject(data) || typeof data.time !== 'number' || !isObject(data.facts)) return undefined;
-  if (!Array.isArray(data.files) || !data.files.every(isStrings)) return undefined;
-  const files = data.files.map(([path = '', stamp = '', digest = '']) => ({ path, stamp, digest }));
-  return { time: data.time, facts: data.facts, files };
+  const stored = readJsonAs(SNAPSHOT, join(dir, FILES.snapshot));
+  if (!stored) return undefined;
+  return { ...stored, files: stored.files.map(([path = '', stamp = '', digest = '']) => ({ path, stamp, digest })) };
 }
 
 export function saveSnapshot(dir: string, snapshot: Snapshot, statCache: StatCache | undefined): void {
   const files = snapshot.files.map(({ path, stamp, digest }) => [path, stamp, digest]);
-  replaceFile(join(dir, SNAPSHOT), JSON.stringify({ ...snapshot, files }));
+  replaceFile(join(dir, FILES.snapshot), JSON.stringify({ ...snapshot, files }));
   saveStatCache(dir, statCache);
 }
 
-export function readStatCache(dir: string): unknown {
-  return readJson(join(dir, STAT_CACHE));
+export function readStatCache(dir: string): StatCache | undefined {
+  return readJsonAs(STAT_CACHE, join(dir, FILES.statCache));
 }
 
 export function saveStatCache(dir: string, statCache: StatCache | undefined): void {
-  if (statCache) replaceFile(join(dir, STAT_CACHE), JSON.stringify(statCache));
-  else remove(join(dir, STAT_CACHE));
+  if (statCache) replaceFile(join(dir, FILES.statCache), JSON.stringify(statCache));
+  else remove(join(dir, FILES.statCache));
 }
 
 /** Undefined until the probe has found them. */
 export function readDependencies(dir: string): Dependencies | undefined {
-  const data = readJson(join(dir, DEPENDENCIES));
-  return isObject(data) && data.version === DEPENDENCIES_VERSION && isDependencies(data) ? data : undefined;
+  return readJsonAs(STORED_DEPENDENCIES, join(dir, FILES.dependencies));
 }
 
 export function saveDependencies(dir: string, dependencies: Dependencies): void {
-  replaceFile(join(dir, DEPENDENCIES), JSON.stringify({ ...dependencies, version: DEPENDENCIES_VERSION }));
+  replaceFile(join(dir, FILES.dependencies), JSON.stringify({ ...dependencies, version: DEPENDENCIES_VERSION }));
 }
 
-export function readFailure(dir: string): ProbeFailure | undefined {
-  const data = readJson(join(dir, FAILURE));
-  return isObject(data) && data.version === FAILURE_VERSION
-    ? { cause: `${data.cause}`, attempts: Number(data.attempts), isAtLimit: data.isAtLimit === true }
-    : undefined;
+export function readFailure(dir: string): v.InferOutput<typeof FAILURE> | undefined {
+  return readJsonAs(FAILURE, join(dir, FILES.failure));
 }
 
 export function saveFailure(dir: string, cause: string, isAtLimit = false): void {
   const attempts = (readFailure(dir)?.attempts ?? 0) + 1;
   try {
-    replaceFile(join(dir, FAILURE), JSON.stringify({ version: FAILURE_VERSION, cause, attempts, isAtLimit }));
+    replaceFile(join(dir, FILES.failure), JSON.stringify({ version: FAILURE_VERSION, cause, attempts, isAtLimit }));
   } catch {
     // The record is gone, or the disk is full.
   }
-}
-
-function isDependencies(data: unknown): data is Dependencies {
-  if (!isObject(data) || !isStrings(data.files) || (data.kind !== 'some' && data.kind !== 'all')) return false;
-  const { names } = data;
-  return (
-    names === undefined ||
-    (isObject(names) && [names.listed, names.present, names.missing, names.links].every(isStrings))
-  );
 }

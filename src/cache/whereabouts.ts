@@ -1,11 +1,12 @@
 // ems knows a flake's directory by its identity, which stays the same when the directory is renamed.
 import { dirname, join, relative } from 'node:path';
-import { identityOf, isMissing, listDir, mayAccess, readJson } from '../system/files.ts';
-import { isObject } from '../system/json.ts';
+import * as v from 'valibot';
+import { identityOf, isMissing, listDir, mayAccess, readJsonAs } from '../system/files.ts';
 import { ancestors, keyOf, xdgDir } from '../system/paths.ts';
 import { writeCached } from '../system/write.ts';
 
 const VERSION = 1;
+const NOTE = v.object({ version: v.literal(VERSION), flake: v.string(), identity: v.string() });
 
 export function noteIdentity(flake: string, identity: string): void {
   writeCached(notePath(flake), JSON.stringify({ version: VERSION, flake, identity }));
@@ -13,12 +14,12 @@ export function noteIdentity(flake: string, identity: string): void {
 
 /** The identity that the directory had when ems last used it. */
 export function notedIdentity(flake: string): string | undefined {
-  return readNote(notePath(flake))?.identity;
+  return readJsonAs(NOTE, notePath(flake))?.identity;
 }
 
 /** The paths under which ems has known a directory. */
 export function pathsWithIdentity(identity: string): string[] {
-  const notes = listDir(notePath()).flatMap((name) => readNote(join(notePath(), name)) ?? []);
+  const notes = listDir(notePath()).flatMap((name) => readJsonAs(NOTE, join(notePath(), name)) ?? []);
   return notes.filter((note) => note.identity === identity).map(({ flake }) => flake);
 }
 
@@ -35,10 +36,4 @@ export function isGone(flake: string): boolean {
 
 function notePath(flake?: string): string {
   return xdgDir('STATE', 'ems', 'directories', flake === undefined ? '' : `${keyOf(flake)}.json`);
-}
-
-function readNote(file: string): { flake: string; identity: string } | undefined {
-  const note = readJson(file);
-  const isNote = isObject(note) && note.version === VERSION;
-  return isNote ? { flake: `${note.flake}`, identity: `${note.identity}` } : undefined;
 }

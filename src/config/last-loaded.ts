@@ -1,5 +1,6 @@
+import * as v from 'valibot';
 import { messageOf } from '../system/errors.ts';
-import { readJson } from '../system/files.ts';
+import { readJsonAs } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
 import { debug } from '../system/output.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
@@ -12,13 +13,14 @@ import { type ConfigSource, loadProjectSource, namedPath } from './sources.ts';
 import { validate } from './validate.ts';
 
 const VERSION = 1;
+const ENTRY = v.object({ version: v.literal(VERSION), path: v.string(), config: v.record(v.string(), v.unknown()) });
 
 /** Keeps a copy of the user's config that has just led to a launch, for a day on which it no longer does. */
 export function rememberConfig(settings: Settings, launcher: Launcher | undefined): void {
   const user = settings.sources.find(({ kind }) => kind === 'user');
   const path = entryPath(settings.flags.config);
-  const previous = readJson(path);
-  const saved = isObject(previous) && isObject(previous.config) ? previous.config : {};
+  const previous = readJsonAs(ENTRY, path);
+  const saved = previous?.config ?? {};
   const { flake, shells } = select(settings, launcher);
   const used = { flake, shell: shells[0] };
   // A launch in another flake shows nothing about the `flake` and `shell` of the user's own.
@@ -66,11 +68,10 @@ function withLastWorkingFlakeAndShell(
  * named config that has never led to a launch.
  */
 export async function lastLoadedSources(flag: string | undefined): Promise<ConfigSource[] | undefined> {
-  const entry = readJson(entryPath(flag));
-  const user: ConfigSource[] =
-    isObject(entry) && entry.version === VERSION && typeof entry.path === 'string'
-      ? [{ path: entry.path, kind: 'user', trusted: true, config: validate(entry.config, entry.path) }]
-      : [];
+  const entry = readJsonAs(ENTRY, entryPath(flag));
+  const user: ConfigSource[] = entry
+    ? [{ path: entry.path, kind: 'user', trusted: true, config: validate(entry.config, entry.path) }]
+    : [];
   if (namedPath(flag) !== undefined) return user.length > 0 ? user : undefined;
   const project = await loadProjectSource(user[0], 'skip').catch(() => undefined);
   return project ? [...user, project] : user;

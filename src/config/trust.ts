@@ -4,12 +4,13 @@ import { commonDirOf, placeInRepository } from '../git/worktrees.ts';
 import { earlierPlacesOfTrust, upgradeTrust } from '../migrate/on-read.ts';
 import { identityOf, readJson, statOf } from '../system/files.ts';
 import { sha256 } from '../system/hash.ts';
+import { STRINGS } from '../system/json.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
 import { remove, writeJson } from '../system/write.ts';
 import type { ConfigFile } from './file.ts';
 
 const VERSION = 2;
-const ENTRY = v.object({ version: v.literal(VERSION), path: v.string(), sha256: v.array(v.string()) });
+const ENTRY = v.object({ version: v.literal(VERSION), path: v.string(), sha256: STRINGS });
 
 /** Which flake the user has said is meant in a project. To say "project" is to trust its flake. */
 export type Answer = 'project' | 'own';

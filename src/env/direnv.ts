@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { failedBuildFile } from '../cache/failed-build.ts';
 import { recordFile } from '../cache/record.ts';
 import { readDependencies, readSnapshot } from '../cache/stored-source.ts';
@@ -9,7 +9,7 @@ import { repositoryOf } from '../git/repository.ts';
 import { lastGoodWords, type PlaceOptions } from '../launch/again.ts';
 import type { Choice } from '../launch/choice.ts';
 import { needsProbe, usesWatch } from '../probe/background.ts';
-import type { Dependencies } from '../source/dependencies.ts';
+import { type Dependencies, onlyFiles } from '../source/dependencies.ts';
 import { type FileState, scanSource } from '../source/scan.ts';
 import { isUnknown, type Snapshot, snapshotOf } from '../source/snapshot.ts';
 import { kindOf } from '../system/files.ts';
@@ -49,7 +49,7 @@ export function direnvArgs(settings: Settings, choice: Choice, onFailure: string
   const triggers = triggersFor(
     choice.kind,
     source,
-    listedFiles(target, source) ?? (record && readDependencies(record.dir)),
+    listedFiles(target, root, source) ?? (record && readDependencies(record.dir)),
   );
   const absolute = ({ path }: FileState): string => join(root, path);
   const others = [
@@ -72,12 +72,12 @@ export function direnvArgs(settings: Settings, choice: Choice, onFailure: string
 function sourceOf(choice: Choice): Snapshot {
   const snapshot = choice.kind === 'plain' ? undefined : readSnapshot(choice.record.dir);
   if (choice.kind === 'record' && snapshot) return snapshot;
-  return snapshotOf(scanSource(choice.target, snapshot), { kind: 'some', files: [] });
+  return snapshotOf(scanSource(choice.target, snapshot), onlyFiles([]));
 }
 
 /** With "watch", the snapshot holds only the listed files. A listed directory may get more. */
-function listedFiles(target: Target, { files }: Snapshot): Dependencies | undefined {
+function listedFiles(target: Target, root: string, { files }: Snapshot): Dependencies | undefined {
   if (!usesWatch(target)) return undefined;
-  const listsDirectory = target.cache.watch.some((path) => kindOf(path) === 'other');
-  return { kind: 'some', files: files.map(({ path }) => path), listsDirectory };
+  const directories = target.cache.watch.filter((path) => kindOf(path) === 'other');
+  return onlyFiles([...files.map(({ path }) => path), ...directories.map((path) => `${relative(root, path)}/`)]);
 }

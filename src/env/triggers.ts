@@ -58,9 +58,9 @@ function allTriggers(choice: Choice['kind'], source: Snapshot, found: Dependenci
   const counts = dependsOn(found);
   const followsGit = readsUnchecked(source, found);
   const behindNames = filesBehindNames(source.files, found);
-  const { listed = [], present = [], missing = [] } = found.names ?? {};
+  const { listed, present, missing } = found.names;
   const copied = found.files.filter((path) => path.endsWith('/'));
-  const seesNames = found.listsDirectory || [...listed, ...present, ...missing].length > 0;
+  const seesNames = [...listed, ...present, ...missing].length > 0;
   const notices = mayNotice(found);
   const deleted = files.filter((file) => isDeleted(file) && notices(file));
   const isInCopied = isAmong(copied);

@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import type { PackageChange } from '../nix/closure-diff.ts';
 import { changedInputs } from '../nix/lockfile.ts';
 import { readText, statOf } from '../system/files.ts';
-import { DATE } from '../system/json.ts';
+import { DATE, STRINGS } from '../system/json.ts';
 import { remove, writePrivate } from '../system/write.ts';
 import {
   GENERATION_OR_NONE,
@@ -54,8 +54,8 @@ const SHELL_CHANGES: v.GenericSchema<ShellChange[]> = v.array(
     packages: v.array(
       v.object({
         name: v.string(),
-        from: v.array(v.string()),
-        to: v.array(v.string()),
+        from: STRINGS,
+        to: STRINGS,
         sizeChange: v.number(),
         own: v.boolean(),
       }),

@@ -1,9 +1,11 @@
 // Where version 0.1 has kept its records and roots.
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { notedFlake, subdirs } from '../cache/places.ts';
-import { readJson } from '../system/files.ts';
-import { isObject } from '../system/json.ts';
+import { readJsonAs } from '../system/files.ts';
 import { keyOf, xdgDir } from '../system/paths.ts';
+
+const VERSION_1 = v.object({ version: v.literal(1) });
 
 export function oldCacheDir(flake?: string): string {
   return xdgDir('CACHE', 'ems', 'flakes', ...(flake === undefined ? [] : [keyOf(flake)]));
@@ -21,8 +23,5 @@ export function oldFlakeDirs(flake?: string): string[] {
 }
 
 export function oldRecordDirs(flakeDir: string): string[] {
-  return subdirs(join(flakeDir, 'shells')).filter((dir) => {
-    const record = readJson(join(dir, 'record.json'));
-    return isObject(record) && record.version === 1;
-  });
+  return subdirs(join(flakeDir, 'shells')).filter((dir) => readJsonAs(VERSION_1, join(dir, 'record.json')));
 }

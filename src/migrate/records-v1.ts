@@ -1,4 +1,5 @@
 import { basename, join } from 'node:path';
+import * as v from 'valibot';
 import { loosePaths, writeScript } from '../cache/build.ts';
 import { LOCK_KEY_LENGTH, noteFlake, shellDir, stateDir } from '../cache/places.ts';
 import { publish } from '../cache/record.ts';
@@ -6,9 +7,9 @@ import { rootAgain, rootedPaths } from '../cache/roots.ts';
 import { markUsed } from '../cache/state.ts';
 import type { Target } from '../config/target.ts';
 import { readDevEnv } from '../nix/dev-env.ts';
-import { listDir, readJson, readText, statOf } from '../system/files.ts';
+import { listDir, readJsonAs, readText, statOf } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
-import { isObject, isStrings } from '../system/json.ts';
+import { STRINGS } from '../system/json.ts';
 import { realPath, xdgDir } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
 import { migrateGenerationRoots } from './generation-roots.ts';
@@ -19,6 +20,11 @@ import { FROM_EARLIER_VERSION } from './on-read.ts';
 // A script of version 1 takes the directory and the program as arguments, and from this line on runs the hook itself.
 const OLD_ARGUMENTS = 'set -- "$__ems_dir" "${__ems_command[@]}"\n';
 const OLD_ENDING = 'SHELL=$__ems_shell\neval "${shellHook:-}" >&2\n';
+
+const RECORD = v.object({
+  ...v.entriesFromList(['flake', 'shell', 'id', 'date', 'bash', 'path', 'scriptHash'], v.string()),
+  needs: STRINGS,
+});
 
 /**
  * Moves the records and roots of version 1 out of the cache. A flake's old folder is removed once Nix has rooted the
@@ -41,34 +47,27 @@ export async function migrateRecords(target: Target): Promise<void> {
 
 /** Where the cache and the state are one folder, the roots stay, and only these files go. */
 function oldFiles(old: string): string[] {
-  const record = readJson(join(old, 'record.json'));
-  return [...(isObject(record) ? [join(old, `${record.id}.sh`)] : []), join(old, 'record.json')];
+  const record = readJsonAs(RECORD, join(old, 'record.json'));
+  return [...(record ? [join(old, `${record.id}.sh`)] : []), join(old, 'record.json')];
 }
 
 /** Returns the new directory, or none if the old record was damaged. */
 function copyRecord(old: string): string[] {
-  const data = readJson(join(old, 'record.json'));
-  if (!isObject(data) || data.version !== 1 || !isStrings(data.needs)) return [];
-  const { flake, shell, id, date, bash, path } = data;
+  const data = readJsonAs(RECORD, join(old, 'record.json'));
+  if (!data) return [];
+  const { flake, shell, id, date, bash, path, needs } = data;
   const script = readText(join(old, `${id}.sh`), 'latin1') ?? '';
   if (shortHash(script) !== data.scriptHash) return [];
-  const dir = join(shellDir({ dir: `${flake}`, shell: `${shell}` }), `${id}`);
+  const dir = join(shellDir({ dir: flake, shell }), id);
   if (statOf(join(dir, 'record.json'))) return [dir];
 
-  const env = readDevEnv(join(old, `${id}`, 'profile'));
-  noteFlake(`${flake}`);
-  linkPaths(dir, [...rootedPaths(join(old, `${id}`)), ...(env ? loosePaths(script, env) : [])], env?.storePath);
+  const env = readDevEnv(join(old, id, 'profile'));
+  noteFlake(flake);
+  linkPaths(dir, [...rootedPaths(join(old, id)), ...(env ? loosePaths(script, env) : [])], env?.storePath);
   const end = script.lastIndexOf(OLD_ENDING);
   const scriptHash = writeScript(dir, OLD_ARGUMENTS + (end < 0 ? script : script.slice(0, end)));
-  const notes = {
-    dir,
-    shell: `${shell}`,
-    date: `${date}`,
-    insteadOf: [],
-    conditions: {},
-    lock: lockOf(join(old, `${id}`), `${flake}`),
-  };
-  const start = { bash: `${bash}`, scriptHash, needs: data.needs, path: `${path}`, hasHook: true };
+  const notes = { dir, shell, date, insteadOf: [], conditions: {}, lock: lockOf(join(old, id), flake) };
+  const start = { bash, scriptHash, needs, path, hasHook: true };
   // It was the last good shell, and stays that until another has worked.
   publish({ kind: 'script', ...notes, ...start, neverFreshReason: FROM_EARLIER_VERSION }, true);
   markUsed(dir);
@@ -77,9 +76,8 @@ function copyRecord(old: string): string[] {
 
 /** The old snapshot has the lock's SHA-256, after one character for its mode. */
 function lockOf(old: string, flake: string): string {
-  const snapshot = readJson(join(old, 'snapshot.json'));
-  const entries = isObject(snapshot) && Array.isArray(snapshot.files) ? snapshot.files.filter(isStrings) : [];
-  const files = entries.map(([path = '', stamp = '', digest = '']) => ({ path, stamp, digest }));
+  const rows = readJsonAs(v.object({ files: v.array(STRINGS) }), join(old, 'snapshot.json'))?.files ?? [];
+  const files = rows.map(([path = '', , digest = '']) => ({ path, digest }));
   // The paths are relative to the repository. The longest one that fits is this flake's own lock.
   const locks = files.filter(({ path }) => join(flake, 'flake.lock').endsWith(`/${path}`));
   const [own] = locks.toSorted((a, b) => b.path.length - a.path.length);
@@ -88,6 +86,6 @@ function lockOf(old: string, flake: string): string {
 
 /** A flake with roots but no record was only ever updated, so its history knows its path. */
 function noteFlakeOfHistory(key: string): void {
-  const position = readJson(xdgDir('STATE', 'ems', 'history', key, 'position.json'));
-  if (isObject(position) && typeof position.flake === 'string') noteFlake(position.flake);
+  const position = readJsonAs(v.object({ flake: v.string() }), xdgDir('STATE', 'ems', 'history', key, 'position.json'));
+  if (position) noteFlake(position.flake);
 }

@@ -31,7 +31,7 @@ export interface NixSetting {
 
 export interface Consent {
   /** The settings that the user has allowed when ems asked in Nix's place. */
-  accepted: readonly NixSetting[];
+  accepted: NixSetting[];
   /** Those that Nix applies by itself. */
   trusted: readonly NixSetting[];
   /** Whether the user was asked, and has allowed them all. */

@@ -81,7 +81,7 @@ export function describeDependencies(target: Target, record: ShellRecord): { fil
 }
 
 function describeList({ files, names, untracked }: SomeFiles): string {
-  const { listed = [], present = [], missing = [] } = names ?? {};
+  const { listed, present, missing } = names;
   const parts: [string, string[]][] = [
     ['', files],
     ['which files are in ', listed.map((dir) => `${dir}/`)],

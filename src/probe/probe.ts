@@ -8,7 +8,7 @@ import { readLock } from '../nix/lockfile.ts';
 import { sourceInStore } from '../nix/relock.ts';
 import { isAtLeast, nixVersion } from '../nix/version.ts';
 import { copyReference } from '../source/copy.ts';
-import { type Dependencies, dependsOn } from '../source/dependencies.ts';
+import { type Dependencies, dependsOn, onlyFiles } from '../source/dependencies.ts';
 import { isDeleted, isRegularFile, type Scan } from '../source/scan.ts';
 import { filesBehindNames } from '../source/view.ts';
 import { withScratchDir } from '../system/scratch.ts';
@@ -49,7 +49,7 @@ interface Claim {
  */
 export async function findDependencies(target: Target, scan: Scan, cached?: DevEnv): Promise<Dependencies> {
   const level = await withScratchDir('probe', (dir) => findLogLevel(target, dir));
-  if (!level) return { kind: 'all', files: [], reason: 'this Nix does not show which of them an evaluation looks at' };
+  if (!level) return allFiles(onlyFiles([]), { reason: 'this Nix does not show which of them an evaluation looks at' });
   const subject: Subject = {
     dir: relative(scan.source.root, target.dir),
     lock: readLock(target.dir),

@@ -56,7 +56,7 @@ export function hasOwnNixPath(source: Source, paths: readonly string[]): boolean
 
 /** Nix 2.8 reads the commit while the tree is clean, and the disk otherwise. Says what may differ between the two. */
 export function whatCleanTreeChanges({ root, repository }: Source, found: SomeFiles): string | undefined {
-  const submodule = repository?.submodules.find((dir) => found.names?.listed.includes(dirname(dir)));
+  const submodule = repository?.submodules.find((dir) => found.names.listed.includes(dirname(dir)));
   if (submodule) return `the submodule ${submodule}`;
   const ignoresModes =
     repository && found.copiesFiles && tryGit(root, ['config', '--bool', 'core.fileMode']) === 'false\n';

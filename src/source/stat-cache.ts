@@ -1,7 +1,8 @@
+import * as v from 'valibot';
 import { askGit, repositoryOf } from '../git/repository.ts';
 import { isPlainFile, linkTarget, lstatIfPresent } from '../system/files.ts';
 import { shortHash } from '../system/hash.ts';
-import { isObject, isStrings } from '../system/json.ts';
+import { STRINGS } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
 import {
   type Dependencies,
@@ -23,21 +24,23 @@ const MANY_FILES = 1000;
 const MANY_PATHS = 100;
 
 /** Shows that a snapshot still holds, without reading a file. A memo can make the same checks. */
-export interface StatCache {
-  root: string;
+export type StatCache = v.InferOutput<typeof STAT_CACHE>;
+
+export const STAT_CACHE = v.object({
+  root: v.string(),
   /** Stamps by absolute path: of the source's files, and of the files in which git keeps its state. */
-  stamps: Record<string, string>;
+  stamps: v.pipe(v.record(v.string(), v.string()), v.minEntries(1)),
   /** Files that only have to exist. */
-  present: string[];
+  present: STRINGS,
   /** What lies above the paths that count. A link in such a place changes what Nix sees, but none of the stamps. */
-  notLinks?: string[];
+  notLinks: v.optional(STRINGS),
   /** If set, a hash of the names that git tracks. Unlike the stamp of git's index, it stays the same after a commit. */
-  tracked?: string;
+  tracked: v.optional(v.string()),
   /** The paths that this hash covers. If there are none, it covers all. */
-  trackedPaths?: string[];
+  trackedPaths: v.optional(STRINGS),
   /** If set, `git diff-files` with these arguments checks the files that are not named above. */
-  diffArgs?: string[];
-}
+  diffArgs: v.optional(STRINGS),
+});
 
 /** Makes the stat cache for a scan. Undefined while a file is so new that its stamp might miss the next edit. */
 export function makeStatCache(scan: Scan, known: Dependencies | undefined): StatCache | undefined {
@@ -52,9 +55,9 @@ export function makeStatCache(scan: Scan, known: Dependencies | undefined): Stat
   return stamps.every((stamp) => isSettled(stamp, scan.time)) ? cache : undefined;
 }
 
-export function statCacheHolds(cache: unknown, flake: string): boolean {
+export function statCacheHolds(cache: StatCache | undefined, flake: string): boolean {
   try {
-    return compare(cache, flake);
+    return cache?.root === (repositoryOf(flake) ?? flake) && isUntouched(cache);
   } catch {
     // The scan that follows meets the same error, and reports it.
     return false;
@@ -99,16 +102,16 @@ function cacheFor(scan: Scan, dependencies: Dependencies | undefined): StatCache
 /** Outside git, the stamp of a directory shows when a file comes or goes, and a missing path has to stay missing. */
 function withoutGit({ files }: Scan, { names, files: counted }: SomeFiles, cache: StatCache): StatCache {
   const { root } = cache;
-  const wanted = new Set([...(names?.listed ?? []), ...counted.map((path) => path.replace(/\/$/, ''))]);
-  const directories = files.filter((file) => isDirectory(file) && (!names || wanted.has(file.path)));
-  const missing = names?.missing.map((path) => ({ path, stamp: '', digest: '' })) ?? [];
+  const wanted = new Set([...names.listed, ...counted.map((path) => path.replace(/\/$/, ''))]);
+  const directories = files.filter((file) => isDirectory(file) && wanted.has(file.path));
+  const missing = names.missing.map((path) => ({ path, stamp: '', digest: '' }));
   return { ...cache, stamps: { ...cache.stamps, ...stampsOf(root, [...directories, ...missing]) } };
 }
 
 /** The paths below which it matters what git tracks. There are none if it matters everywhere. */
 function pathsForGit({ files }: Scan, dependencies: SomeFiles): string[] {
   const { names } = dependencies;
-  if (!names || names.listed.includes('.')) return [];
+  if (names.listed.includes('.')) return [];
   // A link in the place of a missing directory would not match a path below it.
   const hasFiles = (dir: string): boolean =>
     dir === '.' || files.some((file) => !isDeleted(file) && file.path.startsWith(`${dir}/`));
@@ -138,16 +141,19 @@ function forAllFiles({ source, files, time }: Scan, repository: Repository): Sta
   return { root, stamps: { ...gitStamps, ...stamps }, present: [], diffArgs };
 }
 
-function compare(cache: unknown, flake: string): boolean {
-  const root = repositoryOf(flake) ?? flake;
-  if (!isObject(cache) || cache.root !== root) return false;
-  const { stamps, present, notLinks = [], tracked, trackedPaths, diffArgs } = cache;
-  if (!isObject(stamps) || Object.keys(stamps).length === 0 || !isStrings(present)) return false;
+function isUntouched({
+  root,
+  stamps,
+  present,
+  notLinks = [],
+  tracked,
+  trackedPaths = [],
+  diffArgs,
+}: StatCache): boolean {
   if (!Object.entries(stamps).every(([path, stamp]) => stampOf(lstatIfPresent(path)) === stamp)) return false;
-  if (!present.every(isPlainFile) || !isStrings(notLinks) || !notLinks.every(isNoLink)) return false;
-  if (tracked !== undefined && tracked !== trackedNames(root, isStrings(trackedPaths) ? trackedPaths : []))
-    return false;
-  return !isStrings(diffArgs) || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);
+  if (!present.every(isPlainFile) || !notLinks.every(isNoLink)) return false;
+  if (tracked !== undefined && tracked !== trackedNames(root, trackedPaths)) return false;
+  return !diffArgs || touchedSinceIndexed(root, diffArgs).every((path) => `${root}/${path}` in stamps);
 }
 
 function stampsOf(root: string, files: readonly FileState[]): Record<string, string> {

@@ -1,6 +1,8 @@
 // An impure shell can look at the flake's own directory, and so at files that git does not track.
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { kindOf, listDir, lstatIfPresent, statOf } from '../system/files.ts';
+import { STRINGS } from '../system/json.ts';
 import { isSettled, stampOf } from '../system/stamp.ts';
 
 // Beyond this, asking Nix is the quicker way to be sure.
@@ -9,13 +11,15 @@ const MAX_PATHS = 5000;
 const START_OF_NIX_MS = 20;
 
 /** The paths on the disk that a shell looks at, and that are no tracked files. They are relative to the source's root. */
-export interface Untracked {
+export type Untracked = v.InferOutput<typeof UNTRACKED>;
+
+export const UNTRACKED = v.object({
   /** The content counts, with all that lies below a directory. */
-  read: string[];
-  listed: string[];
-  present: string[];
-  missing: string[];
-}
+  read: STRINGS,
+  listed: STRINGS,
+  present: STRINGS,
+  missing: STRINGS,
+});
 
 export function onlyRead(read: string[]): Untracked {
   return { read, listed: [], present: [], missing: [] };

@@ -1,11 +1,8 @@
 // What a shell can see of its source. Snapshots, stat caches, direnv's watches and the probe's copy all go by this.
-import { basename, dirname } from 'node:path';
+import { dirname } from 'node:path';
 import { ancestors } from '../system/paths.ts';
 import { type Dependencies, dependsOn, isAmong, namedPaths, parentsOf } from './dependencies.ts';
 import { type FileState, isDeleted, isDirectory, isRegularFile, UNKNOWN } from './scan.ts';
-
-// Emacs's ".#lock", "#autosave#" and "backup~", and Vim's ".swap.swp".
-const EDITOR_FILE = /^\.#|^#.*#$|~$|^\..*\.sw[a-p]$/;
 
 /** What the shell sees at one path, and the file that makes it so. For a directory in git, that is a file in it. */
 interface Sight {
@@ -61,7 +58,6 @@ function directoryOf(file: FileState): string {
 function nameFinder(dependencies: Dependencies | undefined): (file: FileState) => string[] {
   if (dependencies?.kind !== 'some') return ({ path }) => [path];
   const { names } = dependencies;
-  if (!names) return ({ path }) => (EDITOR_FILE.test(basename(path)) ? [] : [path]);
   const listed = new Set(names.listed);
   // Outside git, a directory that the shell copies may have no file that shows it.
   const copied = dependencies.files.flatMap((path) => (path.endsWith('/') ? path.slice(0, -1) : []));

@@ -11,6 +11,7 @@ import {
   type Stats,
   statSync,
 } from 'node:fs';
+import * as v from 'valibot';
 import { consultPath, type Depth } from './consulted.ts';
 import { codeOf } from './errors.ts';
 import { parseJson } from './json.ts';
@@ -140,4 +141,10 @@ export function listDir(dir: string): string[] {
 /** Returns a file's JSON value. Undefined if the file is missing or damaged. */
 export function readJson(path: string): unknown {
   return parseJson(readText(path) ?? '');
+}
+
+/** The same for a file of our own, which also counts as damaged if it does not fit the schema. */
+export function readJsonAs<Value>(schema: v.GenericSchema<Value>, path: string): Value | undefined {
+  const value = readJson(path);
+  return v.is(schema, value) ? value : undefined;
 }

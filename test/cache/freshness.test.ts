@@ -48,7 +48,7 @@ async function reasonAfter(scratch, change, dependencies, tick = 1) {
   vi.setSystemTime(vi.getRealSystemTime() + 5000);
   const { dir } = addRecord(scratch, 1);
   if (dependencies) {
-    saveDependencies(dir, Array.isArray(dependencies) ? { kind: 'some', files: dependencies } : dependencies);
+    saveDependencies(dir, Array.isArray(dependencies) ? onlyFiles(dependencies) : dependencies);
     saveStatCache(dir, undefined);
     findFresh(scratch.target);
   }
@@ -71,13 +71,13 @@ describe.for(Object.keys(LAYOUTS))('in %s', (layout) => {
 
   describe.for([
     ['all files', undefined],
-    ['a list of files', [`${prefix}value`]],
+    ['a list of files and directories', listing([`${prefix}value`], [prefix.slice(0, -1) || '.', `${prefix}parts`])],
   ])('with %s', ([, files]) => {
     test.for([
       ['an edit that keeps the size and the time', editInDisguise, 'value changed', tick],
       ['a new mode', ({ path }) => chmodSync(path('value'), 0o755), 'value changed'],
       ['a new file', both(({ write }) => write('parts/b', ''), inGit('add parts')), 'parts/b was added'],
-      ['a deleted file', ({ path }) => rmSync(path('parts/a')), 'parts/a was removed'],
+      ['a deleted file', ({ path }) => rmSync(path('notes')), 'notes was removed'],
       [
         'a link to another file',
         ({ path }) => [rmSync(path('link')), symlinkSync('notes', path('link'))],
@@ -160,6 +160,10 @@ describe.for(['a repository', 'a large repository'])('in %s, git takes a file fo
   });
 });
 
+function listing(files, listed = ['.']) {
+  return { kind: 'some', files, names: { listed, present: [], missing: [], links: [] } };
+}
+
 function lookingFor(path) {
   return { kind: 'some', files: ['value'], names: { listed: [], present: [path], missing: [], links: [] } };
 }
@@ -209,7 +213,12 @@ describe.for(['a repository', 'a large repository'])('in %s', (layout) => {
   test.for([
     ['an edit to it', edit('value'), ['value'], 'value changed'],
     ['an edit to it where all files count', edit('value'), undefined, 'value changed'],
-    ['its removal, although it is no dependency', ({ path }) => rmSync(path('value')), ['notes'], 'value was removed'],
+    [
+      'its removal, although it is no dependency',
+      ({ path }) => rmSync(path('value')),
+      listing(['notes']),
+      'value was removed',
+    ],
     ['git checking it again', git('update-index --no-assume-unchanged value'), ['value'], SKIPS],
     ['an edit that makes the tree dirty', edit('notes'), ['value'], "git's status changed"],
     ['a commit', git('commit -q --allow-empty -m Next'), ['value'], COMMIT],
@@ -228,13 +237,13 @@ describe.for(['a repository', 'a large repository'])('in %s', (layout) => {
       undefined,
       'value changed',
     ],
-    ['a file that git stops tracking', () => {}, git('rm -q --cached notes'), ['value'], 'notes was removed'],
+    ['a file that git stops tracking', () => {}, git('rm -q --cached notes'), listing(['value']), 'notes was removed'],
     ['a dependency that git starts to skip', () => {}, git('update-index --skip-worktree value'), ['value'], SKIPS],
     [
       'a deleted file that comes back',
       ({ path }) => rmSync(path('notes')),
       edit('notes'),
-      ['value'],
+      listing(['value']),
       'notes was added',
     ],
   ])('%s is seen', async ([, before, change, files, reason], { scratch }) => {
@@ -284,7 +293,7 @@ test.for([
   [
     'a new file',
     (scratch) => [scratch.write('module/new', ''), scratch.git('add new', 'module')],
-    ['value'],
+    listing(['value'], ['module']),
     'module/new was added',
   ],
   ['a commit', (scratch) => scratch.git('commit -q --allow-empty -m Next', 'module'), undefined, COMMIT],
@@ -294,7 +303,7 @@ test.for([
     undefined,
     "git's status changed",
   ],
-  ['its removal', ({ path }) => rmSync(path('module/.git')), ['value'], 'module/file was removed'],
+  ['its removal', ({ path }) => rmSync(path('module/.git')), ['module/file'], 'module/file was removed'],
 ])('%s in a submodule is seen', async ([, change, files, reason], { scratch }) => {
   scratch.write('module/file', '');
   scratch.git('init -q --separate-git-dir ../../module.git', 'module');

@@ -6,6 +6,7 @@ import { findFresh } from '../../src/cache/freshness.ts';
 import { shellDir } from '../../src/cache/places.ts';
 import { listRecords, publish, retire } from '../../src/cache/record.ts';
 import { readDependencies, saveDependencies, saveStatCache } from '../../src/cache/stored-source.ts';
+import { onlyFiles } from '../../src/source/dependencies.ts';
 import { inMemoOnlyIf, startObserving } from '../../src/system/consulted.ts';
 import { addRecord, numberOf } from '../support/records.js';
 import { test } from '../support/scratch.js';
@@ -61,7 +62,7 @@ test.for([
   scratch.target.cache.watchEnv = ['WATCHED', 'PWD'];
   writeNix(scratch, 'nix', 1);
   const record = addRecord(scratch, 1);
-  saveDependencies(record.dir, { kind: 'some', files: ['flake.nix'] });
+  saveDependencies(record.dir, onlyFiles(['flake.nix']));
   change(scratch, record);
   expect(findFresh(scratch.target)).toMatchObject(reason ? { kind: 'stale', reason } : { kind: 'fresh' });
 });
@@ -74,13 +75,13 @@ test('an older record is fresh again once the edit is undone, unless file times 
   // Outside git, the latest time of a file is self.lastModified.
   utimesSync(scratch.write('flake.nix', 'version 1'), 4e9, 4e9);
   expect(findFresh(scratch.target).kind).toBe('stale');
-  saveDependencies(dirs[0], { kind: 'some', files: ['flake.nix'] });
+  saveDependencies(dirs[0], onlyFiles(['flake.nix']));
   expect(numberOf(findFresh(scratch.target).record)).toBe(1);
 });
 
 test('a record that is made while a dependency is saved is never fresh', ({ scratch }) => {
   const { dir } = addRecord(scratch, 1, { meanwhile: () => scratch.write('flake.nix', 'edited') });
-  saveDependencies(dir, { kind: 'some', files: ['flake.nix'] });
+  saveDependencies(dir, onlyFiles(['flake.nix']));
   expect(findFresh(scratch.target).kind).toBe('stale');
   scratch.write('flake.nix', '{}');
   expect(findFresh(scratch.target).kind).toBe('stale');
@@ -131,7 +132,7 @@ test.for([
   ['an edit', ({ write }) => write('flake.nix', 'edited'), 'no cached shell is fresh'],
 ])('why there is no memo after %s', ([, change, reason], { scratch }) => {
   const { dir } = addRecord(scratch, 1);
-  saveDependencies(dir, { kind: 'some', files: ['flake.nix'] });
+  saveDependencies(dir, onlyFiles(['flake.nix']));
   saveStatCache(dir, undefined);
   change(scratch);
   const whyNoMemo = () => {
@@ -158,28 +159,15 @@ test('caching a shell does not count as using it', ({ scratch }) => {
   expect(listRecords(scratch.target).map(numberOf)).toEqual([1, 3, 2]);
 });
 
-const ALL = { kind: 'all', files: ['flake.nix'], reason: 'it is so' };
+const ALL = { ...onlyFiles(['flake.nix']), kind: 'all', reason: 'it is so' };
 
 test.for([
   ['"all files" is taken over after an edit to another file', ALL, 'init.el', 'all'],
   ['but not after an edit to its cause', ALL, 'flake.nix', undefined],
-  ['and a list of files never is', { kind: 'some', files: ['flake.nix'] }, 'init.el', undefined],
+  ['and a list of files never is', onlyFiles(['flake.nix']), 'init.el', undefined],
 ])('%s', ([, found, edited, expected], { scratch }) => {
   const first = addRecord(scratch, 1);
   saveDependencies(first.dir, found);
   scratch.write(edited, 'edited');
   expect(readDependencies(addRecord(scratch, 2, { earlier: [first] }).dir)?.kind).toBe(expected);
-});
-
-test.for([
-  'the dev shell uses the whole source or its commit',
-  'this Nix does not show which files it reads',
-  'the search for its dependencies failed (no luck)',
-])('the stored reason "%s" names no cause, and is no finding', (reason, { scratch }) => {
-  const first = addRecord(scratch, 1);
-  writeFileSync(join(first.dir, 'dependencies.json'), JSON.stringify({ version: 1, ...ALL, reason }));
-  expect([first, addRecord(scratch, 2, { earlier: [first] })].map(({ dir }) => readDependencies(dir))).toEqual([
-    undefined,
-    undefined,
-  ]);
 });

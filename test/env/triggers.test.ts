@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { triggersFor } from '../../src/env/triggers.ts';
+import { onlyFiles } from '../../src/source/dependencies.ts';
 
 const FILES = {
   'flake.nix': 'file -a',
@@ -9,7 +10,7 @@ const FILES = {
   link: 'link a',
 };
 const EVERYTHING = 'flake.nix other.nix data lib/a.el link new-files commit';
-const some = (more = {}) => ({ kind: 'some', files: ['flake.nix', 'data'], ...more });
+const some = (more = {}) => ({ ...onlyFiles(['flake.nix', 'data']), ...more });
 const seeing = (names) => some({ names: { listed: [], present: [], missing: [], links: [], ...names } });
 
 function watched(origin, found, facts = {}, digests = FILES) {
@@ -22,19 +23,17 @@ function watched(origin, found, facts = {}, digests = FILES) {
 }
 
 test.for([
-  ['an ordinary shell', ['record', some()], 'flake.nix data link'],
+  ['an ordinary shell', ['record', some()], 'flake.nix data'],
   ['a shell whose dependencies are not known', ['record', undefined], EVERYTHING],
   ['a shell that depends on all files', ['record', { kind: 'all', files: [] }], EVERYTHING],
   ['a broken flake', ['last-good', some()], EVERYTHING],
   ['a shell that is not cached', ['plain', undefined], EVERYTHING],
-  ['a copied directory', ['record', some({ files: ['lib/'] })], 'lib/a.el link new-files'],
-  ['a listed directory', ['record', some({ listsDirectory: true })], 'flake.nix data link ./ lib/ new-files'],
+  ['a copied directory', ['record', some({ files: ['lib/'] })], 'lib/a.el new-files'],
   [
     'a copied directory outside git',
     ['record', some({ files: ['lib/'] }), { repository: '' }],
-    'lib/a.el link lib/ new-files',
+    'lib/a.el lib/ new-files',
   ],
-  ['a shell that sees no other names', ['record', seeing({})], 'flake.nix data'],
   ['a shell that follows a link', ['record', seeing({ links: ['link'] })], 'flake.nix data link'],
   ['a shell that lists one directory', ['record', seeing({ listed: ['lib'] })], 'flake.nix data lib/ new-files'],
   ['a shell that misses a file', ['record', seeing({ missing: ['no'] })], 'flake.nix data no/ new-files'],
@@ -44,7 +43,7 @@ test.for([
     ['record', some(), { unchecked: 'data' }],
     'flake.nix data other.nix lib/a.el link new-files commit',
   ],
-  ['another file that git skips', ['record', some(), { unchecked: 'other.nix' }], 'flake.nix data link'],
+  ['another file that git skips', ['record', some(), { unchecked: 'other.nix' }], 'flake.nix data'],
 ])('what direnv watches for %s', ([, args, expected]) => {
   expect(watched(...args)).toBe(expected);
 });

@@ -1,5 +1,7 @@
 import { lstatSync, truncateSync, utimesSync } from 'node:fs';
 import { expect } from 'vitest';
+import { readStatCache } from '../../src/cache/stored-source.ts';
+import { onlyFiles } from '../../src/source/dependencies.ts';
 import { scanSource } from '../../src/source/scan.ts';
 import { makeStatCache, statCacheHolds } from '../../src/source/stat-cache.ts';
 import { test } from '../support/scratch.js';
@@ -25,7 +27,7 @@ test.for([
   scratch.write('new', '');
   scratch.git('add new');
   const time = lstatSync(scratch.path('.git/index')).ctimeMs + age;
-  expect(makeStatCache({ ...scan, time }, { kind: 'some', files: ['flake.nix'] }) !== undefined).toBe(isMade);
+  expect(makeStatCache({ ...scan, time }, onlyFiles(['flake.nix'])) !== undefined).toBe(isMade);
 });
 
 test.for([
@@ -43,7 +45,8 @@ test.for([
 
 test.for([[null], [{ stamps: {}, present: [] }], [{ stamps: 1, present: [] }], [{ stamps: { '/none': '' } }]])(
   'the damaged stat cache %j does not hold',
-  ([cache], { scratch: { target } }) => {
-    expect(statCacheHolds(cache && { root: target.dir, ...cache }, target.dir)).toBe(false);
+  ([cache], { scratch: { target, write } }) => {
+    write('stat-cache.json', JSON.stringify(cache && { root: target.dir, ...cache }));
+    expect(statCacheHolds(readStatCache(target.dir), target.dir)).toBe(false);
   },
 );

@@ -2,7 +2,11 @@ import { expect, test } from 'vitest';
 import { changeBetween, seenBetween } from '../../src/source/snapshot.ts';
 
 const FILES = { 'shell.nix': 'file -a', 'init.el': 'file -a', 'lib/a.el': 'file -a', link: 'link a' };
-const SOME = { kind: 'some', files: ['shell.nix', 'lib/'] };
+const SOME = {
+  kind: 'some',
+  files: ['shell.nix', 'lib/'],
+  names: { listed: ['.'], present: [], missing: [], links: [] },
+};
 const ALL = { kind: 'all', files: [], reason: '' };
 
 /** The snapshot of FILES after `changes`, in which null removes a file. */
@@ -23,14 +27,6 @@ test.for([
   ['a removed file', { 'init.el': null }, SOME, 'init.el was removed'],
   ['a file that becomes a link', { 'init.el': 'link a' }, SOME, 'init.el changed'],
   ['a link with a new target', { link: 'link b' }, SOME, 'link changed'],
-  ['an editor’s own files', { '.#init.el': 'link a', 'init.el~': 'file -a' }, SOME, undefined],
-  ['more of them', { '#init.el#': 'file -a', '.init.el.swp': 'file -a' }, SOME, undefined],
-  ...['a.#b', 'a#b#', '#a#b', 'a~b', 'a.b.swp', '.a.swp.nix', '.a.swz'].map((name) => [
-    `the new file ${name}, which only looks like one`,
-    { [name]: 'file -a' },
-    SOME,
-    `${name} was added`,
-  ]),
   ['an editor’s file in a copied directory', { 'lib/a.el~': 'file -a' }, SOME, 'lib/a.el~ was added'],
   ['two changes', { 'shell.nix': 'file -b', link: null }, SOME, 'shell.nix changed (and 1 more)'],
 ])('%s', ([, changes, dependencies, reason]) => {

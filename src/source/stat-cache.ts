@@ -67,7 +67,8 @@ export function statCacheHolds(cache: StatCache | undefined, flake: string): boo
 function cacheFor(scan: Scan, dependencies: Dependencies | undefined): StatCache | undefined {
   const { root, repository } = scan.source;
   if (dependencies?.kind !== 'some') {
-    return repository ? forAllFiles(scan, repository) : { root, stamps: stampsOf(root, scan.files), present: [] };
+    if (repository) return forAllFiles(scan, repository);
+    return { root, stamps: stampsOf(root, [...scan.files, missingFile('.git')]), present: [] };
   }
   const counts = dependsOn(dependencies);
   const notices = mayNotice(dependencies);
@@ -104,8 +105,13 @@ function withoutGit({ files }: Scan, { names, files: counted }: SomeFiles, cache
   const { root } = cache;
   const wanted = new Set([...names.listed, ...counted.map((path) => path.replace(/\/$/, ''))]);
   const directories = files.filter((file) => isDirectory(file) && wanted.has(file.path));
-  const missing = names.missing.map((path) => ({ path, stamp: '', digest: '' }));
+  // After "git init", Nix sees only the files that are added.
+  const missing = [...names.missing, '.git'].map(missingFile);
   return { ...cache, stamps: { ...cache.stamps, ...stampsOf(root, [...directories, ...missing]) } };
+}
+
+function missingFile(path: string): FileState {
+  return { path, stamp: '', digest: '' };
 }
 
 /** The paths below which it matters what git tracks. There are none if it matters everywhere. */

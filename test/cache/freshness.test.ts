@@ -258,13 +258,15 @@ test('a file above the flake is seen', async ({ scratch }) => {
   expect(await reasonAfter(scratch, edit('../above'))).toBe('above changed');
 });
 
-test.for([undefined, ['value']].map((files) => ({ files })))(
-  'a repository that appears around the flake is seen with $files',
-  async ({ files }, { scratch }) => {
-    addFlake(scratch, 'no git');
-    expect(await reasonAfter(scratch, ({ commit }) => commit(), files)).toBeDefined();
-  },
-);
+test.for([
+  ['all files', undefined, []],
+  ['a list of files', ['value'], []],
+  ['"watch"', undefined, ['value']],
+])('a repository that appears around the flake is seen with %s', async ([, files, watch], { scratch }) => {
+  addFlake(scratch, 'no git');
+  scratch.target.cache.watch = watch.map((name) => scratch.path(name));
+  expect(await reasonAfter(scratch, ({ commit }) => commit(), files)).toBeDefined();
+});
 
 test('a repository that appears above the flake is seen', async ({ scratch }) => {
   addFlake(scratch, 'no git');

@@ -80,6 +80,20 @@ test('a file above the flake, and a repository that appears around it, are seen'
   await expectAfter(world, () => world.write('dots/above', 'down'), 'down', 'above changed');
 });
 
+test('after "git init" in the flake, the shell no longer sees an untracked file', async ({ world }) => {
+  const shells = 'lisp = mkShell { VALUE = builtins.toJSON (builtins.pathExists ./local.nix); };';
+  world.write('myflake/local.nix', '');
+  addFlake(world, { shells, repository: null });
+  world.mustEms(['prepare']);
+  await untilMemo(spyOnNode(world), () => launch(world));
+  world.git(['init', '-q']);
+  world.git(['add', 'flake.nix', 'flake.lock', 'shell.nix']);
+  expect([world.nix(['develop', '.#lisp', '-c', 'printenv', 'VALUE']), launch(world).stdout]).toEqual([
+    'false',
+    'false\n',
+  ]);
+});
+
 test('a change in a submodule is seen', async ({ world }) => {
   addFlake(world);
   world.write('module/file', 'old');

@@ -3,8 +3,8 @@
 { pkgs }:
 let
   # After a change to these libraries, put here the hash that the failing build reports.
-  hash = "sha256-8oitprGRVa5raSXjIuo3MYq8J1NQ/kbNRr/nd5RQv8g=";
-  bundled = [ "cac" "cosmiconfig" "execa" "js-yaml" "jsonc-parser" "leven" "valibot" ];
+  hash = "sha256-gij2jeIiluY+9JbM53lBtf/jzfujckU56EKLjl05Z28=";
+  bundled = [ "@exodus/bytes" "cac" "cosmiconfig" "execa" "js-yaml" "jsonc-parser" "leven" "valibot" ];
 
   manifest = builtins.fromJSON (builtins.readFile ../package.json);
   dependencies = pkgs.lib.genAttrs bundled (name: manifest.devDependencies.${name});

@@ -1,8 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import { basename, extname } from 'node:path';
 import { configError, messageOf } from '../system/errors.ts';
 import { readUpTo } from '../system/files.ts';
 import { isObject } from '../system/json.ts';
-import { decode, isUtf16 } from './decode.ts';
+import { decode } from './decode.ts';
 import { evaluateScript, parseEither, parseJsonc, parseYaml } from './parse.ts';
 import type { Config } from './schema.ts';
 import { validate } from './validate.ts';
@@ -56,7 +57,7 @@ async function parse({ path, content }: ConfigFile): Promise<unknown> {
   const text = decode(content, path);
   if (text.trim() === '') return undefined;
   if (isScript(path)) {
-    if (isUtf16(content)) throw configError(`${path}: Node cannot run a script in UTF-16`, 'Save the file as UTF-8.');
+    if (!isUtf8(content)) throw configError(`${path}: Node cannot run a script in UTF-16`, 'Save the file as UTF-8.');
     const onlyComments = text.replace(/\/\/.*|\/\*[\s\S]*?(\*\/|$)/g, '').trim() === '';
     return onlyComments ? undefined : evaluateScript(path);
   }

@@ -79,7 +79,7 @@ export function explainUnasked(settings: Settings, launcher: Launcher | undefine
 
 /** Shows the whole file or none of it, because a part that is cut off could be the dangerous one. */
 function preview({ path, content }: ConfigFile): string {
-  const lines = toText(content).trimEnd().replaceAll('\t', '  ').split(/\r?\n/);
+  const lines = toText(content).trimEnd().replaceAll('\t', '  ').split('\n');
   const fits = lines.length <= PREVIEW.lines && content.length <= PREVIEW.bytes;
   if (fits) return lines.map((line) => `  | ${line}`).join('\n');
   return `  It is too long to show here. To read it first, press Ctrl-C and run: ${shellLine(['cat', '-v', path])}`;

@@ -90,7 +90,7 @@ function isConfig(path: string): boolean {
 }
 
 function hasEmsKey(path: string): boolean {
-  const text = toText(readBytes(path)).replace(/^\ufeff/, '');
+  const text = toText(readBytes(path));
   if (!text.includes('"ems"')) return false;
   const data = parseJson(text);
   // In a broken file, "ems": "1.0" is a dependency or a script rather than our config.

@@ -13,7 +13,6 @@ const SAVED_AS = {
   CRLF: (text) => text.replaceAll('\n', '\r\n'),
   'UTF-16 LE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
   'UTF-16 BE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
-  'UTF-16 without a mark': (text) => Buffer.from(text, 'utf16le'),
   'other spellings': (text) => text.replace('flake', 'Flake').replace('nixArgs', 'nix_args'),
 };
 
@@ -55,6 +54,9 @@ test.each([
   ['c.json', '{\n"shell": "a"\n"nix": "b"}', 'c.json:3: invalid JSON: comma expected'],
   ['c.yaml', 'shell: a\n  nix: b', 'c.yaml:2: invalid YAML'],
   ['c.yaml', Buffer.from('\nflake: é!', 'latin1'), 'c.yaml:2: this is not UTF-8'],
+  ['c.yaml', Buffer.from('flake: a', 'utf16le'), 'c.yaml:1: this is not UTF-8 text, nor UTF-16 with a byte-order mark'],
+  ['c.yaml', Buffer.from('\ufeff\nflake: a', 'utf16le').subarray(0, -1), 'c.yaml:2: this is not UTF-8'],
+  ['c.js', Buffer.from('\ufeffexport default {}', 'utf16le'), 'Node cannot run a script in UTF-16'],
   ['c.yaml', 'shell: a\n---\nshell: b', 'more than one YAML document'],
   ['c.yaml', 'just words', 'must be a mapping'],
   ['c.yaml', 'shell: a\nShell: b', '"shell" is set twice'],

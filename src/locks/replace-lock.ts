@@ -1,4 +1,4 @@
-import { chownSync, renameSync } from 'node:fs';
+import { chmodSync, chownSync, renameSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { isHiddenFromNix, repositoryOf, tryGit } from '../git/repository.ts';
 import { hasConflict, readLock } from '../nix/lockfile.ts';
@@ -58,6 +58,8 @@ export function replaceLock(dir: string, expected: Buffer | undefined, lock: Buf
   const old = statOf(path);
   try {
     writeDurably(temporary, lock, old && old.mode & 0o7777);
+    // The umask may have taken some of the mode away.
+    if (old) chmodSync(temporary, old.mode & 0o7777);
     if (old && process.getuid?.() === 0) chownSync(temporary, old.uid, old.gid);
     checkUnchanged(dir, expected);
     renameSync(temporary, path);

@@ -1,4 +1,5 @@
 import { openSync, writeSync } from 'node:fs';
+import { styleText } from 'node:util';
 import { disableMemo } from './consulted.ts';
 import { variable } from './environment.ts';
 import { codeOf, EmsError, EXIT, messageOf } from './errors.ts';
@@ -11,10 +12,9 @@ const MAX_SILENCE_MS = 1500;
 // A step that is over sooner than this is not what the user is waiting for.
 const MIN_WAIT_MS = 300;
 const LONGEST_LINE = 65_536;
-const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33 } as const;
 
 type Stream = 1 | 2;
-export type Colour = keyof typeof COLOURS;
+export type Colour = 'bold' | 'red' | 'green' | 'yellow';
 
 let verbosity = 0;
 let debugTopic: string | undefined;
@@ -105,7 +105,7 @@ export function debug(topic: (typeof TOPICS)[number], message: string): void {
 
 export function paint(colour: Colour, text: string, stream: Stream = 1): string {
   const plain = variable('NO_COLOR') || variable('TERM') === 'dumb' || isLogging() || !isTerminal(stream);
-  return plain ? text : `\x1b[${COLOURS[colour]}m${text}\x1b[0m`;
+  return plain ? text : styleText(colour, text, { validateStream: false });
 }
 
 export function isTerminal(fd: number): boolean {

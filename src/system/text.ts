@@ -24,8 +24,3 @@ export function formatSize(bytes: number): string {
   const power = bytes >= 2 ** 30 ? 3 : bytes >= 2 ** 20 ? 2 : 1;
   return `${(bytes / 1024 ** power).toFixed(1)} ${' KMG'[power]}iB`;
 }
-
-/** As in "a, b and c". */
-export function listWords(words: readonly string[]): string {
-  return words.length > 1 ? `${words.slice(0, -1).join(', ')} and ${words.at(-1)}` : words.join('');
-}

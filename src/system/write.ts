@@ -1,4 +1,4 @@
-import { closeSync, fchmodSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { codeOf } from './errors.ts';
 
@@ -50,14 +50,8 @@ function writeQuickly(path: string, data: string | Buffer, mode?: number): void 
 /** Creates a file and waits until it is on the disk, so that a crash after a rename cannot leave it empty. */
 export function writeDurably(path: string, data: string | Buffer, mode?: number): void {
   remove(path);
-  const fd = openSync(path, 'wx', mode);
-  try {
-    if (mode !== undefined) fchmodSync(fd, mode);
-    writeFileSync(fd, data);
-    fsyncSync(fd);
-  } finally {
-    closeSync(fd);
-  }
+  // Node 20 ignores `flush` for a string.
+  writeFileSync(path, Buffer.from(data), { flag: 'wx', mode, flush: true });
 }
 
 /** Reads or writes a descriptor that someone may have left non-blocking. */

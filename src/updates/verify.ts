@@ -17,7 +17,6 @@ import { ownInput, relock } from '../nix/relock.ts';
 import { EmsError, EXIT, type Exit } from '../system/errors.ts';
 import { paint, print, printJson, say, writeLines } from '../system/output.ts';
 import { shellLine } from '../system/plan.ts';
-import { listWords } from '../system/text.ts';
 import { OUTSIDE_CAUSE } from '../verdict/regression.ts';
 import { rollbackCommand } from '../verdict/rollback-choice.ts';
 import { withTurn } from './mutex.ts';
@@ -96,6 +95,7 @@ async function explain(settings: Settings, target: Target, broken: Broken): Prom
 
 /** As in `built the dev shell "lisp", and started emacs and sbcl`. */
 function describeWork({ shells, otherOutputs }: Verified): string {
+  const listWords = (words: Iterable<string>): string => new Intl.ListFormat('en-GB').format(words);
   const names = shells.map(({ target }) => `"${target.shell}"`);
   const ofShells = names.length > 0 ? [`the dev shell${names.length > 1 ? 's' : ''} ${listWords(names)}`] : [];
   const ofOutputs =
@@ -105,8 +105,8 @@ function describeWork({ shells, otherOutputs }: Verified): string {
   const started = new Set(checked.filter(startsIt).map((launcher) => `${programOf(launcher).name}`));
   const others = new Set(checked.filter((it) => !startsIt(it)).map(({ name }) => `"${name}"`));
   const ran = [
-    ...(started.size > 0 ? [`started ${listWords([...started])}`] : []),
-    ...(others.size > 0 ? [`ran the launcher's check of ${listWords([...others])}`] : []),
+    ...(started.size > 0 ? [`started ${listWords(started)}`] : []),
+    ...(others.size > 0 ? [`ran the launcher's check of ${listWords(others)}`] : []),
   ];
   return `built ${listWords([...ofShells, ...ofOutputs])}, and ${ran.join(', and ') || "ran no launcher's check"}`;
 }

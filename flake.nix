@@ -23,11 +23,15 @@
         description = "A flake with a lisp shell of Emacs, SBCL and rlwrap";
       };
 
-      devShells = forEachSystem (pkgs: {
-        default = pkgs.mkShell {
-          packages = with pkgs; [ nodejs gnumake git emacs sbcl rlwrap tmux zsh fish man hyperfine direnv perl shellcheck procps nushell actionlint ];
-        };
-        lisp = pkgs.mkShell { packages = with pkgs; [ emacs sbcl rlwrap ]; };
-      });
+      devShells = forEachSystem (pkgs:
+        let
+          # SBCL is marked broken on Intel Macs, where it would keep the shells from evaluating.
+          lispTools = [ pkgs.emacs pkgs.rlwrap ] ++ nixpkgs.lib.optional (!(pkgs.sbcl.meta.broken or false)) pkgs.sbcl;
+          testTools = with pkgs; [ nodejs gnumake git tmux zsh fish man hyperfine direnv perl shellcheck procps nushell actionlint ];
+        in
+        {
+          default = pkgs.mkShell { packages = testTools ++ lispTools; };
+          lisp = pkgs.mkShell { packages = lispTools; };
+        });
     };
 }

@@ -120,6 +120,18 @@ export function restoreInputsIfLazy(world) {
   if (keepsInputsOutsideStore()) renameSync(`${world.nixpkgs}.gone`, world.nixpkgs);
 }
 
+/** The flake reference of a nixpkgs as on an Intel Mac. As in the real one, a broken package fails only once it is used. */
+export function nixpkgsWithBrokenSbcl(world) {
+  const broken = 'sbcl = { type = "derivation"; meta.broken = true; outPath = throw "sbcl is marked as broken"; };';
+  world.write(
+    'intel/flake.nix',
+    `{ inputs.all.url = "git+file://${world.nixpkgs}?ref=main"; outputs = { self, all }: {
+      inherit (all) lib; legacyPackages = builtins.mapAttrs (_: pkgs: pkgs // { ${broken} }) all.legacyPackages; }; }`,
+  );
+  world.commit(world.path('intel'));
+  return `git+file://${world.path('intel')}?ref=main`;
+}
+
 export const LOCK = 'myflake/flake.lock';
 
 /** The version of the SBCL that a launch with these options gets. */

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectFailure, SBCL, test } from '../../support/fixtures.js';
+import { expectFailure, nixpkgsWithBrokenSbcl, SBCL, test } from '../../support/fixtures.js';
 
 test('init, then sv, u and r', ({ world }) => {
   expect(world.addNixpkgs().ems(['init'])).toMatchObject({ status: 0, stderr: expect.stringMatching(/: ems r\n$/) });
@@ -13,19 +13,7 @@ test('init, then sv, u and r', ({ world }) => {
 
 test('where SBCL is marked broken, as on an Intel Mac, Emacs still starts', ({ world }) => {
   world.addNixpkgs().mustEms(['init']);
-  // As in real nixpkgs, a broken package fails only once it is used.
-  const broken = 'sbcl = { type = "derivation"; meta.broken = true; outPath = throw "sbcl is marked as broken"; };';
-  world.write(
-    'intel/flake.nix',
-    `{ inputs.all.url = "git+file://${world.nixpkgs}?ref=main"; outputs = { self, all }: {
-      inherit (all) lib; legacyPackages = builtins.mapAttrs (_: pkgs: pkgs // { ${broken} }) all.legacyPackages; }; }`,
-  );
-  world.commit(world.path('intel'));
-  world.edit(
-    'myflake/flake.nix',
-    'github:NixOS/nixpkgs/nixpkgs-unstable',
-    `git+file://${world.path('intel')}?ref=main`,
-  );
+  world.edit('myflake/flake.nix', 'github:NixOS/nixpkgs/nixpkgs-unstable', nixpkgsWithBrokenSbcl(world));
   expect(world.mustEms(['r', '--batch', '--eval', '(princ 42)'])).toBe('42');
 });
 

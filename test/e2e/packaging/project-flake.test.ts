@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { test } from '../../support/fixtures.js';
+import { nixpkgsWithBrokenSbcl, test } from '../../support/fixtures.js';
 import { hostProgram } from '../../support/host.js';
 import { copyProject, offlineNpm, standInArgs } from '../../support/project.js';
 
@@ -15,6 +15,14 @@ test('the project’s flake has both shells on four systems, and they work', ({ 
   world.configure(`nixArgs: ${JSON.stringify(standInArgs(world))}`);
   expect(world.ems(['--flake', '.', 'r', '--batch', '--eval', '(princ 42)'], { cwd: project }).stdout).toBe('42');
   expect(world.ems(['--flake', '.#default', 'x', 'make', '--version'], { cwd: project }).stdout).toContain('GNU Make');
+});
+
+test('both shells evaluate where SBCL is marked broken, as on an Intel Mac', ({ world }) => {
+  const project = copyProject(world.addNixpkgs());
+  const apply = ['--apply', 'builtins.mapAttrs (_: shell: shell.drvPath)'];
+  const override = ['--override-input', 'nixpkgs', nixpkgsWithBrokenSbcl(world)];
+  const shells = world.nix(['eval', '--json', '.#devShells.x86_64-darwin', ...apply, ...override], project);
+  expect(Object.keys(JSON.parse(shells))).toEqual(['default', 'lisp']);
 });
 
 test('the project’s lock fits its flake', ({ world }) => {

@@ -86,9 +86,12 @@ export function which(program: string, searchPath = variable('PATH') ?? ''): str
 
 /** Finds a program in the standard profiles. The PATH of cron, or of a desktop entry, often has none of them. */
 export function inNixProfile(program: string): string | undefined {
+  // Some kinds of cron set only LOGNAME.
+  const user = variable('USER') || variable('LOGNAME');
   const profiles = [
     join(homeDir(), '.nix-profile'),
     xdgDir('STATE', 'nix/profile'),
+    ...(user ? [`/etc/profiles/per-user/${user}`] : []),
     '/nix/var/nix/profiles/default',
     '/run/current-system/sw',
   ];

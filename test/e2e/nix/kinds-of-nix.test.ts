@@ -77,6 +77,14 @@ test('a helper call that fails is reported as what it is', ({ world }) => {
   expect(world.ems(['sv']).stderr).toBe('');
 });
 
+test.for(['USER', 'LOGNAME'])('Nix is found in the profile of the user that %s names on NixOS', (name, { world }) => {
+  const nix = world.addFlake().link(hostProgram('nix'), 'per-user/bin/nix');
+  world.remove(`${world.env.PATH}/nix`);
+  // The tests may not write to /etc/profiles/per-user, so this name leads out of it.
+  world.env[name] = `../../..${world.path('per-user')}`;
+  expect(world.ems(['-n', 's']).stdout).toContain(`${nix} flake show`);
+});
+
 test.for(['.nix-profile', '.local/state/nix/profile'])(
   'Nix is found in %s when it is not on PATH',
   (profile, { world }) => {

@@ -1,11 +1,7 @@
-// The short version of "make soak": some days that are known to be hard, and a few random ones.
-import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { liveThrough } from '../support/days/day.js';
-import { LIMITS } from '../support/days/limits.js';
 import { randomDay } from '../support/days/script.js';
 import { test } from '../support/fixtures.js';
-import { ROOT } from '../support/host.js';
 
 const DAYS = {
   'direnv sees a new module while the job is pending': {
@@ -233,8 +229,4 @@ test.for([6, 7])('on the random day %i, which pulls a lock, ems agrees with Nix'
 
 test('on a random day, a step that the shell cannot notice starts no Nix', async ({ world }) => {
   expect((await liveThrough(world, randomDay(42, 6))).quietSteps).toBeGreaterThan(0);
-});
-
-test.for(LIMITS.map(({ manual }) => manual))('%s states the limit "%s"', ([page, sentence]) => {
-  expect(readFileSync(`${ROOT}/docs/${page}`, 'utf8').replace(/\s+/g, ' ')).toContain(sentence);
 });

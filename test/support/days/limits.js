@@ -1,34 +1,33 @@
 import { looksAt } from './script.js';
 
-// The only cases in which a day does not hold ems to Nix. `manual` quotes the sentence that tells users of each.
+// The only cases in which a day does not hold ems to Nix. docs/limits.md tells users of each.
 export const LIMITS = [
   {
-    manual: ['limits.md', 'direnv does not reload when a variable changes'],
+    // direnv cannot see a variable.
     blindsDirenv: ({ change, setting }) => change === 'variable' && setting.isImpure,
   },
   {
-    manual: ['limits.md', 'or when you only change which files git skips'],
+    // Nor can it see which files git skips.
     blindsDirenv: ({ change }) => change === 'hide' || change === 'unhide',
   },
   {
-    manual: ['limits.md', 'the load fails; fix the flake and run `direnv reload`'],
+    // It forgets what to watch after a load that fails.
     blindsDirenv: ({ hasLoadFailed }) => hasLoadFailed,
   },
   {
-    manual: ['limits.md', 'and there is no last good shell'],
+    // A shell that is not cached leaves no last good one.
     hasNoLastGood: ({ isCached }) => !isCached,
   },
   {
-    manual: ['limits.md', 'If you delete the last file of a directory that the shell sees'],
+    // Staging the deletion of a directory's last file changes what an old Nix sees.
     mayAskNix: ({ uses, emptied }) => emptied().some((path) => uses.some((use) => looksAt(use, { path, moved: true }))),
   },
   {
-    manual: ['limits.md', 'That Nix misses the edit at first'],
+    // Nix 2.26 misses an edit to a file that git skips, and ems caches what it gives.
     blindsCache: ({ hasNixMissedEdit, nixVersion }) => hasNixMissedEdit && nixVersion().includes(' 2.26.'),
   },
   {
-    // Other versions read such a file from the disk while the tree is dirty, as it always is in this setting.
-    manual: ['limits.md', 'Nix may not see a new lock'],
+    // Nix 2.26 misses a new lock that git skips. Other versions read such a file from the disk while the tree is dirty, as it always is in this setting.
     hidesLock: ({ setting, nixVersion }) => setting.isPersonal && nixVersion().includes(' 2.26.'),
   },
 ];

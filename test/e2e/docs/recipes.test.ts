@@ -73,7 +73,7 @@ test('Emacs starts the SBCL of its own dev shell, or of the project', ({ world }
 
 test('the weekly update commits, dates each run in its log, and speaks only after a failure', ({ world }) => {
   const command = recipe('A weekly update')[0].replace(/^(\S+\s+){5}/, '');
-  world.addFlake().link(world.program, '.local/bin/ems');
+  world.addFlake().link(world.program, '.nix-profile/bin/ems');
   world.link(hostProgram('date'), `${world.env.PATH}/date`);
   world.release({ sbcl: { version: '3' } });
   expect(world.must('sh', ['-c', command])).toBe('');

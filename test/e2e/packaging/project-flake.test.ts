@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import { expect } from 'vitest';
 import { nixpkgsWithBrokenSbcl, test } from '../../support/fixtures.js';
 import { hostProgram } from '../../support/host.js';
@@ -59,15 +60,47 @@ test('the Nix package builds with its hash, runs, and keeps its Node to itself',
   expect(world.must(`${path}/bin/ems`, ['--version'])).toMatch(/^ems version/);
 });
 
-test('the README’s line installs ems with a Nix that has no experimental features', ({ world }) => {
+/** Returns a function that runs a command of the manual in a clone, with a Nix that has no experimental features. */
+function followManual(world) {
   const project = copyProject(world.addFlake());
   Object.assign(world.env, offlineNpm());
   world.edit(`${world.env.NIX_CONF_DIR}/nix.conf`, 'experimental-features = nix-command flakes', '');
-  const [line] = /^nix .*profile.*/m.exec(world.read(`${project}/README.md`));
   // As in the test world, the registry stays off the network.
   const offline = [...standInArgs(world), '--option', 'flake-registry', world.path('../registry.json')];
-  world.must('sh', ['-c', `${line} "$@"`, 'sh', ...offline], { cwd: project });
-  expect(world.must(world.path('.nix-profile/bin/ems'), ['sv'])).toMatch(/^SBCL/);
+  world.link(hostProgram('nix-env'), `${world.env.PATH}/nix-env`);
+  return (file, pattern, name = '') => {
+    const line = pattern.exec(world.read(`${project}/${file}`))[0].replace('NAME', name);
+    const takesOptions = line.startsWith('nix ') && !line.endsWith(' list');
+    return world.must('sh', ['-c', `${line} "$@"`, 'sh', ...(takesOptions ? offline : [])], { cwd: project });
+  };
+}
+
+function releaseNewEms(world) {
+  world.write('../project/completions/ems.fish', 'the new version');
+  world.commit(world.path('../project'));
+}
+
+const installedEms = (world, ...args) => world.must(world.path('.nix-profile/bin/ems'), args);
+
+test('the manual’s lines install and upgrade ems with nix profile', ({ world }) => {
+  const run = followManual(world);
+  run('README.md', /^nix .*profile.*/m);
+  expect(installedEms(world, 'sv')).toMatch(/^SBCL/);
+  releaseNewEms(world);
+  const listing = stripVTControlCharacters(run('docs/installation.md', /^nix .*profile list$/m));
+  run('docs/installation.md', /^nix .*profile upgrade.*/m, /^(?:Name: +)?(\S+)/.exec(listing)[1]);
+  expect(installedEms(world, 'completions', 'fish')).toBe('the new version');
+});
+
+test('the manual’s lines install and upgrade ems with nix-env', ({ world }) => {
+  const run = followManual(world);
+  const install = () => [/^nix .* build$/m, /^nix-env .*/m].map((line) => run('docs/installation.md', line));
+  install();
+  expect(installedEms(world, 'sv')).toMatch(/^SBCL/);
+  releaseNewEms(world);
+  install();
+  expect(installedEms(world, 'completions', 'fish')).toBe('the new version');
+  expect(world.must('nix-env', ['--query'])).toMatch(/^ems-[\d.]+$/);
 });
 
 test('the project’s template is what init writes', ({ world }) => {

@@ -1,5 +1,5 @@
-// One case of each kind with real Nix. test/cache/freshness.test.ts has every change in every layout.
-import { chmodSync, renameSync, utimesSync } from 'node:fs';
+// What only real Nix can show. test/cache/freshness.test.ts has every change to the files, in every layout.
+import { utimesSync } from 'node:fs';
 import { expect } from 'vitest';
 import { eventually, hasSelfSubmodules, spyOnNix, spyOnNode, test, untilMemo } from '../../support/fixtures.js';
 
@@ -31,27 +31,10 @@ async function expectAfter(world, change, value, reason = 'asking Nix') {
   expect(launch(world)).toMatchObject({ stdout: `${value}\n`, stderr: expect.stringContaining(reason) });
 }
 
-async function expectNoEvaluation(world, change) {
-  await settle(world);
-  change();
-  expect(launch(world)).toMatchObject({ status: 0, stderr: '' });
-}
-
 function editInDisguise(world, file, content) {
   world.write(file, content);
   utimesSync(file, 1e9, 1e9);
 }
-
-test('an edit, an addition and a removal are all seen', async ({ world }) => {
-  const dir = addFlake(world);
-  const add = () => world.git(['add', 'parts']);
-  const editShell = () => world.edit(`${dir}/shell.nix`, 'VALUE = b', 'VALUE = "-" + b');
-  await expectAfter(world, editShell, '-onea', 'shell.nix changed');
-  await expectAfter(world, () => editInDisguise(world, `${dir}/value.txt`, 'two'), '-twoa', 'value.txt changed');
-  await expectAfter(world, () => [world.write(`${dir}/parts/b`, ''), add()], '-twoa b', 'parts/b was added');
-  await expectAfter(world, () => [world.remove(`${dir}/parts/a`), add()], '-twob', 'parts/a was removed');
-  await expectAfter(world, () => chmodSync(`${dir}/parts/b`, 0o755), '-twob', 'parts/b changed');
-});
 
 test('a memo of a large repository sees an edit', async ({ world }) => {
   for (let index = 0; index < 1000; index++) world.write(`myflake/bulk/${index}`, '');
@@ -59,25 +42,6 @@ test('a memo of a large repository sees an edit', async ({ world }) => {
   await untilMemo(spyOnNode(world), () => launch(world));
   editInDisguise(world, `${world.flake}/value.txt`, 'two');
   expect(launch(world).stdout).toBe('twoa\n');
-});
-
-test('in a worktree, a commit of the same files is seen', async ({ world }) => {
-  const dir = world.path('tree');
-  addFlake(world);
-  world.git(['worktree', 'add', '-q', dir]);
-  world.env.EMS_FLAKE = dir;
-  await settle(world);
-  const rev = world.git(['commit-tree', 'HEAD^{tree}', '-p', 'HEAD', '-m', 'Same files'], dir);
-  world.git(['update-ref', 'HEAD', rev], dir);
-  expect(launch(world, 'REV').stdout).toBe(`${rev}\n`);
-});
-
-test('a file above the flake, and a repository that appears around it, are seen', async ({ world }) => {
-  const dir = addFlake(world, { dir: world.path('dots/nix'), repository: null });
-  world.write('dots/above', 'up');
-  await expectAfter(world, () => world.commit(world.path('dots')), 'onea');
-  world.setShells('lisp = mkShell { VALUE = builtins.readFile ../above; };', dir);
-  await expectAfter(world, () => world.write('dots/above', 'down'), 'down', 'above changed');
 });
 
 test('after "git init" in the flake, the shell no longer sees an untracked file', async ({ world }) => {
@@ -199,14 +163,6 @@ test('an input that the lock does not pin is looked up each time', ({ world }) =
     stdout: 'dirtier\n',
     stderr: expect.stringContaining('does not pin every input'),
   });
-});
-
-test('watch narrows the check', async ({ world }) => {
-  const dir = addFlake(world, { dir: world.path('dots/nix'), repository: world.path('dots') });
-  const commit = () => world.commit(world.path('dots'));
-  world.configure('watch: [shell.nix, parts/]');
-  await expectNoEvaluation(world, () => [world.write(`${dir}/notes`, 'x'), commit()]);
-  await expectAfter(world, () => [renameSync(`${dir}/parts/a`, `${dir}/parts/c`), commit()], 'onec');
 });
 
 test('a watch with a typo hides nothing, and gets a warning', async ({ world }) => {

@@ -178,6 +178,17 @@ test.for(['hook', 'evaluation'])('a dependency that is saved during the %s is no
   expect([world.env.VALUE, prompt()]).toEqual(['222', '']);
 });
 
+test.for([
+  ['in git', {}, '.git/index'],
+  ['outside git', { repository: null }, 'parts'],
+])('%s, direnv watches for a new file in a directory that "watch" lists', ([, options, place], { world }) => {
+  world.write('myflake/parts/a', '');
+  world.write('myflake/notes', '');
+  world.addFlake(options).configure('watch: [shell.nix, parts]');
+  const watched = /^watch_file .*/m.exec(world.mustEms(['env', 'direnv']))[0].replaceAll(`${world.flake}/`, '');
+  expect(['parts/a', place, 'notes'].map((path) => watched.includes(`'${path}'`))).toEqual([true, true, false]);
+});
+
 test('where all of 1,100 files count, direnv sees one that the shell reads, and a commit', ({ world }) => {
   for (let index = 0; index < 1100; index++) world.write(`myflake/bulk/${index}`, '');
   const { save, git, prompt } = addProject(world, shellWith('builtins.readFile ./data; REV = self.rev or ""'));

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectFailure, gate, goOffline, SBCL, spyOnNix, test } from '../../support/fixtures.js';
+import { expectFailure, gate, goOffline, SBCL, spyOnNix, spyOnNode, test } from '../../support/fixtures.js';
 import { openTerminal } from '../../support/terminal.js';
 import { keepsInputsOutsideStore } from '../../support/world.js';
 
@@ -36,9 +36,10 @@ test.for([
 test('a build that fails costs two evaluations, and no line about waiting follows the error', ({ world }) => {
   world.addFlake().mustEms(['sv']);
   world.write('myflake/untracked.nix', '');
-  // The second evaluation lasts until ems would have said what it is waiting for.
-  const pause = `node -e 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1700)'`;
-  const calls = spyOnNix(world, `case "$*" in *drvPath*) ${pause};; esac`);
+  // Every timer of Node fires at once, so each call to Nix lasts until ems would say what it is waiting for.
+  const hurry = 'const real = setTimeout; globalThis.setTimeout = (work) => real(work);';
+  spyOnNode(world, `--require ${world.write('hurry.cjs', hurry)}`);
+  const calls = spyOnNix(world);
   world.setShells('lisp = mkShell { packages = [ (runCommand "untracked.nix" { } "exit 1") ]; };');
   expect(world.ems(['sv']).stderr).not.toMatch(/error:.*waiting for/s);
   expect(

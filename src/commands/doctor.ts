@@ -37,8 +37,6 @@ async function run({ options }: Context<typeof OPTIONS>): Promise<Exit> {
 }
 
 function printFinding({ check, status, message, remedy }: Finding): void {
-  // The JSON keeps the name that it was released with.
-  const label = check === 'record' ? 'cache' : check;
-  print(`${paint(COLOURS[status], status.padEnd(7))}  ${label.padEnd(8)}  ${printable(message)}`);
+  print(`${paint(COLOURS[status], status.padEnd(7))}  ${check.padEnd(8)}  ${printable(message)}`);
   if (remedy) print(printable(remedy).replace(/^/gm, ' '.repeat(19)));
 }

@@ -79,7 +79,7 @@ async function* examineUse(
   if (evaluation) yield evaluation;
   const whyPlain = whyUncached(settings, target);
   if (whyPlain) {
-    yield ok('record', `the dev shell "${target.shell}" starts with plain "nix develop": ${whyPlain}`);
+    yield ok('cache', `the dev shell "${target.shell}" starts with plain "nix develop": ${whyPlain}`);
     return;
   }
   const { findings, record } = await examineRecord(target, hasNix && evaluation?.status !== 'failure');

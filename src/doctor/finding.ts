@@ -1,7 +1,7 @@
 import { hintOf, messageOf } from '../system/errors.ts';
 
 export interface Finding {
-  check: 'config' | 'trust' | 'nix' | 'store' | 'flake' | 'git' | 'lock' | 'shell' | 'record' | 'launcher';
+  check: 'config' | 'trust' | 'nix' | 'store' | 'flake' | 'git' | 'lock' | 'shell' | 'cache' | 'launcher';
   status: 'ok' | 'warning' | 'failure';
   message: string;
   remedy: string | null;

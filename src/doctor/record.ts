@@ -29,7 +29,7 @@ export async function examineRecord(
   if (mayAskNix && usesWatch(target)) findings.push(...(await examineWatch(target)));
   if (record && !isRooted(record.dir)) {
     const message = `Nix does not know the GC roots of "${shell}", so a garbage collection would remove it`;
-    findings.push(warning('record', message, 'Start it once, and ems registers them again.'));
+    findings.push(warning('cache', message, 'Start it once, and ems registers them again.'));
   }
   return { findings, record };
 }
@@ -45,14 +45,14 @@ function closestRecord(target: Target): ShellRecord | undefined {
 export function examineStat(): Finding[] {
   const problem = whyStatFails();
   if (problem === undefined) return [];
-  return [warning('record', `every launch has to start Node, because ${problem}`, 'Install GNU coreutils.')];
+  return [warning('cache', `every launch has to start Node, because ${problem}`, 'Install GNU coreutils.')];
 }
 
 function describeStale(target: Target, { reason }: Stale, mayAskNix: boolean): Finding {
   const message = `the next launch asks Nix for the dev shell "${target.shell}": ${reason}`;
   const canPrepare = mayAskNix && !isHiddenFromNix(target.dir, 'flake.lock');
   return warning(
-    'record',
+    'cache',
     message,
     canPrepare ? `To do that now: ${prepareCommand(target)}` : 'Fix the problem above first.',
   );
@@ -61,12 +61,12 @@ function describeStale(target: Target, { reason }: Stale, mayAskNix: boolean): F
 function describeFresh(target: Target, record: ShellRecord): Finding {
   const { shell } = target;
   if (record.kind === 'plain') {
-    return ok('record', `the dev shell "${shell}" starts with plain "nix develop": ${record.reason}`);
+    return ok('cache', `the dev shell "${shell}" starts with plain "nix develop": ${record.reason}`);
   }
   const { files, advice } = describeDependencies(target, record);
   const message = `the cached shell "${shell}" from ${formatDate(record.date)} is fresh; it depends on ${files}`;
   const status = 'cause' in probeStateOf(record.dir) ? 'warning' : 'ok';
-  return { check: 'record', status, message, remedy: advice ?? null };
+  return { check: 'cache', status, message, remedy: advice ?? null };
 }
 
 async function examineWatch(target: Target): Promise<Finding[]> {
@@ -85,5 +85,5 @@ async function examineWatch(target: Target): Promise<Finding[]> {
   if (missed.length === 0) return [];
   const paths = missed.map((file) => join(root, file)).join(', ');
   const remedy = 'Add them to "watch". Or remove "watch", and ems finds the dependencies itself.';
-  return [warning('record', `"watch" leaves out dependencies of the dev shell "${target.shell}": ${paths}`, remedy)];
+  return [warning('cache', `"watch" leaves out dependencies of the dev shell "${target.shell}": ${paths}`, remedy)];
 }

@@ -18,7 +18,7 @@ test('a healthy set-up passes every check', ({ world }) => {
   const { checks, findings } = doctor(world);
   expect(findings).toEqual([]);
   expect(checks.map(({ check }) => check).join(' ')).toBe(
-    'config nix store flake git lock shell record launcher launcher',
+    'config nix store flake git lock shell cache launcher launcher',
   );
   expect(checks[1].message).toMatch(new RegExp(`^${nixKind(world)} 2\\.\\d+`));
 });
@@ -43,11 +43,11 @@ test('it finds untracked files, an old lock, a stale record, a missing shell and
     matching(
       'warning git: .*new.nix',
       'warning lock: .*2020-01-02',
-      'warning record: .*flake.nix changed',
+      'warning cache: .*flake.nix changed',
       'failure launcher: a: hugo is not in the dev shell "lisp"',
       'warning launcher: b: git is not in the dev shell',
       'failure shell: .*myflake has no dev shell "web"; it has: lisp',
-      'warning record: .*"web"',
+      'warning cache: .*"web"',
       'failure flake: .*/none',
     ),
   );
@@ -56,7 +56,7 @@ test('it finds untracked files, an old lock, a stale record, a missing shell and
 test('it works with a broken config, and tells of a broken flake', ({ world }) => {
   world.addFlake({ shells: 'lisp = mkShell { packages = [ oops ]; };' }).configure('shel: a');
   expect(doctor(world).findings).toEqual(
-    matching('failure config: .*"shel"', "failure shell: .*undefined variable 'oops'", 'record'),
+    matching('failure config: .*"shel"', "failure shell: .*undefined variable 'oops'", 'cache'),
   );
 });
 

@@ -42,7 +42,7 @@ test('what the first release stored is taken over offline, with every root', ({ 
   expect(world.ems(['--flake', '~/other#web', '--last-good', 'r', '--batch', '--eval', '(princ 42)']).stdout).toBe(
     '42',
   );
-  expect(world.ems(['history', '--json']).stdout.trim()).toBe(history);
+  expect(JSON.parse(world.ems(['history', '--json']).stdout)).toEqual(JSON.parse(history));
   restoreInputsIfLazy(world);
   expect(world.ems(['sv'])).toMatchObject({ ...SBCL, stderr: expect.stringContaining('earlier version of ems') });
   world.mustEms(['rollback']);

@@ -60,11 +60,15 @@ test('an update promises no rollback while git ignores flake.lock, and one works
   world.configure('cache: false');
   world.release({ sbcl: { version: '3' } });
   const { stderr } = world.ems(['u']);
-  expect(stderr).toContain('flake.lock, which git ignores,');
-  expect(stderr).not.toContain('rollback');
+  // An old Nix adds the lock to git by force, as ems caches the new shell.
+  const isHidden = world.git(['ls-files', 'flake.lock']) === '';
+  expect([stderr.includes('flake.lock, which git ignores,'), stderr.includes('rollback')]).toEqual([
+    isHidden,
+    !isHidden,
+  ]);
   const rollback = world.ems(['rollback']);
   expect(rollback.stderr).not.toContain('flake.nix');
-  followAdvice(world, rollback.stderr, /added to git: (.*)/);
+  if (isHidden) followAdvice(world, rollback.stderr, /added to git: (.*)/);
   expect(sbclOf(world)).toBe('2.2.9');
 });
 

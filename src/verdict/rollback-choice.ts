@@ -56,7 +56,8 @@ export function rollbackCommand(settings: Settings, target: Target): string | un
 /** The command that undoes the last update or rollback. */
 export function undoCommand(settings: Settings, target: Target): string | undefined {
   return unlessUnreadable(() => {
-    const previous = listGenerations(target.dir).find(({ number }) => number === readPosition(target.dir).previous);
+    const position = readPosition(target.dir);
+    const previous = listGenerations(target.dir).find(({ number }) => number === position.previous);
     if (!previous) return undefined;
     const { to, passedOver } = knownChoice(settings, target, readLock(target.dir));
     const works = knownState(cachedShells(settings, target), previous.lock) === 'works';

@@ -24,7 +24,7 @@ export type StartOptions = GlobalOptions & Given<typeof START_OPTIONS>;
 
 /** Nix's own flags, which are added to `nixArgs` for one run. */
 export const NIX_OPTIONS = {
-  showTrace: { long: '--show-trace', description: "Have Nix show the trace of an evaluation's error" },
+  showTrace: { long: '--show-trace', description: 'Have Nix show the full trace if an evaluation fails' },
   printBuildLogs: { short: '-L', long: '--print-build-logs', description: 'Have Nix print the logs of its builds' },
   offline: { long: '--offline', description: 'Have Nix use only what it has downloaded already' },
   impure: { long: '--impure', description: 'Have Nix evaluate the flake impurely' },
@@ -48,13 +48,13 @@ export const GLOBAL_OPTIONS = {
   flake: { long: '--flake', value: 'dir', description: 'The flake directory, or <dir>#<shell>' },
   nearest: {
     long: '--nearest',
-    description: 'Use the flake in or above your current directory; for your launchers, over your own dev shell',
+    description: 'Use the flake in or above your current directory; a launcher also keeps your own tools',
     excludes: ['--flake'],
   },
   shell: {
     long: '--shell',
     value: 'name',
-    description: "The dev shell (by default lisp in your own flake, and a project's default)",
+    description: 'The dev shell; without this, "lisp" in your own flake and "default" in a project',
   },
   config: { long: '--config', value: 'file', description: 'Read this config file and no other' },
   noCache: { long: '--no-cache', description: 'Use plain "nix develop" rather than a cached shell' },

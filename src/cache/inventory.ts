@@ -2,6 +2,7 @@ import { basename, join } from 'node:path';
 import * as v from 'valibot';
 import type { Target } from '../config/target.ts';
 import { readJsonAs } from '../system/files.ts';
+import { nameInKey } from '../system/paths.ts';
 import { type KeptFlake, keptFlakes, subdirs } from './places.ts';
 import { readRecord, recordFile } from './record.ts';
 import { lastUsed } from './state.ts';
@@ -39,7 +40,7 @@ function shellsOf({ flake, dir }: KeptFlake): KeptShell[] {
     if (dirs.length === 0) return [];
     return {
       flake,
-      shell: dirs.map(notedShell).find(Boolean) ?? basename(shellDir).replace(/-\w+$/, ''),
+      shell: dirs.map(notedShell).find(Boolean) ?? nameInKey(basename(shellDir)),
       isGone: isGone(flake),
       lastUsed: Math.max(...dirs.map(lastUsed)),
       records: dirs.filter((path) => readRecord(path).kind === 'usable').length,

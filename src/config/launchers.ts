@@ -94,10 +94,9 @@ export function mergeLaunchers(
 
 /** Throws if two launchers from the config share a name or an alias. */
 export function checkNamesDiffer(launchers: readonly Launcher[]): void {
-  const builtIn = DEFAULT_LAUNCHERS.flatMap(({ name, aliases }) => [name, ...aliases]);
   const owners = new Map<string, string>();
   for (const { name, aliases, origin } of launchers) {
-    for (const word of new Set([name, ...aliases].filter((it) => !builtIn.includes(it)))) {
+    for (const word of new Set([name, ...aliases].filter((it) => !isBuiltInNameOrAlias(it)))) {
       const owner = `${word === name ? '' : 'an alias of '}the launcher "${name}" in ${describeOrigin(origin)}`;
       const other = owners.get(word);
       if (other)
@@ -109,6 +108,10 @@ export function checkNamesDiffer(launchers: readonly Launcher[]): void {
 
 export function isBuiltInName(name: string): boolean {
   return DEFAULT_LAUNCHERS.some((builtIn) => builtIn.name === name);
+}
+
+export function isBuiltInNameOrAlias(word: string): boolean {
+  return DEFAULT_LAUNCHERS.some(({ name, aliases }) => name === word || aliases.includes(word));
 }
 
 /** Whether it starts the program of the built-in launcher of its name. */

@@ -4,9 +4,8 @@ import { emsCommand, type Target } from '../config/target.ts';
 import { isHiddenFromNix, repositoryOf, tryGit, untrackedFiles } from '../git/repository.ts';
 import { gitAdd } from '../git/untracked.ts';
 import { storeDir } from '../nix/identity.ts';
-import { hasConflict, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
+import { hasConflict, isLockFile, pinOf, readInputs, readLock } from '../nix/lockfile.ts';
 import { linkTarget } from '../system/files.ts';
-import { isObject, parseJson } from '../system/json.ts';
 import { isWithin, realPath } from '../system/paths.ts';
 import { rollbackCommand } from '../verdict/rollback-choice.ts';
 import { type Finding, failure, failureOf, ok, warning } from './finding.ts';
@@ -58,7 +57,7 @@ export function examineLock(settings: Settings, target: Target): Finding {
   if (!lock) return warning('lock', 'there is no flake.lock', 'If the flake has inputs, the first launch writes it.');
   if (hasConflict(lock))
     return failure('lock', 'flake.lock has a merge conflict', `Take one side, then run: ${update}`);
-  if (!isObject(parseJson(lock))) {
+  if (!isLockFile(lock)) {
     const rollback = rollbackCommand(settings, target);
     const remedy = rollback ? `To go back to the lock before: ${rollback}` : 'Restore it from git, or remove it.';
     return failure('lock', 'flake.lock is not valid JSON', remedy);

@@ -3,7 +3,7 @@ import { enteringAgain } from '../cache/nested.ts';
 import { hasLastGood } from '../cache/which-shell.ts';
 import { checkTarget, type TypedCommand } from '../config/check-target.ts';
 import { nearbyFlakeWords } from '../config/flake-dir.ts';
-import { DEFAULT_LAUNCHERS, type Launcher } from '../config/launchers.ts';
+import { isBuiltInNameOrAlias, type Launcher } from '../config/launchers.ts';
 import { type Settings, startsLastGoodUnasked } from '../config/settings.ts';
 import type { Target } from '../config/target.ts';
 import { ancestors, callerDir, realPath, workingDir } from '../system/paths.ts';
@@ -58,12 +58,9 @@ function planOf({ options, word }: StartContext, choice: Choice, start: Start, f
   if (options.dryRun && choice.kind === 'plain') return dryRunPlan(choice.target, start);
   const nearby = nearbyFlakeWords(choice.target.dir);
   // After the name of a launcher from the config, "--" would reach the program.
-  const isBuiltIn = DEFAULT_LAUNCHERS.some(({ name, aliases }) => [name, ...aliases].includes(word));
+  const separator = isBuiltInNameOrAlias(word) ? ['--'] : [];
   const again = (): string =>
-    shellLine(
-      ['cd', workingDir() ? callerDir() : '/'],
-      ['exec', ...lastGoodWords(options), word, ...(isBuiltIn ? ['--'] : [])],
-    );
+    shellLine(['cd', workingDir() ? callerDir() : '/'], ['exec', ...lastGoodWords(options), word, ...separator]);
   const fallback = fallsBack && choice.kind === 'record' ? again() : undefined;
   return planFor(choice, { ...start, nearby: nearby && shellLine([...nearby, word]), fallback });
 }

@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { branchOf } from '../git/files.ts';
 import { upgradePosition } from '../migrate/on-read.ts';
+import { STRINGS } from '../system/json.ts';
 import { GENERATION_OR_NONE, generationNumbers, readVersioned, writeVersioned } from './history-files.ts';
 
 // A field that is damaged costs only itself.
@@ -13,7 +14,7 @@ const POSITION = v.object({
   /** Those that the user has rolled back from. */
   rolledBack: v.fallback(v.array(v.number()), []),
   /** By generation, the git branches on which it was in use, the latest last. */
-  branches: v.fallback(v.record(v.string(), v.array(v.string())), {}),
+  branches: v.fallback(v.record(v.string(), STRINGS), {}),
 });
 
 export type Position = v.InferOutput<typeof POSITION>;

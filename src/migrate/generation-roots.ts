@@ -7,6 +7,7 @@ import { rootAgain, rootedPaths } from '../cache/roots.ts';
 import type { Target } from '../config/target.ts';
 import { readDevEnv } from '../nix/dev-env.ts';
 import { statOf } from '../system/files.ts';
+import { nameInKey } from '../system/paths.ts';
 import { remove } from '../system/write.ts';
 import { linkPaths } from './links.ts';
 import { FROM_EARLIER_VERSION } from './on-read.ts';
@@ -28,7 +29,7 @@ export async function migrateGenerationRoots(target: Target, from: string, to = 
     const made = new Date(statOf(old)?.mtimeMs ?? 1);
     const dir = join(shellDir, `${made.getTime()}-0`);
     linkPaths(dir, rootedPaths(old), readDevEnv(join(old, 'profile'))?.storePath);
-    const shell = records[0]?.shell ?? basename(old).replace(/-\w+$/, '');
+    const shell = records[0]?.shell ?? nameInKey(basename(old));
     const notes = { dir, shell, date: made.toISOString(), insteadOf: [], conditions: {}, lock };
     publish({ kind: 'plain', ...notes, reason: FROM_EARLIER_VERSION, neverFreshReason: FROM_EARLIER_VERSION });
     utimesSync(join(dir, 'used'), made, made);

@@ -30,6 +30,11 @@ export function keyOf(text: string): string {
     .slice(0, 32)}-${shortHash(text)}`;
 }
 
+/** The readable part of a key. It is the name itself only if that is short and plain. */
+export function nameInKey(key: string): string {
+  return key.replace(/-\w+$/, '');
+}
+
 /** Returns the working directory. Undefined if it has been removed. */
 export function workingDir(): string | undefined {
   try {
